@@ -6,7 +6,7 @@
 package hashing
 
 import (
-	"crypto/md5" //nolint:gosec // The protocol prescribes MD5.
+	"crypto/md5"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -106,9 +106,9 @@ func connectHash(normal []byte) string {
 	// more than its faster loop saves on input this short.
 	crc := ^uint32(0)
 	for _, b := range normal {
-		crc = crc32.IEEETable[byte(crc)^b] ^ crc>>8 //nolint:gosec // The low byte is meant.
+		crc = crc32.IEEETable[byte(crc)^b] ^ crc>>8
 	}
-	sum := md5.Sum(normal) //nolint:gosec // The protocol prescribes MD5.
+	sum := md5.Sum(normal)
 
 	var buf [maxCRCDigits + 1 + md5Digits]byte
 	out := strconv.AppendUint(buf[:0], uint64(^crc), 10)

@@ -1,0 +1,157 @@
+// Package audiences adds hashed email addresses to a Meta customer-list Custom
+// Audience, and removes them.
+//
+// A client makes one request for each call and never retries. A failed call
+// returns an [*fbapi.Error]. Meta promises no order between concurrent calls, so
+// keep a digest out of two calls at once.
+package audiences
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+	"unicode"
+
+	"connectsync/fbapi"
+	"connectsync/fbapi/internal/wire"
+	"connectsync/hashing"
+)
+
+// MaxBatch is the most digests that one call takes.
+const MaxBatch = 10000
+
+// Config describes a [Client]. URL, AudienceID and AccessToken are required.
+type Config struct {
+	// URL is the Graph API's base with its version, such as
+	// https://graph.facebook.com/v26.0.
+	URL        string
+	AudienceID string
+	// AccessToken is sent in the Authorization header.
+	AccessToken fbapi.Secret
+	// AppSecret, if not empty, adds appsecret_proof to each call.
+	AppSecret fbapi.Secret
+	// LimitedDataUse marks every added row for Limited Data Use, and leaves it to
+	// Meta to locate the person.
+	LimitedDataUse bool
+	// Timeout bounds a call from connecting to the reply's last byte. Zero means
+	// 30 seconds.
+	Timeout time.Duration
+	// AllowHTTP permits plain HTTP to hosts other than loopback.
+	AllowHTTP bool
+	// WrapTransport, if set, wraps the client's transport, as for tracing.
+	WrapTransport func(http.RoundTripper) http.RoundTripper
+}
+
+// Result is Meta's account of a call that it accepted. There is no result for
+// each row, and a received row need not match anyone.
+type Result struct {
+	// Received and Invalid are Meta's counts of rows. If their sum is below the
+	// number sent, the rest did not arrive, and Meta does not say which.
+	Received, Invalid int
+	// InvalidDigests holds the digests of this call that Meta's samples name, once
+	// each and in the order sent. There may be fewer than Invalid, never more.
+	InvalidDigests []string
+	// Wait is how long to hold the next call: zero while less than 75% of the rate
+	// limit is used, then growing to a minute, or the time that Meta names.
+	Wait time.Duration
+}
+
+// Client changes one audience. It is safe for concurrent use.
+type Client struct {
+	endpoint      *wire.Endpoint
+	token, secret fbapi.Secret
+	addLayout     layout
+}
+
+// pathSegment keeps an ID from leading the call to another path.
+var pathSegment = regexp.MustCompile(`^[\w-]+$`)
+
+// New checks the configuration. It opens no connection.
+func New(cfg Config) (*Client, error) {
+	switch {
+	case cfg.AudienceID == "":
+		return nil, errors.New("the audience ID is not set")
+	case strings.HasPrefix(cfg.AudienceID, "act_"):
+		return nil, errors.New("the audience ID is an ad account's; use the number that Ads Manager shows for the audience")
+	case !pathSegment.MatchString(cfg.AudienceID):
+		return nil, errors.New("the audience ID is malformed; use the number that Ads Manager shows for the audience")
+	case cfg.AccessToken.Reveal() == "":
+		return nil, errors.New("the access token is not set")
+	}
+	endpoint, err := wire.NewEndpoint(wire.Options{
+		URL: cfg.URL, Path: []string{cfg.AudienceID, "users"},
+		Timeout: cfg.Timeout, AllowHTTP: cfg.AllowHTTP, WrapTransport: cfg.WrapTransport,
+	})
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{endpoint: endpoint, token: cfg.AccessToken, secret: cfg.AppSecret, addLayout: emailOnly}
+	if cfg.LimitedDataUse {
+		c.addLayout = emailWithLDU
+	}
+	return c, nil
+}
+
+// Close drops idle connections. The client stays usable.
+func (c *Client) Close() { c.endpoint.Close() }
+
+// Add adds up to [MaxBatch] digests, as [hashing.Audiences] makes them. It makes
+// no request for none, nor if one of them is malformed.
+func (c *Client) Add(ctx context.Context, digests []string) (Result, error) {
+	return c.call(ctx, http.MethodPost, c.addLayout, digests)
+}
+
+// Remove is the reverse of [Client.Add], with the same limits.
+func (c *Client) Remove(ctx context.Context, digests []string) (Result, error) {
+	return c.call(ctx, http.MethodDelete, emailOnly, digests)
+}
+
+func (c *Client) call(ctx context.Context, method string, l layout, digests []string) (Result, error) {
+	if err := checkRows(digests); err != nil || len(digests) == 0 {
+		return Result{}, err
+	}
+	// Read once, so that the header and the proof agree during a rotation.
+	token := c.token.Reveal()
+	if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
+		return Result{}, &fbapi.Error{Class: fbapi.Setup, Reason: "the access token is empty or holds a control character; set it again"}
+	}
+	form := wire.NewForm()
+	defer form.Release()
+	l.write(form, digests)
+	if secret := c.secret.Reveal(); secret != "" {
+		form.Add("appsecret_proof", proof(token, secret))
+	}
+
+	reply, failure := c.endpoint.Send(ctx, method, http.Header{"Authorization": {"Bearer " + token}}, form)
+	if failure != nil {
+		return Result{}, replyError(reply, *failure)
+	}
+	return readReply(reply, digests)
+}
+
+// checkRows matters twice over: Meta would not name a bad row, and a plain
+// address passed by mistake must not be sent.
+func checkRows(digests []string) error {
+	if len(digests) > MaxBatch {
+		return &fbapi.Error{Class: fbapi.BadData, Reason: fmt.Sprintf("%d rows are too many for one call; send at most %d", len(digests), MaxBatch)}
+	}
+	for i, digest := range digests {
+		if !hashing.Audiences.Valid(digest) {
+			return &fbapi.Error{Class: fbapi.BadData, Reason: fmt.Sprintf("row %d of %d is not a lower-case SHA-256 digest; make it with package hashing", i+1, len(digests))}
+		}
+	}
+	return nil
+}
+
+func proof(token, secret string) string {
+	mac := hmac.New(sha256.New, []byte(secret))
+	mac.Write([]byte(token))
+	return hex.EncodeToString(mac.Sum(nil))
+}
