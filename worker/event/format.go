@@ -1,0 +1,189 @@
+package event
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"connectsync/hashing"
+)
+
+// Config describes a site's events. The zero value reads the standard event,
+// and recognises CloudEvents and Debezium by their envelopes.
+type Config struct {
+	// Format is auto (the default), json, cloudevents or debezium.
+	Format string
+	Fields Fields
+	// TypeHeader names a record header that overrides the type in the value.
+	TypeHeader string
+	// Each list that is not empty replaces the standard type of its kind.
+	CreatedTypes, DeactivatedTypes, EmailChangedTypes []string
+	// AccountURLTemplate makes the URL of an account whose event has none.
+	// It holds {user_id}.
+	AccountURLTemplate string
+	// TimeFormat is auto (the default), rfc3339, seconds, milliseconds or
+	// microseconds.
+	TimeFormat string
+	// SoftDeleteField is the column that marks a Debezium row as deleted:
+	// "deleted_at" for a flag or a time, "status=closed|banned" for values.
+	SoftDeleteField string
+	Registry        RegistryConfig
+}
+
+// Fields holds dotted paths, such as data.user.email. An empty one stands for
+// the field of the standard event.
+type Fields struct {
+	Type, Email, EmailHash, PreviousEmail, UserID, AccountURL, OccurredAt string
+}
+
+// RegistryConfig locates a Confluent Schema Registry.
+type RegistryConfig struct {
+	URL, Username string
+	// Password is called for each request, so a rotated secret is picked up.
+	Password func() string
+}
+
+type shape uint8
+
+const (
+	shapeAuto shape = iota
+	shapeJSON
+	shapeCloudEvents
+	shapeDebezium
+)
+
+const idPlaceholder = "{user_id}"
+
+// Format is a checked [Config] and the schemas fetched so far. It is safe for
+// concurrent use.
+type Format struct {
+	scheme      hashing.Scheme
+	shape       shape
+	value       *selector // reads a record's value
+	data        *selector // reads a CloudEvent's data
+	row         *selector // reads a Debezium row
+	types       types
+	typeHeader  string
+	typeMapped  bool // the type's path is not the standard one
+	unit        timeUnit
+	urlTemplate string
+	softDelete  softDelete
+	registry    *registry // nil if none is set
+}
+
+// NewFormat checks c. Its errors name the setting by its flag.
+func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
+	f := &Format{
+		scheme:      scheme,
+		typeHeader:  strings.TrimSpace(c.TypeHeader),
+		urlTemplate: c.AccountURLTemplate,
+	}
+	var errs [7]error
+	var p paths
+	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium")
+	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
+	p, errs[2] = c.Fields.paths()
+	f.types, errs[3] = newTypes(c)
+	errs[4] = checkTemplate(c.AccountURLTemplate)
+	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField, f.shape)
+	f.registry, errs[6] = newRegistry(c.Registry)
+	if err := errors.Join(errs[:]...); err != nil {
+		return nil, err
+	}
+	f.typeMapped = p[slotType] != standardFields[slotType].path
+	if f.shape == shapeAuto && !f.typeMapped && columnPath(p[slotEmail]) != p[slotEmail] {
+		f.shape = shapeDebezium // the path reaches into a change event's row
+	}
+	f.value = valueSelector(p)
+	f.data = dataSelector(p)
+	f.row = rowSelector(p, f.softDelete.column)
+	return f, nil
+}
+
+// Close drops idle connections to the schema registry.
+func (f *Format) Close() {
+	if f.registry != nil {
+		f.registry.client.CloseIdleConnections()
+	}
+}
+
+// AccountURL fills the template with the ID, escaped so that it is safe in a
+// path and in a query. It returns "" without a template or an ID.
+func (f *Format) AccountURL(userID string) string {
+	if f.urlTemplate == "" || userID == "" {
+		return ""
+	}
+	escaped := strings.ReplaceAll(url.QueryEscape(userID), "+", "%20")
+	return strings.ReplaceAll(f.urlTemplate, idPlaceholder, escaped)
+}
+
+// choose returns the position of name among names; the first is the default.
+func choose[T ~uint8](flag, name string, names ...string) (T, error) {
+	i := slices.Index(names, cmp.Or(strings.ToLower(strings.TrimSpace(name)), names[0]))
+	if i < 0 {
+		return 0, fmt.Errorf("%s: %q is not one of %s", flag, name, strings.Join(names, ", "))
+	}
+	return T(i), nil
+}
+
+var standardFields = [...]struct{ path, flag string }{
+	slotType:          {"type", "--field-type"},
+	slotEmail:         {"email", "--field-email"},
+	slotEmailHash:     {"email_hash", "--field-email-hash"},
+	slotPreviousEmail: {"previous_email", "--field-previous-email"},
+	slotUserID:        {"user_id", "--field-user-id"},
+	slotAccountURL:    {"account_url", "--field-account-url"},
+	slotOccurredAt:    {"occurred_at", "--field-occurred-at"},
+}
+
+func (f Fields) paths() (paths, error) {
+	p := paths{
+		slotType: f.Type, slotEmail: f.Email, slotEmailHash: f.EmailHash, slotPreviousEmail: f.PreviousEmail,
+		slotUserID: f.UserID, slotAccountURL: f.AccountURL, slotOccurredAt: f.OccurredAt,
+	}
+	var errs []error
+	for s, standard := range standardFields {
+		p[s] = cmp.Or(strings.TrimSpace(p[s]), standard.path)
+		errs = append(errs, checkPath(standard.flag, p[s]))
+	}
+	// Account fields are sent as they are, so they must not be the address.
+	for _, s := range []slot{slotPreviousEmail, slotUserID, slotAccountURL} {
+		if p[s] == p[slotEmail] {
+			errs = append(errs, fmt.Errorf("%s and --field-email both name %q", standardFields[s].flag, p[s]))
+		}
+	}
+	return p, errors.Join(errs...)
+}
+
+func checkPath(flag, path string) error {
+	const maxPath = 200 // paths appear in dead letters' reasons
+	if len(path) > maxPath {
+		return fmt.Errorf("%s: the path is longer than %d bytes", flag, maxPath)
+	}
+	if slices.Contains(strings.Split(path, "."), "") || strings.HasPrefix(path, "$.") || strings.ContainsAny(path, "[]") {
+		return fmt.Errorf("%s: %q is not a path of names joined by dots, such as data.user.email", flag, path)
+	}
+	return nil
+}
+
+func checkTemplate(template string) error {
+	if template == "" {
+		return nil
+	}
+	filled := strings.ReplaceAll(template, idPlaceholder, "1")
+	if filled == template || strings.ContainsAny(filled, "{}") {
+		return fmt.Errorf("--account-url-template: must hold %s and no other placeholder, as in https://www.example.com/u/%[1]s", idPlaceholder)
+	}
+	if _, ok := parseWebURL(filled); !ok || len(filled) > MaxAccountURL {
+		return fmt.Errorf("--account-url-template: must be an http or https URL of at most %d bytes", MaxAccountURL)
+	}
+	return nil
+}
+
+func parseWebURL(s string) (*url.URL, bool) {
+	u, err := url.Parse(s)
+	return u, err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != ""
+}
