@@ -1,0 +1,135 @@
+// Package core keeps the delivery promise for the lanes that one owner holds:
+// it merges their partitions, journals their retries and says what may be
+// committed. It has no sockets, goroutines or clock, and is not safe for
+// concurrent use. docs/delivery.md explains the design.
+package core
+
+import (
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+)
+
+// Entry and Call are the table's, with this package's bookkeeping.
+type (
+	Entry = dispatch.Entry[tag]
+	Call  = dispatch.Call[tag]
+)
+
+type tag struct {
+	lane    *Lane
+	segment *segment // holds back the commit, until the entry is finished or journalled
+}
+
+// Observer hears of outcomes, for metrics and traces.
+type Observer interface {
+	// Deferred says that f waits for a retry, having spent attempts.
+	Deferred(f *fact.Fact, attempts int)
+	// Finished says how f left the table.
+	Finished(f *fact.Fact, attempts int, how dispatch.Outcome)
+}
+
+// Config is the same for every generation.
+type Config struct {
+	Table       dispatch.Config
+	OrderMemory int           // events of each kind to remember
+	RetryMax    time.Duration // caps the due times that other owners wrote
+	Destination string        // named in dead letters
+}
+
+// Core is one owner's state, from an assignment to its end.
+type Core struct {
+	cfg      Config
+	observer Observer
+	table    *dispatch.Table[tag]
+	recent   *recent
+	lanes    []*Lane
+	turn     int
+	letters  letterbox
+}
+
+// New returns a core with no lanes.
+func New(cfg Config, gate *dispatch.Gate, observer Observer) *Core {
+	c := &Core{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
+	c.table = dispatch.New[tag](cfg.Table, gate, listener{c})
+	return c
+}
+
+// Table gives the calls to make, and takes their results.
+func (c *Core) Table() *dispatch.Table[tag] { return c.table }
+
+// mergeTurn is how many events a lane may add before the next lane has its turn.
+const mergeTurn = 128
+
+// Admit moves buffered events into the table while it has room.
+func (c *Core) Admit(now time.Time) {
+	for idle := 0; idle < len(c.lanes); {
+		room := c.table.Room()
+		if room == 0 {
+			return
+		}
+		c.turn = (c.turn + 1) % len(c.lanes)
+		if c.lanes[c.turn].merge(min(room, mergeTurn), now) > 0 {
+			idle = 0
+		} else {
+			idle++
+		}
+	}
+}
+
+// Oldest returns, for each operation, when the oldest event that may still be
+// undelivered was published, in Unix nanoseconds; 0 if there is none.
+func (c *Core) Oldest() (published [2]int64) {
+	note := func(op event.Op, at int64) {
+		if published[op] == 0 || at < published[op] {
+			published[op] = at
+		}
+	}
+	for e := range c.table.All() {
+		note(e.Op, e.Published)
+	}
+	for _, l := range c.lanes {
+		for _, in := range l.inputs {
+			in.undelivered(note)
+		}
+	}
+	return published
+}
+
+// listener turns the table's outcomes into journal records, dead letters and
+// commit progress.
+type listener struct{ *Core }
+
+func (l listener) Deferred(e *Entry) {
+	e.Tag.lane.open(e)
+	e.Tag.settle()
+	l.observer.Deferred(&e.Fact, e.Attempts)
+}
+
+func (l listener) GaveUp(e *Entry, why dispatch.Outcome) {
+	letter := &record.DeadLetter{Fact: e.Fact, Attempts: e.Attempts}
+	if why == dispatch.Exhausted {
+		letter.Reason, letter.Detail = record.Exhausted, "missing from the reply at every attempt"
+	} else {
+		letter.Reason, letter.Detail = record.Rejected, "the destination refuses this account as invalid"
+	}
+	l.post(letter, func() { l.table.Buried(e, why) })
+}
+
+func (l listener) Finished(e *Entry, how dispatch.Outcome) {
+	if e.Pending() {
+		e.Tag.lane.close(e, how) // or a rebuild would revive it
+	}
+	e.Tag.settle()
+	l.observer.Finished(&e.Fact, e.Attempts, how)
+}
+
+func (t *tag) settle() {
+	if t.segment != nil {
+		t.segment.unsettled--
+		t.segment = nil
+	}
+}

@@ -1,0 +1,227 @@
+package core
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "first seed of the simulation")
+	schedules = flag.Uint64("schedules", 10000, "schedules that the simulation runs")
+)
+
+// TestSimulation runs the core against a model of Kafka and the API. Every
+// step is drawn from the seed: publishing, fetching, calls, omissions,
+// outages, writes that land late or twice, commits, crashes and handovers that
+// leave the former owner running.
+func TestSimulation(t *testing.T) {
+	var total tally
+	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
+		w := newWorld(seed)
+		if err := w.run(); err != nil {
+			t.Fatalf("promise broken: %v\nrepeat with -run TestSimulation -seed %d -schedules 1", err, seed)
+		}
+		total.handovers += w.handovers
+		total.lateWrites += w.lateWrites
+		total.calls += w.calls
+	}
+	t.Logf("%d schedules: %+v", *schedules, total)
+}
+
+type tally struct{ handovers, lateWrites, calls int }
+
+// world is Kafka, the API and everyone who has owned the lanes.
+type world struct {
+	tally
+	rng  *rand.Rand
+	now  time.Time
+	calm bool // the faults are over
+	err  error
+
+	memory, attempts int
+	omission         float64
+	invalid          string // an address whose signup the API refuses
+
+	lanes       []*laneLog
+	unpublished [][]fact.Fact // a queue for each topic
+	latest      map[string]fact.Fact
+	letters     []record.DeadLetter
+	registered  map[string]bool
+	ghosts      []func() // writes that timed out, and may yet land
+
+	owner   *owner
+	zombies []*owner
+}
+
+// laneLog is what Kafka holds of one lane.
+type laneLog struct {
+	partitions []fact.Partition
+	events     [][]fact.Fact
+	journal    []record.Retry
+	committed  Cut
+}
+
+func newWorld(seed uint64) *world {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	w := &world{
+		rng: rng, now: time.Unix(1e9, 0),
+		attempts: pick(rng, 2, 4, 1000), omission: pick(rng, 0, 0.3, 0.7), memory: pick(rng, 0, 100),
+		invalid: pick(rng, "", "", "user0"),
+		latest:  map[string]fact.Fact{}, registered: map[string]bool{},
+	}
+	lanes := pick(rng, 1, 2)
+	sizes := pick(rng, []int{lanes}, []int{lanes, lanes}, []int{2 * lanes, lanes})
+	for range lanes {
+		w.lanes = append(w.lanes, new(laneLog))
+	}
+	for topic, size := range sizes {
+		for p := range size {
+			l := w.lanes[p%lanes]
+			l.partitions = append(l.partitions, fact.PartitionOf(fmt.Sprint("topic", topic), p))
+			l.events = append(l.events, nil)
+			l.committed.Events = append(l.committed.Events, 0)
+		}
+	}
+	w.invent(sizes)
+	// Without a memory, only a backlog can be put in order.
+	for w.memory == 0 && len(sizes) > 1 && w.publish() {
+	}
+	return w
+}
+
+func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
+
+func (w *world) chance(p float64) bool { return !w.calm && w.rng.Float64() < p }
+
+// invent makes the site's history, and notes each address's latest event.
+func (w *world) invent(sizes []int) {
+	w.unpublished = make([][]fact.Fact, len(sizes))
+	users := pick(w.rng, 2, 6, 12)
+	var clock int64
+	for range 5 + w.rng.IntN(30) {
+		user := w.rng.IntN(users)
+		f := fact.Fact{Hash: fmt.Sprint("user", user)}
+		f.Op = pick(w.rng, event.Register, event.Unregister)
+		if f.Op == event.Register || w.rng.IntN(3) > 0 {
+			clock++ // otherwise a removal ties with the event before it
+		}
+		topic := int(f.Op) % len(sizes)
+		f.Time, f.Published = clock, clock
+		f.Partition = fact.PartitionOf(fmt.Sprint("topic", topic), user%sizes[topic])
+		w.unpublished[topic] = append(w.unpublished[topic], f)
+		w.latest[f.Hash] = f
+	}
+}
+
+// publish appends the next event of some topic; the others may lag far behind.
+func (w *world) publish() bool {
+	for _, topic := range w.rng.Perm(len(w.unpublished)) {
+		if len(w.unpublished[topic]) == 0 {
+			continue
+		}
+		f := w.unpublished[topic][0]
+		w.unpublished[topic] = w.unpublished[topic][1:]
+		l := w.lanes[f.Partition.ID()%len(w.lanes)]
+		i := slices.Index(l.partitions, f.Partition)
+		f.Offset = int64(len(l.events[i]))
+		l.events[i] = append(l.events[i], f)
+		return true
+	}
+	return false
+}
+
+func (w *world) failf(format string, args ...any) {
+	if w.err == nil {
+		w.err = fmt.Errorf(format, args...)
+	}
+}
+
+func (w *world) run() error {
+	w.handOver()
+	handover := pick(w.rng, 0.002, 0.01, 0.03)
+	for range 200 + w.rng.IntN(1000) {
+		switch {
+		case w.chance(handover):
+			w.handOver()
+		case w.chance(0.05):
+			w.publish()
+		case len(w.ghosts) > 0 && w.chance(0.01):
+			w.landGhost()
+		case len(w.zombies) > 0 && w.chance(0.1):
+			pick(w.rng, w.zombies...).step()
+		default:
+			w.owner.step()
+		}
+	}
+
+	w.calm = true
+	for w.publish() {
+	}
+	w.settle()
+	// Whatever is still on its way must not trouble the next owner either.
+	for len(w.ghosts) > 0 {
+		w.landGhost()
+	}
+	for _, zombie := range w.zombies {
+		zombie.everyStep()
+	}
+	w.handOver()
+	w.settle()
+	return w.err
+}
+
+func (w *world) landGhost() {
+	i := w.rng.IntN(len(w.ghosts))
+	w.ghosts[i]()
+	w.ghosts = slices.Delete(w.ghosts, i, i+1)
+	w.lateWrites++
+}
+
+func (w *world) handOver() {
+	if old := w.owner; old != nil {
+		w.handovers++
+		// The lease ends before the lane moves, so a call takes effect now or never.
+		for _, call := range old.calls {
+			if w.chance(0.5) {
+				w.answer(call)
+			}
+		}
+		if w.chance(0.5) {
+			w.zombies = append(w.zombies, old)
+		}
+	}
+	w.owner = newOwner(w)
+}
+
+// settle lets the owner finish its work, and checks the promise.
+func (w *world) settle() {
+	for round := 0; !w.owner.idle(); round++ {
+		if round == 2000 {
+			w.failf("the work never ends")
+			return
+		}
+		w.owner.everyStep()
+	}
+	for hash, f := range w.latest {
+		isLetter := func(d record.DeadLetter) bool { return d.Fact.Hash == hash && d.Fact.Published == f.Published }
+		waitsForProof := w.owner.core.Table().Get(hash) != nil && w.refuses(&f)
+		if w.registered[hash] != (f.Op == event.Register) && !slices.ContainsFunc(w.letters, isLetter) && !waitsForProof {
+			w.failf("%s: registered is %t, but its latest event is %s", hash, w.registered[hash], f.Op)
+		}
+	}
+	for _, d := range w.letters {
+		if d.Reason == record.Rejected && !w.refuses(&d.Fact) || d.Reason == record.Exhausted && d.Attempts < w.attempts {
+			w.failf("%s is %s without cause", d.Fact.Hash, d.Reason)
+		}
+	}
+}
+
+func (w *world) refuses(f *fact.Fact) bool { return f.Hash == w.invalid && f.Op == event.Register }

@@ -1,0 +1,113 @@
+package dispatch
+
+import (
+	"container/heap"
+	"time"
+
+	"connectsync/worker/event"
+)
+
+// Call is a batch that the caller must send and then pass to Complete.
+type Call[T any] struct {
+	Op      event.Op
+	Entries []*Entry[T]
+
+	number uint64 // counts the calls of its method from 1
+	ticket ticket
+}
+
+// method is the work of one operation.
+type method[T any] struct {
+	fresh, due list[T]
+	inFlight   int
+	started    uint64
+	blame[T]
+}
+
+// Next returns a call to start now, or nil. With flush, part-filled batches
+// do not wait for company.
+func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
+	for len(t.waiting) > 0 && !t.waiting[0].Due.After(now) {
+		e := heap.Pop(&t.waiting).(*Entry[T])
+		t.methods[e.Op].due.pushByDue(e)
+	}
+	if t.inFlight >= t.cfg.MaxInFlight || !t.gate.open(now) {
+		return nil
+	}
+	for range t.methods {
+		op := t.turn
+		t.turn = 1 - t.turn
+		if entries := t.pick(&t.methods[op], now, flush); len(entries) > 0 {
+			return t.start(op, entries, now)
+		}
+	}
+	return nil
+}
+
+func (t *Table[T]) pick(m *method[T], now time.Time, flush bool) []*Entry[T] {
+	if m.doubted() {
+		return m.probe(now)
+	}
+	if entries := m.isolate(now); entries != nil {
+		return entries
+	}
+	size := t.gate.batchLimit(t.cfg.BatchSize)
+	queued := m.fresh.len + m.due.len
+	if queued == 0 || queued < size && !flush && now.Before(m.waitingSince().Add(t.cfg.BatchWait)) {
+		return nil
+	}
+	// Retries and fresh events can each count on half of a batch, so neither starves.
+	entries := make([]*Entry[T], 0, min(size, queued))
+	entries = m.fresh.take(entries, size-min(m.due.len, (size+int(m.started%2))/2))
+	return m.due.take(entries, size-len(entries))
+}
+
+// waitingSince returns when the open batch got its first entry, or the zero
+// time if it has none.
+func (m *method[T]) waitingSince() time.Time {
+	var since time.Time
+	for _, head := range [...]*Entry[T]{m.fresh.head, m.due.head} {
+		if head != nil && (since.IsZero() || head.Due.Before(since)) {
+			since = head.Due
+		}
+	}
+	return since
+}
+
+func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[T] {
+	m := &t.methods[op]
+	m.started++
+	m.inFlight++
+	t.inFlight++
+	for _, e := range entries {
+		e.inFlight = true
+	}
+	return &Call[T]{Op: op, Entries: entries, number: m.started, ticket: t.gate.enter(now)}
+}
+
+// Wake returns the first moment after now at which time alone may give Next
+// something to return, or the zero time if there is none.
+func (t *Table[T]) Wake(now time.Time) time.Time {
+	var wake time.Time
+	consider := func(at time.Time) {
+		if at.After(now) && (wake.IsZero() || at.Before(wake)) {
+			wake = at
+		}
+	}
+	consider(t.gate.until)
+	if len(t.waiting) > 0 {
+		// A due retry matters only once it can close a batch, so falling due is
+		// noticed in steps rather than one entry at a time.
+		consider(t.waiting[0].Due.Add(min(t.cfg.BatchWait, dueStep)))
+	}
+	for op := range t.methods {
+		m := &t.methods[op]
+		consider(m.probeAt)
+		if since := m.waitingSince(); !since.IsZero() {
+			consider(since.Add(t.cfg.BatchWait))
+		}
+	}
+	return wake
+}
+
+const dueStep = 10 * time.Millisecond

@@ -1,0 +1,100 @@
+package dispatch
+
+import (
+	"container/heap"
+	"time"
+
+	"connectsync/fbapi"
+)
+
+// Result is what a call came back with.
+type Result struct {
+	Failed bool        // the call failed whole
+	Class  fbapi.Class // why, if it failed
+	// Wait holds every further call: the server's Retry-After, or its hint to slow down.
+	Wait     time.Duration
+	Missing  []string // hashes left out of a good reply
+	Rejected []string // hashes that a good reply names as invalid
+}
+
+// Complete applies a call's result.
+func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
+	m := &t.methods[call.Op]
+	m.inFlight--
+	t.inFlight--
+	t.gate.leave(call.ticket, r, now)
+	if !r.Failed {
+		m.succeeded(call.number)
+		t.settle(call.Entries, r, now)
+		return
+	}
+
+	left := make([]*Entry[T], 0, len(call.Entries))
+	for _, e := range call.Entries {
+		if e.inFlight = false; e.successor != nil {
+			t.finish(e, Replaced)
+		} else {
+			left = append(left, e)
+		}
+	}
+	if r.Class == fbapi.BadData {
+		t.refused(m, call, left, now)
+		return
+	}
+	// An outage is nobody's fault, so it spends no attempt. Going to the back
+	// rotates what is probed.
+	for _, e := range left {
+		m.requeue(e)
+	}
+}
+
+func (m *method[T]) requeue(e *Entry[T]) {
+	switch {
+	case e.aloneAt != 0:
+		m.suspects.pushBack(e)
+	case e.pending:
+		m.due.pushBack(e)
+	default:
+		m.fresh.pushBack(e)
+	}
+}
+
+// settle applies a good reply.
+func (t *Table[T]) settle(entries []*Entry[T], r Result, now time.Time) {
+	missing, rejected := setOf(r.Missing), setOf(r.Rejected)
+	for _, e := range entries {
+		e.inFlight, e.refusedAt, e.aloneAt = false, 0, 0
+		switch {
+		case !missing[e.Hash] && !rejected[e.Hash]:
+			t.finish(e, Delivered)
+		case e.successor != nil:
+			t.finish(e, Replaced)
+		case rejected[e.Hash]:
+			t.listener.GaveUp(e, Rejected)
+		default:
+			t.retry(e, now)
+		}
+	}
+}
+
+func (t *Table[T]) retry(e *Entry[T], now time.Time) {
+	if e.Attempts++; e.Attempts >= t.cfg.MaxAttempts {
+		t.listener.GaveUp(e, Exhausted)
+		return
+	}
+	e.Due = now.Add(t.cfg.RetryDelay(e.Attempts))
+	t.markPending(e)
+	heap.Push(&t.waiting, e)
+	t.listener.Deferred(e)
+}
+
+func setOf(hashes []string) map[string]bool {
+	if len(hashes) == 0 {
+		return nil
+	}
+	set := make(map[string]bool, len(hashes))
+	for _, hash := range hashes {
+		set[hash] = true
+	}
+	return set
+}

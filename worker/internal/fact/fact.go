@@ -1,0 +1,97 @@
+// Package fact holds what an event says about one address, and the rule that
+// decides which of two such facts is the newer.
+package fact
+
+import (
+	"cmp"
+	"fmt"
+	"unique"
+
+	"connectsync/worker/event"
+)
+
+// Partition names one partition of a topic. It is interned, so it is one word
+// long and compares with ==. The zero value stands for no partition.
+type Partition struct{ name unique.Handle[partitionName] }
+
+type partitionName struct {
+	topic string
+	id    int
+}
+
+// PartitionOf returns partition id of topic.
+func PartitionOf(topic string, id int) Partition {
+	return Partition{unique.Make(partitionName{topic, id})}
+}
+
+func (p Partition) value() partitionName {
+	if p == (Partition{}) {
+		return partitionName{}
+	}
+	return p.name.Value()
+}
+
+// Topic returns the topic's name.
+func (p Partition) Topic() string { return p.value().topic }
+
+// ID returns the partition's number.
+func (p Partition) ID() int { return p.value().id }
+
+func (p Partition) String() string { return fmt.Sprintf("%s/%d", p.Topic(), p.ID()) }
+
+// Compare orders partitions by topic, then number.
+func (p Partition) Compare(q Partition) int {
+	return cmp.Or(cmp.Compare(p.Topic(), q.Topic()), cmp.Compare(p.ID(), q.ID()))
+}
+
+// Rank is the part of a fact that orders it against others for its address.
+type Rank struct {
+	Partition Partition
+	Time      int64 // when it happened, in Unix nanoseconds
+	Op        event.Op
+}
+
+// Before reports whether r sorts ahead of other across partitions: by time,
+// with a removal last on a tie.
+func (r Rank) Before(other Rank) bool {
+	if r.Time != other.Time {
+		return r.Time < other.Time
+	}
+	return r.Op == event.Register && other.Op == event.Unregister
+}
+
+// Supersede reports whether r, read after earlier, takes its place. In one
+// partition log order decides, and r inherits the later of the two times so
+// that the result does not depend on how partitions were interleaved.
+func (r *Rank) Supersede(earlier Rank) bool {
+	if r.Partition == earlier.Partition {
+		r.Time = max(r.Time, earlier.Time)
+		return true
+	}
+	return !r.Before(earlier)
+}
+
+// Fact says that one address is to be registered or unregistered.
+type Fact struct {
+	Rank
+	Offset     int64
+	Published  int64 // the Kafka record's timestamp, in Unix nanoseconds
+	Hash       string
+	AccountID  string
+	AccountURL string
+	Trace      string // the event's W3C traceparent; empty unless it was sampled
+}
+
+// SameEvent reports whether f and other were read from one record.
+func (f *Fact) SameEvent(other *Fact) bool {
+	return f.Partition == other.Partition && f.Offset == other.Offset &&
+		f.Published == other.Published && f.Op == other.Op
+}
+
+// Removal returns the fact that f's record states about an address that its
+// user has given up.
+func (f *Fact) Removal(hash string) Fact {
+	removal := *f
+	removal.Op, removal.Hash, removal.AccountID, removal.AccountURL = event.Unregister, hash, "", ""
+	return removal
+}

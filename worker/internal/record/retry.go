@@ -1,0 +1,110 @@
+package record
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	json "github.com/goccy/go-json"
+
+	"connectsync/worker/internal/fact"
+)
+
+// Kind says what a retry record does.
+type Kind string
+
+// The kinds of retry record.
+const (
+	// Marker reserves an offset, which becomes its writer's stamp. It changes nothing.
+	Marker Kind = "marker"
+	// Claim is an owner's first stamped record. It fences all earlier owners.
+	Claim Kind = "claim"
+	// Open puts a hash in the pending table, or updates it there.
+	Open Kind = "open"
+	// Closed takes a hash out of the pending table.
+	Closed Kind = "closed"
+)
+
+// Identity says whose journal a record belongs to.
+type Identity struct {
+	Group       string
+	Destination string
+	Lanes       int
+}
+
+// Retry is one record of a lane's journal.
+type Retry struct {
+	Kind  Kind
+	Owner int64 // the offset of its writer's marker
+	Seq   int64 // counts its owner's records from 1
+
+	Fact    fact.Fact // whole for Open; only the hash for Closed
+	Attempt int
+	Due     time.Time
+	Outcome string // for Closed: delivered, replaced or dead_lettered
+}
+
+type retryJSON struct {
+	Version     int        `json:"v"`
+	Kind        Kind       `json:"kind"`
+	Group       string     `json:"group"`
+	Destination string     `json:"destination"`
+	Lanes       int        `json:"lanes"`
+	Owner       int64      `json:"owner"`
+	Seq         int64      `json:"seq"`
+	Change      *change    `json:"change,omitempty"`
+	Attempt     int        `json:"attempt,omitempty"`
+	Due         *time.Time `json:"due,omitempty"`
+	Hash        string     `json:"hash,omitempty"`
+	Outcome     string     `json:"outcome,omitempty"`
+}
+
+// Encode returns the record's value.
+func (r *Retry) Encode(id Identity) ([]byte, error) {
+	out := retryJSON{
+		Version: version, Kind: r.Kind, Owner: r.Owner, Seq: r.Seq,
+		Group: id.Group, Destination: id.Destination, Lanes: id.Lanes,
+	}
+	switch r.Kind {
+	case Open:
+		out.Change, out.Attempt, out.Due = changeOf(&r.Fact), r.Attempt, new(r.Due.UTC())
+	case Closed:
+		out.Hash, out.Outcome = r.Fact.Hash, r.Outcome
+	}
+	return json.Marshal(&out)
+}
+
+// DecodeRetry reads a record's value. Its errors never quote the value.
+func DecodeRetry(value []byte) (Retry, Identity, error) {
+	var in retryJSON
+	if err := decodeVersioned(value, &in, &in.Version); err != nil {
+		return Retry{}, Identity{}, err
+	}
+	r := Retry{Kind: in.Kind, Owner: in.Owner, Seq: in.Seq}
+	var err error
+	switch {
+	case in.Kind == Open && in.Due != nil:
+		r.Attempt, r.Due = max(in.Attempt, 0), *in.Due
+		r.Fact, err = in.Change.fact()
+	case in.Kind == Closed && in.Hash != "":
+		r.Fact.Hash, r.Outcome = in.Hash, in.Outcome
+	case in.Kind != Marker && in.Kind != Claim:
+		err = errors.New("unknown kind, or a field is missing")
+	}
+	return r, Identity{in.Group, in.Destination, in.Lanes}, err
+}
+
+// decodeVersioned fills into, whose version field is v. A later format may not
+// fit the type at all, and must still be recognised as later.
+func decodeVersioned[T any](value []byte, into *T, v *int) error {
+	if json.Unmarshal(value, into) == nil {
+		return checkVersion(*v)
+	}
+	var head struct {
+		Version int `json:"v"`
+	}
+	if json.Unmarshal(value, &head) == nil && head.Version > version {
+		return checkVersion(head.Version)
+	}
+	return fmt.Errorf("%d bytes that are not the expected JSON", len(value))
+}
