@@ -1,0 +1,155 @@
+package export
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+)
+
+// maxRowLines bounds how far a quote is followed in search of its partner.
+const maxRowLines = 1000
+
+const errStrayQuote = badRow("a quote is not closed, or text follows a closing quote")
+
+// table reads delimited text. A bare list is a table of one column.
+type table struct {
+	layout
+	lines  *lineReader
+	record record
+	probe  record // for looking at a line by itself
+}
+
+func newTable(lines *lineReader, sample []line, delimiters []byte, c choices) (*table, error) {
+	l, err := detectLayout(sample, delimiters, c)
+	if err != nil {
+		return nil, err
+	}
+	return &table{layout: l, lines: lines, record: record{delimiter: l.delimiter}, probe: record{delimiter: l.delimiter}}, nil
+}
+
+func (t *table) parse(first line) (values, error) {
+	if first.number < t.firstRow {
+		if t.looksLikeRow(first) {
+			return values{}, badRow("looks like a row, but stands above the header")
+		}
+		return values{}, errNoRow
+	}
+	if err := t.split(first); err != nil {
+		return values{}, err
+	}
+	var v values
+	for r, column := range t.columns {
+		v[r] = t.record.cell(column)
+	}
+	switch filled := t.record.filled(); {
+	case filled == 0 || t.repeatsHeader():
+		return v, errNoRow
+	case filled > t.width:
+		return v, badRow(fmt.Sprintf("%d columns where %d are expected: a value that holds the delimiter needs quotes", filled, t.width))
+	case t.width == 1 && looksLikeHash(v[roleEmail]):
+		v[roleEmail], v[roleHash] = nil, v[roleEmail]
+	}
+	return v, nil
+}
+
+// repeatsHeader finds the seam of two joined files. One with another order of
+// columns is no match, and its rows are then refused for want of an address.
+func (t *table) repeatsHeader() bool {
+	for i, name := range t.header {
+		if string(t.record.cell(i)) != name {
+			return false
+		}
+	}
+	return t.header != nil
+}
+
+// split fills t.record with the row that starts at first.
+func (t *table) split(first line) error {
+	state := t.record.start(first.text)
+	if state == quotesClosed {
+		return nil
+	}
+	var err error = errStrayQuote
+	if state == quoteOpen {
+		first = first.clone()
+		err = t.followQuote(first)
+	}
+	// Databases write TSV with no quoting, so there a quote can be mere text.
+	if t.delimiter == '\t' && errors.Is(err, errStrayQuote) {
+		t.record.startPlain(first.text)
+		quoted := func(column int) bool { return bytes.IndexByte(t.record.cell(column), '"') >= 0 }
+		if t.record.width() == t.width && !slices.ContainsFunc(t.columns[:], quoted) {
+			return nil
+		}
+	}
+	return err
+}
+
+// followQuote reads on to the end of a quoted value. If that makes no sound
+// row, the quote was stray, and the lines after it are read again as rows.
+func (t *table) followQuote(first line) error {
+	var taken []line
+	state := quoteOpen
+	for state == quoteOpen && len(taken) < maxRowLines && len(t.record.text) <= MaxLine && t.record.width() < t.width {
+		l, err := t.lines.next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		if taken = append(taken, l.clone()); l.tooLong {
+			break
+		}
+		state = t.record.resume(l.text)
+	}
+	if state != quotesClosed || t.record.filled() > t.width {
+		t.lines.unread(taken)
+		return errStrayQuote
+	}
+	// Two stray quotes can pair up. But a user can also type what looks like a
+	// row into a text field, so such lines are neither dropped quietly nor sent.
+	last := taken[len(taken)-1]
+	if slices.ContainsFunc(taken[:len(taken)-1], t.looksLikeRow) || t.looksLikeRow(first) && t.looksLikeRow(last) {
+		return badRow(fmt.Sprintf("a quoted value runs to line %d, over what look like rows; "+
+			"none of these lines was read: look for stray quotes", last.number))
+	}
+	return nil
+}
+
+func (t *table) looksLikeRow(l line) bool {
+	if t.probe.start(l.text) != quotesClosed {
+		t.probe.startPlain(l.text)
+	}
+	return t.fits(&t.probe)
+}
+
+func (t *table) describe() (format, columns string) {
+	switch t.delimiter {
+	case '\t':
+		format = "TSV"
+	case ',':
+		format = "CSV, commas"
+	case ';':
+		format = "CSV, semicolons"
+	default:
+		format = fmt.Sprintf("CSV, delimiter %q", t.delimiter)
+	}
+	var places [roleCount]string
+	for r, column := range t.columns {
+		if column != absent {
+			places[r] = t.place(column)
+		}
+	}
+	columns = describeColumns(places)
+	if t.width == 1 {
+		format, columns = "list", "one address or hash a line"
+	}
+	if t.titles > 0 {
+		columns += "; title lines skipped: " + strconv.Itoa(t.titles)
+	}
+	return format, columns
+}
