@@ -1,0 +1,133 @@
+# For plain Prometheus (rule_files) and for the chart's PrometheusRule alike.
+# Each job is one installation. Tests are in deploy/testdata/alerts_test.yaml.
+groups:
+  - name: connectsync
+    rules:
+      - alert: ConnectsyncDown
+        expr: |
+          group by (namespace, job) (last_over_time(connectsync_owned_lanes[6h]))
+            unless group by (namespace, job) (connectsync_owned_lanes)
+          or absent_over_time(connectsync_owned_lanes[6h])
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is being scraped.
+          runbook: docs/runbook.md#connectsyncdown
+
+      - alert: ConnectsyncNoLanesOwned
+        expr: sum by (namespace, job) (connectsync_owned_lanes) == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Workers run, but none is reading events.
+          runbook: docs/runbook.md#connectsyncnolanesowned
+
+      - alert: ConnectsyncRemovalsLate
+        expr: max by (namespace, job) (connectsync_oldest_undelivered_age_seconds{operation="unregister"}) > 3600
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A user who left over an hour ago has not been removed.
+          runbook: docs/runbook.md#connectsyncremovalslate
+
+      # The default retries of one address take about three hours.
+      - alert: ConnectsyncSignupsLate
+        expr: max by (namespace, job) (connectsync_oldest_undelivered_age_seconds{operation="register"}) > 4 * 3600
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A signup has waited for over four hours.
+          runbook: docs/runbook.md#connectsyncsignupslate
+
+      - alert: ConnectsyncSetupRefused
+        expr: max by (namespace, job) (connectsync_paused{reason="setup"}) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Facebook refuses the credentials or the set-up; delivery is on hold.
+          runbook: docs/runbook.md#connectsyncsetuprefused
+
+      - alert: ConnectsyncAPIFailing
+        expr: max by (namespace, job) (connectsync_paused{reason=~"transient|bad_data"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Calls to Facebook keep failing; delivery is on hold.
+          runbook: docs/runbook.md#connectsyncapifailing
+
+      - alert: ConnectsyncThrottled
+        expr: max by (namespace, job) (connectsync_paused{reason="throttled"}) == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Facebook has been throttling calls for an hour.
+          runbook: docs/runbook.md#connectsyncthrottled
+
+      - alert: ConnectsyncKafkaFailing
+        expr: max by (namespace, job) (connectsync_paused{reason="kafka"}) == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker cannot use Kafka.
+          runbook: docs/runbook.md#connectsynckafkafailing
+
+      - alert: ConnectsyncSchemaRegistryFailing
+        expr: max by (namespace, job) (connectsync_paused{reason="schema_registry"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker cannot use the schema registry; reading is on hold.
+          runbook: docs/runbook.md#connectsyncschemaregistryfailing
+
+      - alert: ConnectsyncPendingNearlyFull
+        expr: max by (namespace, job) (connectsync_pending_retries / connectsync_pending_retries_limit) > 0.8
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker's table of pending retries is over 80% full.
+          runbook: docs/runbook.md#connectsyncpendingnearlyfull
+
+      - alert: ConnectsyncLagGrowing
+        expr: |
+          sum by (namespace, job) (connectsync_lag_records) > 50000
+          and sum by (namespace, job) (connectsync_lag_records)
+            > sum by (namespace, job) (connectsync_lag_records offset 15m)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Events arrive faster than they are delivered.
+          runbook: docs/runbook.md#connectsynclaggrowing
+
+      - alert: ConnectsyncDeadLetters
+        expr: sum by (namespace, job, reason) (increase(connectsync_dead_letters_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Events were set aside in the last hour: {{ $labels.reason }}."
+          runbook: docs/runbook.md#connectsyncdeadletters
+
+      - alert: ConnectsyncRowsUnverified
+        expr: sum by (namespace, job, operation) (increase(connectsync_events_total{outcome="unverified"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Meta counted invalid rows without naming them.
+          runbook: docs/runbook.md#connectsyncrowsunverified
+
+      # A loss is mostly found at start, before the first scrape, where increase() cannot see it.
+      - alert: ConnectsyncRecordsLost
+        expr: |
+          sum by (namespace, job, topic) (
+            increase(connectsync_lost_records_total[1h]) > 0
+            or (connectsync_lost_records_total > 0 unless connectsync_lost_records_total offset 1h)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: "Retention removed records of {{ $labels.topic }} before they were read."
+          runbook: docs/runbook.md#connectsyncrecordslost
+
+      - alert: ConnectsyncRebalancing
+        expr: max by (namespace, job) (increase(connectsync_rebalances_total[15m])) > 10
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The consumer group keeps rebalancing.
+          runbook: docs/runbook.md#connectsyncrebalancing
