@@ -1,0 +1,29 @@
+# docs/development.md describes these targets.
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+FUZZTIME ?= 10s
+
+.PHONY: build test lint integration ci fuzz soak bench
+
+build:
+	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/connectsync ./cmd/connectsync
+
+test:
+	go test ./...
+
+lint:
+	lint=$$(.ci/tool golangci-lint) && "$$lint" run ./...
+
+integration:
+	.ci/with-kafka go test -count=1 -race -tags realkafka -timeout 30m ./integration_test/... $(ARGS)
+
+ci:
+	.ci/run
+
+fuzz:
+	.ci/fuzz $(FUZZTIME)
+
+soak:
+	.ci/with-kafka go test -count=1 -tags realkafka,soak -run TestSoak -timeout 60m -v ./integration_test
+
+bench:
+	.ci/with-kafka go run ./integration_test/bench $(ARGS)
