@@ -49,12 +49,14 @@ func dataSelector(p paths) *selector {
 }
 
 func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) (Event, error) {
-	if v[slotSpecVersion].exists() && (v[slotData].exists() || v[slotDataBase64].exists()) {
+	if v.isCloudEnvelope() {
 		return d.structuredCloudEvent(r, k, v) // the content-type header is optional
 	}
-	if err := d.mergeData(data, v); err != nil {
+	var short fields
+	if err := d.scan(d.format.data, data, &short); err != nil {
 		return Event{}, err
 	}
+	v.fillFrom(&short)
 	// A path that names an attribute, such as subject, finds it in its header.
 	for _, h := range r.Headers {
 		for s := range standardFields {
@@ -87,15 +89,18 @@ func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) (Event, err
 	if err != nil {
 		return Event{}, fmt.Errorf("the CloudEvent's data: %w", err)
 	}
+	var inner fields
 	if data != nil {
-		if err := d.mergeData(data, v); err != nil {
+		if err := d.scan(f.data, data, &inner); err != nil {
 			return Event{}, err
 		}
 	}
-	if v[slotOccurredAt].blank() {
-		v[slotOccurredAt] = v[slotCloudTime]
+	// The data comes first: "id" there is the user's, and outside the event's.
+	inner.fillFrom(v)
+	if inner[slotOccurredAt].blank() {
+		inner[slotOccurredAt] = v[slotCloudTime]
 	}
-	return d.typedEvent(r, k, v)
+	return d.typedEvent(r, k, &inner)
 }
 
 // cloudData returns a structured event's data as an object, or nil if it has none.
@@ -117,16 +122,15 @@ func (d *Decoder) cloudData(v *fields) ([]byte, error) {
 	return nil, nil
 }
 
-// mergeData adds to v the fields that only the data holds.
-func (d *Decoder) mergeData(data []byte, v *fields) error {
-	var inner fields
-	if err := d.scan(d.format.data, data, &inner); err != nil {
-		return err
-	}
+// fillFrom takes from other the event's fields that v lacks.
+func (v *fields) fillFrom(other *fields) {
 	for s := range standardFields {
 		if !v[s].exists() {
-			v[s] = inner[s]
+			v[s] = other[s]
 		}
 	}
-	return nil
+}
+
+func (v *fields) isCloudEnvelope() bool {
+	return v[slotSpecVersion].exists() && (v[slotData].exists() || v[slotDataBase64].exists())
 }

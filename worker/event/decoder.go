@@ -119,7 +119,7 @@ func (f *Format) shapeOf(mode cloudMode, v *fields) shape {
 	switch {
 	case f.shape != shapeAuto:
 		return f.shape
-	case mode == modeStructured, v[slotSpecVersion].exists() && (v[slotData].exists() || v[slotDataBase64].exists()):
+	case mode == modeStructured, v.isCloudEnvelope(), v[slotSpecVersion].exists() && !v.namesAddress():
 		return shapeCloudEvents
 	case v[slotOp].isString() && !v.plain() && (v[slotBefore].exists() || v[slotAfter].exists() || v[slotSourceTime].exists()):
 		return shapeDebezium

@@ -3,10 +3,12 @@ package export
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/buger/jsonparser"
 	gojson "github.com/goccy/go-json"
@@ -130,7 +132,7 @@ func (m *member) text() ([]byte, error) {
 
 func (j *jsonLines) members(text []byte) (found [roleCount]member, err error) {
 	if text = trim(text); !gojson.Valid(text) {
-		return found, errNotObject
+		return found, describeInvalid(text)
 	}
 	err = jsonparser.ObjectEach(text, func(key, raw []byte, kind jsonparser.ValueType, _ int) error {
 		class := j.classify(key)
@@ -154,6 +156,20 @@ func (j *jsonLines) members(text []byte) (found [roleCount]member, err error) {
 		}
 	}
 	return found, nil
+}
+
+func describeInvalid(text []byte) error {
+	switch {
+	case bytes.HasPrefix(text, []byte("#")), bytes.HasPrefix(text, []byte("//")):
+		return errNoRow // a comment
+	case !utf8.Valid(text):
+		// In some code pages, half of a character reads as a backslash.
+		return errNotObject + ", nor UTF-8: pass the file's encoding with --encoding"
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, &struct{}{})); ok {
+		return badRow(fmt.Sprintf("%s: the syntax breaks at byte %d of %d", errNotObject, syntax.Offset, len(text)))
+	}
+	return errNotObject
 }
 
 // classify remembers a bounded number of keys, as most files repeat a few.

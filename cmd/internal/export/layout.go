@@ -75,6 +75,8 @@ type proposal struct {
 	layout
 	err  error // why it cannot be used, should it be the best
 	rows int   // how many rows of the sample bear it out
+	// firstAddress is the index in the sample of a headerless reading's first row.
+	firstAddress int
 }
 
 // detectLayout tries each delimiter with each line as the header, and takes the
@@ -99,7 +101,10 @@ func detectLayout(sample []line, delimiters []byte, c choices) (layout, error) {
 	}
 	best := slices.MaxFunc(headerless, better)
 	if len(proposals) > 0 {
-		best = slices.MaxFunc(proposals, better)
+		// A line below the first rows, and with none of its own, is a bad row.
+		if p := slices.MaxFunc(proposals, better); p.rows > 0 || best.rows == 0 || p.titles <= best.firstAddress {
+			best = p
+		}
 	}
 	return best.layout, best.err
 }
@@ -245,7 +250,7 @@ func (g *grid) withoutHeader(c choices) proposal {
 		return p
 	}
 	// A list with one spoilt line is still a list, so the usual width counts.
-	p.width = g.usualWidth(first)
+	p.width, p.firstAddress = g.usualWidth(first), first
 	if p.width == 1 && c[roleEmail] == "" {
 		c[roleEmail] = "1"
 	}
@@ -256,8 +261,12 @@ func (g *grid) withoutHeader(c choices) proposal {
 	}
 	p.err = cmp.Or(p.err, p.checkDistinct())
 	if p.columns[roleEmail] == absent && p.columns[roleHash] == absent {
-		p.err = errors.Join(p.err, fmt.Errorf("no header names the address column: line %d has an address or a hash in column %d, "+
-			"so pass --email-column %[2]d or --hash-column %[2]d, and --id-column if there is an ID", g.sample[first].number, column+1))
+		flag := roles[roleEmail].flag
+		if looksLikeHash(g.rows[first].cell(column)) {
+			flag = roles[roleHash].flag
+		}
+		p.err = fmt.Errorf("%w: going by line %d, pass %s %d, and --id-column if there is an ID",
+			cmp.Or(p.err, errors.New("no header names the address column")), g.sample[first].number, flag, column+1)
 	}
 	for p.titles < first && isTitle(&g.rows[p.titles]) {
 		p.titles++
@@ -300,5 +309,8 @@ func (g *grid) usualWidth(from int) int {
 
 // isTitle tells a caption above a headerless file from a bad first row.
 func isTitle(r *record) bool {
-	return r.filled() == 0 || !holdsData(r) && bytes.ContainsAny(r.cell(0), " #=")
+	if bytes.HasPrefix(r.cell(0), []byte("#")) {
+		return true
+	}
+	return r.filled() == 0 || !holdsData(r) && !bytes.ContainsRune(r.text, '@') && bytes.ContainsAny(r.cell(0), " =")
 }

@@ -55,7 +55,14 @@ type line struct {
 	tooLong bool // text is only its start
 }
 
-func (l line) blank() bool { return len(trim(l.text)) == 0 }
+// blank also covers the fence around text that was pasted from Markdown.
+func (l line) blank() bool {
+	text := trim(l.text)
+	if language, fenced := bytes.CutPrefix(text, []byte("```")); fenced {
+		text = bytes.TrimFunc(language, unicode.IsLetter)
+	}
+	return len(text) == 0
+}
 
 func (l line) clone() line {
 	l.text = bytes.Clone(l.text)

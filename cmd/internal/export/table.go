@@ -55,8 +55,7 @@ func (t *table) parse(first line) (values, error) {
 	return v, nil
 }
 
-// repeatsHeader finds the seam of two joined files. One with another order of
-// columns is no match, and its rows are then refused for want of an address.
+// repeatsHeader finds the seam of two joined files.
 func (t *table) repeatsHeader() bool {
 	for i, name := range t.header {
 		if string(t.record.cell(i)) != name {

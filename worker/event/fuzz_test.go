@@ -1,0 +1,75 @@
+package event_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"strings"
+	"testing"
+
+	"connectsync/hashing"
+	"connectsync/worker/event"
+)
+
+var seeds = []string{
+	typical, leave + `}`, change + `,"previous_email":"a@b.co"}`,
+	`{"email":"a\u0040b.co","user_id":-1.5e3,"x":[{"y":"\"}\\"},true,null],"account_url":"\ud83d\ude00\/"}`,
+	`{"specversion":"1.0","type":"a.user.created","data_base64":"e30=","data":{` + mary + `}}`,
+	`{"schema":{},"payload":{"op":"u","before":{` + mary + `},"after":{"id":1,"gone":0,` + maryOrg + `},"source":{"ts_ms":5}}}`,
+	"\x00\x00\x00\x00\x01" + typical,
+}
+
+// FuzzDecode checks what callers rely on, whatever the shape.
+func FuzzDecode(f *testing.F) {
+	for _, seed := range seeds {
+		f.Add([]byte(seed))
+	}
+	d := newDecoder(f, event.Config{SoftDeleteField: "gone", AccountURLTemplate: "https://x.io/{user_id}"})
+	f.Fuzz(func(t *testing.T, value []byte) {
+		e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: value, Time: recordTime})
+		if err != nil {
+			if len(err.Error()) > 400 || errors.Is(err, event.ErrUnavailable) {
+				t.Fatal(err)
+			}
+			return
+		}
+		if !hashing.Connect.Valid(e.Hash) || e.Hash == e.PreviousHash || e.Time.UnixNano() <= 0 ||
+			len(e.AccountID) > event.MaxAccountID || len(e.AccountURL) > event.MaxAccountURL {
+			t.Fatalf("%+v", e)
+		}
+	})
+}
+
+// FuzzAgainstEncodingJSON checks that both agree on what is JSON, and on what it says.
+func FuzzAgainstEncodingJSON(f *testing.F) {
+	for _, seed := range seeds {
+		f.Add([]byte(seed))
+	}
+	d := newDecoder(f, event.Config{Format: "json"})
+	f.Fuzz(func(t *testing.T, value []byte) {
+		if len(value) == 0 || value[0] <= 1 {
+			return // a tombstone, or framed
+		}
+		e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: value})
+		value = bytes.TrimPrefix(value, []byte("\uFEFF"))
+		if malformed := err != nil && (strings.Contains(err.Error(), "valid JSON") || strings.Contains(err.Error(), "nested")); malformed == json.Valid(value) {
+			t.Fatalf("encoding/json disagrees about validity: %v", err)
+		}
+		var object map[string]json.RawMessage
+		if err != nil || json.Unmarshal(value, &object) != nil || object["payload"] != nil {
+			return
+		}
+		text := func(key string) (s string) {
+			if json.Unmarshal(object[key], &s) != nil {
+				s = string(object[key])
+			}
+			return strings.TrimSpace(s)
+		}
+		if want, _ := hashing.Connect.Hash(text("email")); object["email_hash"] == nil && e.Hash != want {
+			t.Errorf("hash %s, want %s", e.Hash, want)
+		}
+		if e.Op == event.Register && e.PreviousHash == "" && (e.AccountID != text("user_id") || e.AccountURL != text("account_url")) {
+			t.Errorf("got %+v from %s", e, object)
+		}
+	})
+}
