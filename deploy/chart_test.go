@@ -3,7 +3,10 @@
 package deploy_test
 
 import (
+	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -27,6 +30,21 @@ func TestAlertRules(t *testing.T) {
 		if out, err := exec.Command("promtool", args...).CombinedOutput(); err != nil {
 			t.Errorf("promtool %s: %v\n%s", args[0], err, out)
 		}
+	}
+}
+
+func TestDashboardQueriesParse(t *testing.T) {
+	grafana := strings.NewReplacer("$__rate_interval", "5m", "$__range", "6h")
+	rules := "groups:\n- name: dashboard\n  rules:\n"
+	for i, query := range queries(t) {
+		if !strings.HasPrefix(query, "label_values(") { // Grafana's own, not PromQL
+			rules += fmt.Sprintf("  - {record: query_%d, expr: %q}\n", i, grafana.Replace(query))
+		}
+	}
+	file := filepath.Join(t.TempDir(), "rules.yaml")
+	must(t, os.WriteFile(file, []byte(rules), 0o600))
+	if out, err := exec.Command("promtool", "check", "rules", file).CombinedOutput(); err != nil {
+		t.Errorf("promtool: %v\n%s", err, out)
 	}
 }
 
