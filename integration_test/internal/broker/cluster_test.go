@@ -32,7 +32,7 @@ func TestOneNode(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			topic := createTopic(t, admin, configs)
 			eventually(t, func() bool {
-				produce(t, admin, topic, "key", "value")
+				produce(t, admin, topic, "value")
 				consumer := connect(t, cluster.Addrs, kgo.ConsumeTopics(topic))
 				defer consumer.Close()
 				return first(t, consumer).Offset > 0
@@ -42,7 +42,7 @@ func TestOneNode(t *testing.T) {
 
 	t.Run("restart", func(t *testing.T) {
 		topic := createTopic(t, admin, nil)
-		produce(t, admin, topic, "key", "kept")
+		produce(t, admin, topic, "kept")
 		node := cluster.Nodes[0]
 		wantError(t, node.Start(deadline(t)), "already running")
 		must(t, node.Stop(deadline(t)))
@@ -98,7 +98,7 @@ func TestLeaderMovesWhenItsNodeIsKilled(t *testing.T) {
 	cluster := start(t, broker.Options{Nodes: 3})
 	client := connect(t, cluster.Addrs)
 	topic := createTopic(t, client, nil)
-	produce(t, client, topic, "key", "before")
+	produce(t, client, topic, "before")
 	leader := func() int32 {
 		topics, err := kadm.NewClient(client).ListTopics(deadline(t), topic)
 		if err != nil || topics.Error() != nil {
@@ -111,7 +111,7 @@ func TestLeaderMovesWhenItsNodeIsKilled(t *testing.T) {
 	eventually(t, func() bool { old = leader(); return old >= 0 })
 	cluster.Nodes[old].Kill()
 	eventually(t, func() bool { now := leader(); return now >= 0 && now != old })
-	produce(t, client, topic, "key", "after")
+	produce(t, client, topic, "after")
 	if got := string(first(t, connect(t, cluster.Addrs, kgo.ConsumeTopics(topic))).Value); got != "before" {
 		t.Errorf("the new leader's log starts with %q, want before", got)
 	}

@@ -26,7 +26,7 @@ func TestSharedServesAGroup(t *testing.T) {
 
 	client := connect(t, b.Addrs)
 	topic := createTopic(t, client, nil)
-	produce(t, client, topic, "key", "value")
+	produce(t, client, topic, "value")
 	member := connect(t, b.Addrs, kgo.ConsumerGroup(topic), kgo.ConsumeTopics(topic), kgo.SessionTimeout(6*time.Second))
 	if got := string(first(t, member).Value); got != "value" {
 		t.Errorf("read %q, want value", got)
@@ -115,9 +115,9 @@ func createTopic(t *testing.T, client *kgo.Client, configs map[string]*string) s
 	return topic
 }
 
-func produce(t *testing.T, client *kgo.Client, topic, key, value string) {
+func produce(t *testing.T, client *kgo.Client, topic, value string) {
 	t.Helper()
-	must(t, client.ProduceSync(deadline(t), &kgo.Record{Topic: topic, Key: []byte(key), Value: []byte(value)}).FirstErr())
+	must(t, client.ProduceSync(deadline(t), &kgo.Record{Topic: topic, Key: []byte("key"), Value: []byte(value)}).FirstErr())
 }
 
 func first(t *testing.T, consumer *kgo.Client) *kgo.Record {
