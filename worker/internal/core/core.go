@@ -15,21 +15,22 @@ import (
 
 // Entry and Call are the table's, with this package's bookkeeping.
 type (
-	Entry = dispatch.Entry[tag]
-	Call  = dispatch.Call[tag]
+	Entry = dispatch.Entry[Tag]
+	Call  = dispatch.Call[Tag]
 )
 
-type tag struct {
+// Tag ties an entry to its lane.
+type Tag struct {
 	lane    *Lane
 	segment *segment // holds back the commit, until the entry is finished or journalled
 }
 
 // Observer hears of outcomes, for metrics and traces.
 type Observer interface {
-	// Deferred says that f waits for a retry, having spent attempts.
-	Deferred(f *fact.Fact, attempts int)
+	// Deferred says that f waits for a retry.
+	Deferred(f *fact.Fact)
 	// Finished says how f left the table.
-	Finished(f *fact.Fact, attempts int, how dispatch.Outcome)
+	Finished(f *fact.Fact, how dispatch.Outcome)
 }
 
 // Config is the same for every generation.
@@ -44,7 +45,7 @@ type Config struct {
 type Core struct {
 	cfg      Config
 	observer Observer
-	table    *dispatch.Table[tag]
+	table    *dispatch.Table[Tag]
 	recent   *recent
 	lanes    []*Lane
 	turn     int
@@ -54,12 +55,12 @@ type Core struct {
 // New returns a core with no lanes.
 func New(cfg Config, gate *dispatch.Gate, observer Observer) *Core {
 	c := &Core{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
-	c.table = dispatch.New[tag](cfg.Table, gate, listener{c})
+	c.table = dispatch.New[Tag](cfg.Table, gate, listener{c})
 	return c
 }
 
 // Table gives the calls to make, and takes their results.
-func (c *Core) Table() *dispatch.Table[tag] { return c.table }
+func (c *Core) Table() *dispatch.Table[Tag] { return c.table }
 
 // mergeTurn is how many events a lane may add before the next lane has its turn.
 const mergeTurn = 128
@@ -106,7 +107,7 @@ type listener struct{ *Core }
 func (l listener) Deferred(e *Entry) {
 	e.Tag.lane.open(e)
 	e.Tag.settle()
-	l.observer.Deferred(&e.Fact, e.Attempts)
+	l.observer.Deferred(&e.Fact)
 }
 
 func (l listener) GaveUp(e *Entry, why dispatch.Outcome) {
@@ -124,10 +125,10 @@ func (l listener) Finished(e *Entry, how dispatch.Outcome) {
 		e.Tag.lane.close(e, how) // or a rebuild would revive it
 	}
 	e.Tag.settle()
-	l.observer.Finished(&e.Fact, e.Attempts, how)
+	l.observer.Finished(&e.Fact, how)
 }
 
-func (t *tag) settle() {
+func (t *Tag) settle() {
 	if t.segment != nil {
 		t.segment.unsettled--
 		t.segment = nil

@@ -59,6 +59,9 @@ func (j *journal) TakeWrites() []record.Retry {
 	return writes
 }
 
+// Rebuilt reports whether the lane's table has been restored.
+func (j *journal) Rebuilt() bool { return j.rebuilt }
+
 // Issued returns how many records this owner has made.
 func (j *journal) Issued() int64 { return j.issued }
 
@@ -93,7 +96,7 @@ func (l *Lane) rebuild(now time.Time) {
 	latest := now.Add(l.core.cfg.RetryMax)
 	byOffset := func(a, b record.OpenRecord) int { return cmp.Compare(a.Offset, b.Offset) }
 	for _, open := range slices.SortedFunc(maps.Values(l.view.Open), byOffset) {
-		e := &Entry{Fact: open.Retry.Fact, Tag: tag{lane: l}, Attempts: open.Retry.Attempt, Due: open.Retry.Due}
+		e := &Entry{Fact: open.Retry.Fact, Tag: Tag{lane: l}, Attempts: open.Retry.Attempt, Due: open.Retry.Due}
 		if e.Due.After(latest) {
 			e.Due = latest
 		}

@@ -101,12 +101,12 @@ func (l *Lane) offer(f *fact.Fact, past bool, now time.Time) {
 	case newest:
 		l.core.table.Offer(&Entry{Fact: *f, Tag: l.hold()}, now)
 	default:
-		l.core.observer.Finished(f, 0, dispatch.Replaced)
+		l.core.observer.Finished(f, dispatch.Replaced)
 	}
 }
 
 // hold keeps the commit behind the record being merged until the tag is settled.
-func (l *Lane) hold() tag {
+func (l *Lane) hold() Tag {
 	l.current.unsettled++
-	return tag{lane: l, segment: l.current}
+	return Tag{lane: l, segment: l.current}
 }

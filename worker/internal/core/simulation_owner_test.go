@@ -18,6 +18,8 @@ type owner struct {
 	lanes []*ownedLane
 	calls []*Call
 	dead  bool
+	// lastReplies answers the calls that were under way at the handover.
+	lastReplies map[*Call]dispatch.Result
 }
 
 type ownedLane struct {
@@ -32,12 +34,12 @@ type ownedLane struct {
 
 type unobserved struct{}
 
-func (unobserved) Deferred(*fact.Fact, int)                   {}
-func (unobserved) Finished(*fact.Fact, int, dispatch.Outcome) {}
+func (unobserved) Deferred(*fact.Fact)                   {}
+func (unobserved) Finished(*fact.Fact, dispatch.Outcome) {}
 
 func newOwner(w *world) *owner {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
-	o := &owner{w: w}
+	o := &owner{w: w, lastReplies: map[*Call]dispatch.Result{}}
 	o.core = New(Config{
 		OrderMemory: w.memory, RetryMax: time.Minute,
 		Table: dispatch.Config{
@@ -162,8 +164,7 @@ func (o *owner) complete(*ownedLane) {
 	i := o.w.rng.IntN(len(o.calls))
 	call := o.calls[i]
 	o.calls = slices.Delete(o.calls, i, i+1)
-	// A former owner hears what it likes: its calls have no effect any more.
-	result := dispatch.Result{Missing: []string{call.Entries[0].Hash}}
+	result := o.lastReplies[call]
 	if o.current() {
 		result = o.w.answer(call)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/dispatch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
@@ -190,8 +191,9 @@ func (w *world) handOver() {
 		w.handovers++
 		// The lease ends before the lane moves, so a call takes effect now or never.
 		for _, call := range old.calls {
-			if w.chance(0.5) {
-				w.answer(call)
+			old.lastReplies[call] = dispatch.Result{Failed: true}
+			if w.chance(0.7) {
+				old.lastReplies[call] = w.answer(call)
 			}
 		}
 		if w.chance(0.5) {

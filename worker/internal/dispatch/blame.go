@@ -40,6 +40,22 @@ func (b *blame[T]) succeeded(call uint64) {
 // Doubted reports whether a method is paused because every call is refused.
 func (t *Table[T]) Doubted() bool { return t.methods[0].doubted() || t.methods[1].doubted() }
 
+// BreakStalemate rejects the suspects if they are all that is left and have
+// been refused again and again. It is for callers that have nothing more to
+// offer, and so no way to learn whether the method works.
+func (t *Table[T]) BreakStalemate() {
+	if t.methods[0].suspects.len+t.methods[1].suspects.len < len(t.entries) {
+		return
+	}
+	for op := range t.methods {
+		if m := &t.methods[op]; !m.doubted() && m.probes >= 2 {
+			for _, e := range m.suspects.take(nil, m.suspects.len) {
+				t.listener.GaveUp(e, Rejected)
+			}
+		}
+	}
+}
+
 // isolate returns the next half or suspect to send, if any.
 func (m *method[T]) isolate(now time.Time) []*Entry[T] {
 	suspect := m.suspects.head

@@ -31,8 +31,8 @@ func NewGate(pause func(n int) time.Duration, spacing time.Duration) *Gate {
 	return &Gate{pause: pause, spacing: spacing}
 }
 
-// Outage reports whether calls are failing, and how the latest one did.
-func (g *Gate) Outage() (fbapi.Class, bool) { return g.class, g.failures > 0 }
+// Failing reports whether there is an outage.
+func (g *Gate) Failing() bool { return g.failures > 0 }
 
 // Abandon forgets the calls under way, whose results will never be reported.
 func (g *Gate) Abandon() { g.probing = false }

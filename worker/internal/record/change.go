@@ -51,8 +51,8 @@ func changeOf(f *fact.Fact) *change {
 	return &change{
 		Hash:       f.Hash,
 		Operation:  f.Op.String(),
-		AccountID:  withoutAddress(f.AccountID),
-		AccountURL: withoutAddress(f.AccountURL),
+		AccountID:  WithoutAddress(f.AccountID),
+		AccountURL: WithoutAddress(f.AccountURL),
 		OccurredAt: time.Unix(0, f.Time).UTC(),
 		Source:     sourceOf(f),
 		Trace:      f.Trace,
@@ -96,9 +96,9 @@ func (c *change) fact() (fact.Fact, error) {
 // handle such as /@mary.
 var addressShape = regexp.MustCompile(`[^\s/@=](@|%40)[^\s/@]+\.[^\s/@.]`)
 
-// withoutAddress drops an account field that holds an address, as at sites
+// WithoutAddress drops an account field that holds an address, as at sites
 // whose user ID is the address.
-func withoutAddress(field string) string {
+func WithoutAddress(field string) string {
 	if strings.ContainsAny(field, "@%") && addressShape.MatchString(field) {
 		return ""
 	}

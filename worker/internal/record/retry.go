@@ -32,6 +32,23 @@ type Identity struct {
 	Lanes       int
 }
 
+// Match returns an error, saying what to do, unless the journal that id was
+// found in is the one that a worker with the identity own keeps.
+func (id Identity) Match(own Identity, topic string) error {
+	switch {
+	case id.Group != own.Group:
+		return fmt.Errorf("retry topic %q belongs to group %q: give group %q a --retry-topic of its own", topic, id.Group, own.Group)
+	case id.Destination != own.Destination:
+		return fmt.Errorf("retry topic %q was written for destination %s, not %s: restore the earlier settings, "+
+			"or give the new destination a --group and a retry topic of its own", topic, id.Destination, own.Destination)
+	case id.Lanes != own.Lanes:
+		return fmt.Errorf("retry topic %q was written for %d lanes, not %d: set --lanes %d or, to change the number, "+
+			"wait until `connectsync status` shows no pending retries, stop every worker and name a new --retry-topic",
+			topic, id.Lanes, own.Lanes, id.Lanes)
+	}
+	return nil
+}
+
 // Retry is one record of a lane's journal.
 type Retry struct {
 	Kind  Kind

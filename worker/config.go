@@ -1,0 +1,119 @@
+package worker
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/segmentio/kafka-go/sasl"
+	"go.opentelemetry.io/otel/metric"
+	"go.opentelemetry.io/otel/trace"
+
+	"connectsync/worker/destination"
+	"connectsync/worker/event"
+)
+
+// Config is a Worker's settings. Start from DefaultConfig. docs/configuration.md
+// describes each under its flag, by which errors name it too.
+type Config struct {
+	Brokers []string
+	TLS     *tls.Config
+	SASL    sasl.Mechanism
+
+	Group  string
+	Topics []string
+	// RetryTopic and DeadLetterTopic default to the group's name with .retry and .dead.
+	RetryTopic, DeadLetterTopic string
+	CreateTopics                bool
+	DeadLetterRetention         time.Duration
+	Lanes                       int // 0 derives it from the topics
+	SessionTimeout              time.Duration
+	ShutdownTimeout             time.Duration
+
+	Events      event.Config
+	OrderMemory int
+
+	Destination       destination.Destination
+	CallTimeout       time.Duration
+	BatchSize         int
+	BatchWait         time.Duration
+	MaxInFlight       int
+	MaxCallsPerSecond float64 // 0 is no cap
+
+	RetryInitial, RetryMax time.Duration
+	RetryAttempts          int
+	MaxPending             int
+
+	// Each of these may be nil, and then nothing is reported.
+	Logger         *slog.Logger
+	TracerProvider trace.TracerProvider
+	MeterProvider  metric.MeterProvider
+}
+
+// DefaultConfig returns the defaults for a destination of this kind. It lacks
+// only Brokers and Destination.
+func DefaultConfig(info destination.Info) Config {
+	return Config{
+		Group: "connectsync", Topics: []string{"user-created", "user-deactivated"},
+		CreateTopics: true, DeadLetterRetention: 14 * 24 * time.Hour,
+		SessionTimeout: 30 * time.Second, ShutdownTimeout: 25 * time.Second, OrderMemory: 100_000,
+		CallTimeout: 30 * time.Second, BatchSize: info.MaxBatch, BatchWait: info.BatchWait, MaxInFlight: info.MaxInFlight,
+		RetryInitial: 5 * time.Second, RetryMax: 15 * time.Minute, RetryAttempts: 20, MaxPending: 200_000,
+	}
+}
+
+var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
+
+func (c *Config) validate() error {
+	var errs []error
+	require := func(ok bool, format string, args ...any) {
+		if !ok {
+			errs = append(errs, fmt.Errorf(format, args...))
+		}
+	}
+	between := func(flag string, n, least, most int) {
+		require(least <= n && n <= most, "%s is %d, but must be from %d to %d", flag, n, least, most)
+	}
+	lasts := func(flag string, d, least, most time.Duration) {
+		require(least <= d && d <= most, "%s is %s, but must be from %s to %s", flag, d, least, most)
+	}
+	const day = 24 * time.Hour
+
+	for i, broker := range c.Brokers {
+		host, port, err := net.SplitHostPort(broker)
+		require(err == nil && host != "" && port != "", "--brokers: entry %d is not of the form host:port", i+1)
+	}
+	require(c.Group != "", "--group must not be empty")
+	require(len(c.Topics) > 0, "--topics must name a topic")
+	for i, topic := range c.Topics {
+		require(topicName.MatchString(topic), "--topics: %q is no valid topic name", topic)
+		require(!slices.Contains(c.Topics[:i], topic), "--topics names %q twice", topic)
+	}
+	for flag, topic := range map[string]string{"--retry-topic": c.RetryTopic, "--dead-letter-topic": c.DeadLetterTopic} {
+		require(topicName.MatchString(topic), "%s: %q is no valid topic name", flag, topic)
+		require(!slices.Contains(c.Topics, topic), "%s: %q is also in --topics", flag, topic)
+	}
+	require(c.RetryTopic != c.DeadLetterTopic, "--retry-topic and --dead-letter-topic must differ")
+
+	between("--lanes", c.Lanes, 0, 10_000)
+	between("--order-memory", c.OrderMemory, 0, 100_000_000)
+	between("--batch-size", c.BatchSize, 1, c.Destination.Info().MaxBatch)
+	between("--max-in-flight", c.MaxInFlight, 1, 256)
+	between("--retry-attempts", c.RetryAttempts, 1, 1_000_000_000)
+	between("--max-pending", c.MaxPending, 1, 100_000_000)
+	lasts("--dead-letter-retention", c.DeadLetterRetention, time.Minute, 3650*day)
+	lasts("--session-timeout", c.SessionTimeout, time.Second, time.Hour)
+	lasts("--shutdown-timeout", c.ShutdownTimeout, time.Second, time.Hour)
+	lasts("--api-timeout", c.CallTimeout, time.Millisecond, time.Hour)
+	lasts("--batch-wait", c.BatchWait, 0, day)
+	lasts("--retry-initial", c.RetryInitial, time.Millisecond, 30*day)
+	lasts("--retry-max", c.RetryMax, time.Millisecond, 30*day)
+	require(c.RetryInitial <= c.RetryMax, "--retry-initial is %s, which is above --retry-max, %s", c.RetryInitial, c.RetryMax)
+	require(c.MaxCallsPerSecond == 0 || c.MaxCallsPerSecond >= 1e-4, "--max-calls-per-second must be 0, for no cap, or at least 0.0001")
+	return errors.Join(errs...)
+}

@@ -1,0 +1,155 @@
+package kafkaio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+
+	"connectsync/worker/internal/fact"
+)
+
+// GroupConfig describes a membership.
+type GroupConfig struct {
+	ID               string
+	Topics           []string // all must exist, or the group is assigned nothing
+	Lanes            int
+	SessionTimeout   time.Duration
+	RebalanceTimeout time.Duration
+}
+
+// HeartbeatInterval is short, because a member learns of a rebalance from its
+// heartbeat, and the whole group waits for it.
+func HeartbeatInterval(sessionTimeout time.Duration) time.Duration {
+	return min(time.Second, sessionTimeout/6)
+}
+
+// JoinGroup starts joining a consumer group that hands out whole lanes.
+func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
+	seeds := slices.Clone(c.cfg.Brokers) // the first that accepts a connection always wins
+	rand.Shuffle(len(seeds), func(i, j int) { seeds[i], seeds[j] = seeds[j], seeds[i] })
+	return kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
+		ID: cfg.ID, Brokers: seeds, Topics: cfg.Topics,
+		Dialer: &kafka.Dialer{
+			ClientID: c.id, DialFunc: c.dial, Timeout: 2 * dialTimeout, TLS: c.cfg.TLS, SASLMechanism: c.cfg.SASL,
+		},
+		GroupBalancers:    []kafka.GroupBalancer{laneBalancer(cfg.Lanes)},
+		HeartbeatInterval: HeartbeatInterval(cfg.SessionTimeout),
+		SessionTimeout:    cfg.SessionTimeout,
+		RebalanceTimeout:  cfg.RebalanceTimeout,
+		JoinGroupBackoff:  250 * time.Millisecond,
+	})
+}
+
+// laneBalancer gives partition p of every topic to the owner of lane p mod L.
+// kafka-go's own balancers go by a partition's place in an unsorted list.
+type laneBalancer int
+
+func (laneBalancer) ProtocolName() string      { return "connectsync-lanes" }
+func (laneBalancer) UserData() ([]byte, error) { return nil, nil }
+
+func (lanes laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kafka.Partition) kafka.GroupMemberAssignments {
+	assignments := kafka.GroupMemberAssignments{}
+	var ids []string
+	for _, member := range members {
+		assignments[member.ID] = map[string][]int{}
+		ids = append(ids, member.ID)
+	}
+	slices.Sort(ids)
+	for _, p := range partitions {
+		topics := assignments[ids[p.ID%int(lanes)%len(ids)]]
+		topics[p.Topic] = append(topics[p.Topic], p.ID)
+	}
+	return assignments
+}
+
+// Member is one generation of a membership.
+type Member struct {
+	Group      string
+	ID         string
+	Generation int32
+}
+
+// Evicted reports whether err says that the group has moved on without this member.
+func Evicted(err error) bool {
+	return errors.Is(err, kafka.IllegalGeneration) || errors.Is(err, kafka.UnknownMemberId)
+}
+
+// Heartbeat returns nil if no later generation exists yet. That still holds
+// while a rebalance waits for this member.
+func (c *Client) Heartbeat(ctx context.Context, m Member) error {
+	reply, err := c.client.Heartbeat(ctx, &kafka.HeartbeatRequest{GroupID: m.Group, GenerationID: m.Generation, MemberID: m.ID})
+	if err == nil && !errors.Is(reply.Error, kafka.RebalanceInProgress) {
+		err = reply.Error
+	}
+	if err != nil {
+		return fmt.Errorf("heartbeat: %w", err)
+	}
+	return nil
+}
+
+// Commit commits all the offsets in one request, under the member's generation.
+func (c *Client) Commit(ctx context.Context, m Member, commits map[fact.Partition]Commit) error {
+	request := &kafka.OffsetCommitRequest{
+		GroupID: m.Group, GenerationID: int(m.Generation), MemberID: m.ID, Topics: map[string][]kafka.OffsetCommit{},
+	}
+	for p, commit := range commits {
+		request.Topics[p.Topic()] = append(request.Topics[p.Topic()],
+			kafka.OffsetCommit{Partition: p.ID(), Offset: commit.Offset, Metadata: commit.Metadata})
+	}
+	reply, err := c.client.OffsetCommit(ctx, request)
+	if err != nil {
+		return fmt.Errorf("commit: %w", err)
+	}
+	for topic, partitions := range reply.Topics {
+		for _, p := range partitions {
+			if p.Error != nil {
+				return fmt.Errorf("commit %s/%d: %w", topic, p.Partition, p.Error)
+			}
+		}
+	}
+	return nil
+}
+
+// GroupState is a group as its coordinator describes it.
+type GroupState struct {
+	State   string
+	Members int
+	Owners  map[fact.Partition]string // member IDs
+}
+
+// DescribeGroup returns who owns what.
+func (c *Client) DescribeGroup(ctx context.Context, group string) (GroupState, error) {
+	state := GroupState{State: "Dead", Owners: map[fact.Partition]string{}}
+	reply, err := c.client.DescribeGroups(ctx, &kafka.DescribeGroupsRequest{GroupIDs: []string{group}})
+	if err != nil {
+		return state, fmt.Errorf("describe group %q: %w", group, explain(err))
+	}
+	for _, g := range reply.Groups {
+		if errors.Is(g.Error, kafka.GroupIdNotFound) {
+			continue
+		}
+		if g.Error != nil {
+			return state, fmt.Errorf("describe group %q: %w", group, g.Error)
+		}
+		state.State, state.Members = g.GroupState, len(g.Members)
+		for _, member := range g.Members {
+			for _, topic := range member.MemberAssignments.Topics {
+				for _, id := range topic.Partitions {
+					state.Owners[fact.PartitionOf(topic.Topic, id)] = member.MemberID
+				}
+			}
+		}
+	}
+	return state, nil
+}
+
+// NoCoordinator reports whether err says that the group's coordinator is not ready yet.
+func NoCoordinator(err error) bool {
+	return errors.Is(err, kafka.GroupCoordinatorNotAvailable) || errors.Is(err, kafka.GroupLoadInProgress) ||
+		errors.Is(err, kafka.NotCoordinatorForGroup)
+}

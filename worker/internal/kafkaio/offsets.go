@@ -1,0 +1,83 @@
+package kafkaio
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/listoffsets"
+
+	"connectsync/worker/internal/fact"
+)
+
+// Bounds returns a partition's first offset, and the one after its last.
+func (c *Client) Bounds(ctx context.Context, p fact.Partition) (start, end int64, err error) {
+	if start, err = c.listOffset(ctx, p, kafka.FirstOffset); err != nil {
+		return 0, 0, err
+	}
+	end, err = c.listOffset(ctx, p, kafka.LastOffset)
+	return start, end, err
+}
+
+// OffsetAt returns the first offset with a timestamp at or after t, or -1 if
+// nothing is that new.
+func (c *Client) OffsetAt(ctx context.Context, p fact.Partition, t time.Time) (int64, error) {
+	return c.listOffset(ctx, p, max(t.UnixMilli(), 0))
+}
+
+func (c *Client) listOffset(ctx context.Context, p fact.Partition, timestamp int64) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	reply, err := c.transport.RoundTrip(ctx, c.client.Addr, &listoffsets.Request{
+		ReplicaID: -1,
+		Topics: []listoffsets.RequestTopic{{Topic: p.Topic(), Partitions: []listoffsets.RequestPartition{
+			{Partition: int32(p.ID()), CurrentLeaderEpoch: -1, Timestamp: timestamp},
+		}}},
+	})
+	if err == nil {
+		err = kafka.UnknownTopicOrPartition
+		for _, topic := range reply.(*listoffsets.Response).Topics {
+			for _, found := range topic.Partitions {
+				if found.ErrorCode == 0 {
+					return found.Offset, nil
+				}
+				err = kafka.Error(found.ErrorCode)
+			}
+		}
+	}
+	return 0, fmt.Errorf("list offsets of %s: %w", p, explain(err))
+}
+
+// Commit is a group's position in a partition.
+type Commit struct {
+	Offset   int64
+	Metadata string
+}
+
+// Committed returns the group's commits. A partition with none is left out.
+func (c *Client) Committed(ctx context.Context, group string, partitions []fact.Partition) (map[fact.Partition]Commit, error) {
+	request := &kafka.OffsetFetchRequest{GroupID: group, Topics: map[string][]int{}}
+	for _, p := range partitions {
+		request.Topics[p.Topic()] = append(request.Topics[p.Topic()], p.ID())
+	}
+	reply, err := c.client.OffsetFetch(ctx, request)
+	if err == nil {
+		err = reply.Error
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read the offsets of group %q: %w", group, explain(err))
+	}
+	commits := map[fact.Partition]Commit{}
+	for topic, found := range reply.Topics {
+		for _, p := range found {
+			if p.Error != nil {
+				return nil, fmt.Errorf("read the offsets of group %q in topic %q: %w", group, topic, p.Error)
+			}
+			if p.CommittedOffset >= 0 {
+				commits[fact.PartitionOf(topic, p.Partition)] = Commit{p.CommittedOffset, p.Metadata}
+			}
+		}
+	}
+	return commits, nil
+}

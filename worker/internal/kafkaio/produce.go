@@ -1,0 +1,102 @@
+package kafkaio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cenkalti/backoff/v4"
+	"github.com/segmentio/kafka-go"
+
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+)
+
+// maxProduceBytes keeps a request well under Kafka's default limit of 1 MiB.
+const maxProduceBytes = 512 << 10
+
+// TooLargeError says that one message does not fit its topic. Those before it
+// were stored.
+type TooLargeError struct {
+	Partition fact.Partition
+	Index     int
+}
+
+func (e *TooLargeError) Error() string {
+	return fmt.Sprintf("a record is too large for topic %q: raise its max.message.bytes", e.Partition.Topic())
+}
+
+// Append stores messages in order, with full acknowledgement, and returns the
+// last one's offset. It tries until ctx ends, telling report of each failure.
+//
+// A request is sent only once the one before it is acknowledged. One that timed
+// out may still land later, so readers can meet second copies, but never a gap.
+func (c *Client) Append(ctx context.Context, p fact.Partition, messages []record.Message, report func(error)) (last int64, err error) {
+	limit := maxProduceBytes
+	for done := 0; done < len(messages); {
+		n, size := fit(messages[done:], limit)
+		err := Retry(ctx, report, func() (err error) {
+			last, err = c.produce(ctx, p, messages[done:done+n], size > limit)
+			if tooLarge(err) {
+				return backoff.Permanent(err)
+			}
+			return err
+		})
+		switch {
+		case err == nil:
+			done += n
+		case !tooLarge(err):
+			return 0, err
+		case n == 1 && size > limit:
+			return 0, &TooLargeError{p, done}
+		default:
+			limit = size / 2
+		}
+	}
+	return last, nil
+}
+
+func tooLarge(err error) bool {
+	return errors.Is(err, kafka.MessageSizeTooLarge) || errors.Is(err, kafka.RecordListTooLarge)
+}
+
+// fit returns how many messages, at least one, go into limit bytes, and their size.
+func fit(messages []record.Message, limit int) (n, size int) {
+	const overhead = 16
+	for ; n < len(messages); n++ {
+		next := size + overhead + messages[n].Size()
+		if n > 0 && next > limit {
+			break
+		}
+		size = next
+	}
+	return n, size
+}
+
+// produce sends one request. An oversized message is compressed, as a topic's
+// limit counts compressed bytes and the original may have fitted only that way.
+func (c *Client) produce(ctx context.Context, p fact.Partition, messages []record.Message, compress bool) (last int64, err error) {
+	now := time.Now()
+	records := make([]kafka.Record, len(messages))
+	for i, m := range messages {
+		records[i] = kafka.Record{Time: now, Key: kafka.NewBytes(m.Key), Value: kafka.NewBytes(m.Value)}
+		for _, h := range m.Headers {
+			records[i].Headers = append(records[i].Headers, kafka.Header(h))
+		}
+	}
+	request := &kafka.ProduceRequest{
+		Topic: p.Topic(), Partition: p.ID(), RequiredAcks: kafka.RequireAll, Records: kafka.NewRecordReader(records...),
+	}
+	if compress {
+		request.Compression = kafka.Gzip
+	}
+	reply, err := c.client.Produce(ctx, request)
+	if err == nil {
+		err = reply.Error
+	}
+	if err != nil {
+		return 0, fmt.Errorf("write to topic %q: %w", p.Topic(), explain(err))
+	}
+	return reply.BaseOffset + int64(len(messages)) - 1, nil
+}

@@ -1,0 +1,83 @@
+package kafkaio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/segmentio/kafka-go"
+)
+
+// PartitionCounts returns the size of each of the topics that exists. The
+// answer may be a few seconds old, and never makes a broker create a topic.
+func (c *Client) PartitionCounts(ctx context.Context, topics []string) (map[string]int, error) {
+	meta, err := c.client.Metadata(ctx, &kafka.MetadataRequest{Topics: topics})
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach Kafka at %s: %w", strings.Join(c.cfg.Brokers, ","), explain(err))
+	}
+	counts := map[string]int{}
+	for _, topic := range meta.Topics {
+		switch {
+		case errors.Is(topic.Error, kafka.UnknownTopicOrPartition):
+		case topic.Error != nil:
+			return nil, fmt.Errorf("topic %q: %w", topic.Name, topic.Error)
+		case len(topic.Partitions) > 0:
+			counts[topic.Name] = len(topic.Partitions)
+		}
+	}
+	return counts, nil
+}
+
+// TopicSpec is a topic to create, with the cluster's default replication.
+type TopicSpec struct {
+	Name       string
+	Partitions int
+	Settings   map[string]string
+}
+
+// Command returns the command that creates the topic by hand.
+func (s TopicSpec) Command() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "kafka-topics.sh --bootstrap-server BROKER --create --topic %s --partitions %d", s.Name, s.Partitions)
+	for _, name := range slices.Sorted(maps.Keys(s.Settings)) {
+		fmt.Fprintf(&b, " --config %s=%s", name, s.Settings[name])
+	}
+	return b.String()
+}
+
+// CreateTopic creates a topic, unless someone else just has.
+func (c *Client) CreateTopic(ctx context.Context, spec TopicSpec) error {
+	topic := kafka.TopicConfig{Topic: spec.Name, NumPartitions: spec.Partitions, ReplicationFactor: -1}
+	for name, value := range spec.Settings {
+		topic.ConfigEntries = append(topic.ConfigEntries, kafka.ConfigEntry{ConfigName: name, ConfigValue: value})
+	}
+	created, err := c.client.CreateTopics(ctx, &kafka.CreateTopicsRequest{Topics: []kafka.TopicConfig{topic}})
+	if err != nil {
+		return err
+	}
+	if err := created.Errors[spec.Name]; !errors.Is(err, kafka.TopicAlreadyExists) {
+		return err
+	}
+	return nil
+}
+
+// TopicSettings returns a topic's settings, or none if they cannot be read:
+// that needs a permission which nothing else does.
+func (c *Client) TopicSettings(ctx context.Context, topic string) map[string]string {
+	described, err := c.client.DescribeConfigs(ctx, &kafka.DescribeConfigsRequest{
+		Resources: []kafka.DescribeConfigRequestResource{{ResourceType: kafka.ResourceTypeTopic, ResourceName: topic}},
+	})
+	if err != nil {
+		return nil
+	}
+	settings := map[string]string{}
+	for _, resource := range described.Resources {
+		for _, entry := range resource.ConfigEntries {
+			settings[entry.ConfigName] = entry.ConfigValue
+		}
+	}
+	return settings
+}

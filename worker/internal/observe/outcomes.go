@@ -1,0 +1,115 @@
+package observe
+
+import (
+	"go.opentelemetry.io/otel/trace"
+
+	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+)
+
+// Outcomes records what becomes of each event of one table. It is not safe for
+// concurrent use.
+type Outcomes struct {
+	t     *Telemetry
+	batch *Batch // whose result is being applied, if any
+}
+
+// Outcomes returns a recorder for one table.
+func (t *Telemetry) Outcomes() *Outcomes { return &Outcomes{t: t} }
+
+// Apply runs complete, and lays the outcomes that it causes to b's call.
+func (o *Outcomes) Apply(b *Batch, complete func()) {
+	o.batch = b
+	complete()
+	o.batch = nil
+	for _, span := range b.attempts {
+		if b.result.Failed {
+			span.SetAttributes(outcomeKey.String("held"))
+			fail(span, b.result.Class.String(), "the call failed whole")
+		} else {
+			span.SetAttributes(outcomeKey.String("given_up"))
+		}
+		span.End()
+	}
+}
+
+// Deferred implements core.Observer.
+func (o *Outcomes) Deferred(f *fact.Fact) {
+	o.t.retries[f.Op].Add(1)
+	if f.Trace != "" {
+		o.spanOf(f, "retry").End()
+	}
+}
+
+// Finished implements core.Observer.
+func (o *Outcomes) Finished(f *fact.Fact, how dispatch.Outcome) {
+	m, outcome := &o.t.metrics, how.String()
+	switch how {
+	case dispatch.Repeated:
+		return
+	case dispatch.Replaced:
+		m.replaced[f.Op].Add(1)
+	case dispatch.Delivered:
+		if o.batch.unverified > 0 {
+			o.batch.unverified--
+			m.unverified[f.Op].Add(1)
+		} else {
+			m.delivered[f.Op].Add(1)
+		}
+	default:
+		m.deadLettered[f.Op].Add(1)
+		outcome = deadLettered
+	}
+	if f.Trace != "" {
+		span := o.spanOf(f, outcome)
+		if how.DeadLetter() {
+			span.SetAttributes(reasonKey.String(how.String()))
+			fail(span, how.String(), "set aside as a dead letter")
+		}
+		span.End()
+	}
+}
+
+// spanOf returns f's present attempt or, outside a call, a span of its own.
+func (o *Outcomes) spanOf(f *fact.Fact, outcome string) trace.Span {
+	var span trace.Span
+	if o.batch != nil {
+		span = o.batch.attempts[f]
+		delete(o.batch.attempts, f)
+	}
+	if span == nil {
+		span = o.t.eventSpan(f, outcome+" "+f.Op.String())
+	}
+	span.SetAttributes(outcomeKey.String(outcome))
+	return span
+}
+
+// LettersStored records dead letters that Kafka has acknowledged.
+func (t *Telemetry) LettersStored(topic string, letters []*record.DeadLetter) {
+	for _, d := range letters {
+		switch d.Reason {
+		case record.Exhausted:
+			t.exhausted.Add(1)
+		case record.Rejected:
+			t.rejected.Add(1)
+		default:
+			t.unreadable.Add(1)
+			t.traceUnreadable(topic, d)
+		}
+	}
+	// One line stands for all that were written together, as they can be millions.
+	first := letters[0]
+	t.Log.WarnContext(within(first.Fact.Trace), "set aside as dead letters", "count", len(letters), "first_reason", first.Reason,
+		"first_detail", first.Detail, "first_partition", first.Fact.Partition.String(), "first_offset", first.Fact.Offset)
+}
+
+func (t *Telemetry) traceUnreadable(topic string, d *record.DeadLetter) {
+	if d.Fact.Trace == "" {
+		return
+	}
+	span := t.eventSpan(&d.Fact, deadLettered, trace.WithAttributes(outcomeKey.String(deadLettered), reasonKey.String(d.Reason)))
+	fail(span, d.Reason, d.Detail)
+	t.publish(trace.ContextWithSpan(within(d.Fact.Trace), span), topic, 1)(true)
+	span.End()
+}

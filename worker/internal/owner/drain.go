@@ -1,0 +1,50 @@
+package owner
+
+import "time"
+
+// drain is the end of a session: read no more, flush what is queued, wait for
+// the calls, then store and commit. Calls are waited for, because one that is
+// merely abandoned can still overtake the next owner's.
+type drain struct {
+	flushUntil, callsUntil time.Time
+	storeFor               time.Duration
+	storeUntil             time.Time // set once the calls are over
+}
+
+func (d *drain) begun() bool { return !d.callsUntil.IsZero() }
+
+// begin starts the drain, or shortens one that has begun.
+func (d *drain) begin(now time.Time, calls, store time.Duration) {
+	if !d.begun() {
+		*d = drain{flushUntil: now.Add(min(flushWindow, calls/2)), callsUntil: now.Add(calls), storeFor: store}
+	}
+	if until := now.Add(calls); until.Before(d.callsUntil) {
+		d.callsUntil = until
+	}
+	d.storeFor = min(d.storeFor, store)
+}
+
+// drained reports whether the session may end.
+func (s *session) drained(now time.Time) bool {
+	d := &s.drain
+	if !d.begun() || len(s.calls) > 0 && now.Before(d.callsUntil) {
+		return false
+	}
+	if d.storeUntil.IsZero() {
+		d.flushUntil, d.storeUntil = now, now.Add(d.storeFor)
+	}
+	if now.After(d.storeUntil) {
+		s.Telemetry.Log.Warn("Kafka did not take the last commit in time; the next owner repeats that work")
+		return true
+	}
+	for _, l := range s.lanes {
+		if l.state != nil && l.state.Rebuilt() && l.state.Confirmed() < l.state.Issued() {
+			return false
+		}
+	}
+	if s.burying {
+		return false
+	}
+	s.startCommit()
+	return !s.committing
+}
