@@ -128,7 +128,8 @@ func (f *Format) previousAddress(v *value) (string, error) {
 func (f *Format) account(s *selector, v *fields, e *Event) error {
 	id, idErr := accountText(&v[slotUserID], MaxAccountID)
 	url, urlErr := accountText(&v[slotAccountURL], MaxAccountURL)
-	both := string(id) + string(url) // one allocation for the two
+	var buf [256]byte
+	both := string(append(append(buf[:0], id...), url...)) // one allocation for the two
 	e.AccountID, e.AccountURL = both[:len(id)], both[len(id):]
 	switch {
 	case idErr != nil:

@@ -73,10 +73,13 @@ func (v *value) isObject() bool { return v.kind == jsonparser.Object }
 
 // blank reports whether the value is missing, null or only white space.
 func (v *value) blank() bool {
-	if v.isString() {
-		return !v.conflict && len(bytes.TrimSpace(v.text)) == 0
+	if v.conflict {
+		return false
 	}
-	return !v.conflict && (!v.exists() || v.kind == jsonparser.Null)
+	if v.isString() {
+		return len(bytes.TrimSpace(v.text)) == 0
+	}
+	return !v.exists() || v.kind == jsonparser.Null
 }
 
 var (

@@ -23,7 +23,8 @@ const (
 // maxType bounds the work spent on a type; a longer one is another type.
 const maxType = 255
 
-// types maps folded type names to their meaning.
+// types maps type names to their meaning: folded, and also as configured, which
+// spares most events the folding.
 type types map[string]kind
 
 var standardTypes = types{"usercreated": kindCreated, "userdeactivated": kindDeactivated, "useremailchanged": kindEmailChanged}
@@ -52,7 +53,7 @@ func newTypes(c Config) (types, error) {
 			case taken && other != list.kind:
 				errs = append(errs, fmt.Errorf("%s: %q is also among %s", list.flag, name, flags[other]))
 			default:
-				t[folded] = list.kind
+				t[folded], t[name] = list.kind, list.kind
 			}
 		}
 	}
@@ -73,6 +74,9 @@ func fold(dst []byte, name string) []byte {
 }
 
 func (t types) of(name []byte) kind {
+	if k, ok := t[string(name)]; ok {
+		return k
+	}
 	if len(bytes.TrimSpace(name)) == 0 {
 		return kindUnstated
 	}
@@ -102,12 +106,12 @@ func (t types) ofCloudEvent(name []byte) kind {
 func (t types) ofTopic(topic string) kind {
 	previous := '.'
 	for i, r := range topic {
-		suffix := string(fold(nil, topic[i:]))
+		suffix := fold(nil, topic[i:])
 		startsWord := !unicode.IsLetter(previous) || unicode.IsLower(previous) && unicode.IsUpper(r)
-		if k, ok := t[suffix]; ok && startsWord {
+		if k, ok := t[string(suffix)]; ok && startsWord {
 			return k
 		}
-		if k, ok := standardTypes[suffix]; ok {
+		if k, ok := standardTypes[string(suffix)]; ok {
 			return k
 		}
 		previous = r

@@ -69,7 +69,11 @@ func plainID(id []byte) bool {
 
 // row copies the values out of the reader's buffers, in one allocation.
 func (v *values) row(number int) Row {
-	all := string(v[roleEmail]) + string(v[roleHash]) + string(v[roleID]) + string(v[roleURL])
+	joined := make([]byte, 0, 512)
+	for _, text := range v {
+		joined = append(joined, text...)
+	}
+	all := string(joined)
 	take := func(r role) (s string) {
 		s, all = all[:len(v[r])], all[len(v[r]):]
 		return s
