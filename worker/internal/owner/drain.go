@@ -13,6 +13,13 @@ type drain struct {
 
 func (d *drain) begun() bool { return !d.callsUntil.IsZero() }
 
+func (d *drain) deadline() time.Time {
+	if d.storeUntil.IsZero() {
+		return d.callsUntil
+	}
+	return d.storeUntil
+}
+
 // begin starts the drain, or shortens one that has begun.
 func (d *drain) begin(now time.Time, calls, store time.Duration) {
 	if !d.begun() {
@@ -33,7 +40,7 @@ func (s *session) drained(now time.Time) bool {
 	if d.storeUntil.IsZero() {
 		d.flushUntil, d.storeUntil = now, now.Add(d.storeFor)
 	}
-	if now.After(d.storeUntil) {
+	if !now.Before(d.storeUntil) {
 		s.Telemetry.Log.Warn("Kafka did not take the last commit in time; the next owner repeats that work")
 		return true
 	}

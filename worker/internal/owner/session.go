@@ -84,7 +84,9 @@ func (s *session) run(ctx, generation context.Context) error {
 		if s.drained(now) {
 			return nil
 		}
-		if wake := s.core.Table().Wake(now); !wake.IsZero() {
+		if s.drain.begun() {
+			alarm.Reset(s.drain.deadline().Sub(now))
+		} else if wake := s.core.Table().Wake(now); !wake.IsZero() {
 			alarm.Reset(wake.Sub(now))
 		}
 		select {

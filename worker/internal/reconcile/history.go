@@ -93,8 +93,12 @@ func (h *History) locate(ctx context.Context, since time.Time, offsets map[fact.
 		if err != nil {
 			return err
 		}
+		oldest, err := h.offsetAt(ctx, p, time.Time{}, end)
+		if err != nil {
+			return err
+		}
 		// What was removed is known to be older only if an older record remains.
-		gap := start > 0 && first <= start
+		gap := start > 0 && first <= oldest
 		if offset, ok := offsets[p]; ok {
 			from = min(from, offset)
 			gap = offset+1 < start || offset >= end || gap && len(offsets) > 1

@@ -1,0 +1,151 @@
+// Package cli is connectsync's commands.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"connectsync/cmd/internal/settings"
+	"connectsync/worker"
+)
+
+// Process is what a command may see of the outside.
+type Process struct {
+	Version        string
+	Args           []string
+	Getenv         func(string) string
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+}
+
+// The exit codes, beside 0.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+	exitPartial = 3 // some rows or dead letters were not delivered
+)
+
+// exitError is an error with an exit code of its own.
+type exitError struct {
+	error
+	code int
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+// usage marks an error as the fault of a flag or setting.
+func usage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{err, exitUsage}
+}
+
+type app struct {
+	Process
+	settings *settings.Settings
+	started  bool // the command line was understood
+}
+
+// Main runs a command and returns its exit code. The end of ctx asks it to stop.
+func Main(ctx context.Context, p Process) int {
+	a := &app{Process: p, settings: settings.New(p.Getenv)}
+	cmd, err := a.root().ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	message, code := a.settings.NameVariables(err.Error()), exitFailure
+	switch exit, ok := errors.AsType[exitError](err); {
+	case ok:
+		code = exit.code
+	case errors.Is(err, worker.ErrNoBrokers):
+		code = exitUsage
+	case !a.started:
+		message, code = fmt.Sprintf("%s\nsee `%s --help`", message, cmd.CommandPath()), exitUsage
+	}
+	for line := range strings.Lines(message) {
+		a.notef("connectsync: %s", strings.TrimSuffix(line, "\n"))
+	}
+	return code
+}
+
+func (a *app) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "connectsync",
+		Short: "Keep Facebook in step with a site's user list",
+		Long: `connectsync reads signups and deactivations from Kafka, and sends their hashed
+addresses to a Meta Custom Audience or to Facebook's retired connect calls.
+Nothing is lost, and the newest event for an address wins.`,
+		Example: `  connectsync demo
+  connectsync check --brokers kafka:9092
+  connectsync run --help`,
+		Version: a.Version, SilenceErrors: true, SilenceUsage: true,
+		PersistentPreRunE: func(*cobra.Command, []string) error {
+			a.started = true
+			return usage(a.settings.Load())
+		},
+	}
+	root.SetArgs(a.Args)
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
+	// Every command accepts every setting, but its help shows only those it uses.
+	for _, group := range a.settings.Groups {
+		root.PersistentFlags().AddFlagSet(group.Flags)
+	}
+	root.SetUsageFunc(a.printUsage)
+	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
+		a.deadLettersCommand(), a.hashCommand(), a.lookupCommand(), a.simulateCommand())
+	return root
+}
+
+// parent returns a command that only holds others.
+func parent(use, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+		return usage(fmt.Errorf("%s needs a command; see `%s --help`", use, cmd.CommandPath()))
+	}}
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+// uses notes which groups of settings a command's help shows.
+func uses(groups ...string) map[string]string {
+	return map[string]string{"settings": strings.Join(groups, ",")}
+}
+
+func (a *app) printUsage(cmd *cobra.Command) error {
+	var b strings.Builder
+	if cmd.HasSubCommands() {
+		fmt.Fprintf(&b, "Usage:\n  %s COMMAND\n\nCommands:\n", cmd.CommandPath())
+	} else {
+		fmt.Fprintf(&b, "Usage:\n  %s\n", cmd.UseLine())
+	}
+	for _, child := range cmd.Commands() {
+		fmt.Fprintf(&b, "  %-13s %s\n", child.Name(), child.Short)
+	}
+	if cmd.HasExample() {
+		fmt.Fprintf(&b, "\nExamples:\n%s\n", cmd.Example)
+	}
+	fmt.Fprintf(&b, "\nFlags:\n%s", cmd.LocalNonPersistentFlags().FlagUsages())
+	shown := strings.FieldsFunc(cmd.Annotations["settings"], func(r rune) bool { return r == ',' })
+	for _, group := range a.settings.Groups {
+		if slices.Contains(shown, group.Name) {
+			fmt.Fprintf(&b, "\n%s settings:\n%s", group.Name, group.Flags.FlagUsages())
+		}
+	}
+	if len(shown) > 0 {
+		fmt.Fprintf(&b, "\nEach setting is also a variable: --batch-size is %s.\n"+
+			"Secrets come only from these variables, or from the file that <VARIABLE>_FILE names:\n  %s\n",
+			settings.Variable("batch-size"), strings.Join(settings.Secrets, "\n  "))
+	}
+	_, err := io.WriteString(cmd.OutOrStderr(), b.String())
+	return err
+}
+
+// notef writes a line for the operator, apart from a command's output.
+func (a *app) notef(format string, args ...any) { _, _ = fmt.Fprintf(a.Stderr, format+"\n", args...) }

@@ -1,0 +1,80 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"connectsync/cmd/internal/demo"
+	"connectsync/cmd/internal/settings"
+	"connectsync/cmd/internal/telemetry"
+	"connectsync/worker"
+)
+
+func (a *app) demoCommand() *cobra.Command {
+	var events string
+	var keepRunning bool
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the worker on an embedded broker and a simulated Facebook",
+		Long: `Run the real worker on an embedded broker and a simulated Facebook that omits
+hashes, while users leave with their retries pending. It compares the final
+state with the events, and exits 1 on a difference. It needs no network.`,
+		Example: `  connectsync demo
+  connectsync demo --destination audiences
+  connectsync demo --events my-events.jsonl --field-email user.mail
+  connectsync demo --keep-running`,
+		Args:        cobra.NoArgs,
+		Annotations: uses(settings.Events),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			scheme, err := a.settings.Scheme()
+			if err != nil {
+				return usage(err)
+			}
+			stage, err := demo.NewStage(scheme, telemetry.DescribeHTTP, a.Stdout)
+			if err != nil {
+				return err
+			}
+			defer stage.Close()
+			a.settings.Prefer("log-level", "error")
+			in, err := a.start(cmd.Context(), launch{destination: stage.Destination, adjust: func(cfg *worker.Config) { a.adjustForDemo(cfg, stage) }})
+			if err != nil {
+				return err
+			}
+			defer in.stop()
+			script, err := stage.Script(events, a.Stdin, in.cfg.Events)
+			if err != nil {
+				return err
+			}
+			if !keepRunning {
+				return stage.Play(cmd.Context(), in.Worker, script, "")
+			}
+			a.settings.Prefer("listen", "127.0.0.1:0")
+			server, address, err := serve(a.settings.Listen, in.endpoints())
+			if err != nil {
+				return err
+			}
+			defer func() { _ = server.Close() }()
+			return stage.Play(cmd.Context(), in.Worker, script, fmt.Sprintf("http://%s/metrics", address))
+		},
+	}
+	cmd.Flags().StringVar(&events, "events", "", "JSON lines to publish, in order, instead of the built-in story; - is standard input")
+	cmd.Flags().BoolVar(&keepRunning, "keep-running", false, "go on afterwards, and print the broker's address for any Kafka client")
+	return cmd
+}
+
+// adjustForDemo keeps the settings of a real cluster away from the demo, and
+// quickens the waits that the user has not chosen.
+func (a *app) adjustForDemo(cfg *worker.Config, stage *demo.Stage) {
+	cfg.Brokers, cfg.TLS, cfg.SASL, cfg.CreateTopics = []string{stage.Broker}, nil, nil, true
+	cfg.Topics = slices.Clone(demo.Topics)
+	cfg.Lanes = 1 // so that events with no key keep their order
+	if !a.settings.IsSet("batch-wait") {
+		cfg.BatchWait = 200 * time.Millisecond
+	}
+	if !a.settings.IsSet("retry-initial") && !a.settings.IsSet("retry-max") {
+		cfg.RetryInitial, cfg.RetryMax = time.Second, 2*time.Second
+	}
+}

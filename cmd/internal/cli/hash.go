@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"connectsync/cmd/internal/export"
+)
+
+func (a *app) hashCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "hash [ADDRESS...]",
+		Short: "Print the hash of each address; reads standard input without arguments",
+		Example: `  connectsync hash mary@example.com
+  connectsync hash --destination audiences < addresses.txt`,
+		RunE: func(_ *cobra.Command, args []string) error {
+			scheme, err := a.settings.Scheme()
+			if err != nil {
+				return usage(err)
+			}
+			out := bufio.NewWriter(a.Stdout)
+			var good, bad int
+			hash := func(place string, n int, address string) {
+				if h, err := scheme.Hash(address); err != nil {
+					bad++
+					a.notef("%s %d: %v", place, n, err)
+				} else {
+					good++
+					_, _ = out.WriteString(h + "\n") // Flush reports the error
+				}
+			}
+			for i, address := range args {
+				hash("argument", i+1, address)
+			}
+			if len(args) == 0 {
+				for line, err := range export.Lines(flushing{a.Stdin, out}) {
+					if err == nil {
+						hash("line", line.Number, line.Text)
+					} else {
+						bad++
+						a.notef("%v", err)
+					}
+				}
+			}
+			switch err := out.Flush(); {
+			case err != nil:
+				return err
+			case bad > 0:
+				return fmt.Errorf("%d of %d could not be hashed", bad, good+bad)
+			case good == 0:
+				return errors.New("the input is empty")
+			}
+			return nil
+		},
+	}
+}
+
+// flushing shows the output so far before it waits for more input.
+type flushing struct {
+	in  io.Reader
+	out *bufio.Writer
+}
+
+func (f flushing) Read(p []byte) (int, error) {
+	if err := f.out.Flush(); err != nil {
+		return 0, err
+	}
+	return f.in.Read(p)
+}

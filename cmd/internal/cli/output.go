@@ -1,0 +1,82 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// table is aligned text that cannot fail until it is written.
+type table struct {
+	text    bytes.Buffer
+	aligned *tabwriter.Writer
+}
+
+func newTable(header ...string) *table {
+	t := new(table)
+	t.aligned = tabwriter.NewWriter(&t.text, 0, 0, 2, ' ', 0)
+	t.row(header...)
+	return t
+}
+
+func (t *table) row(cells ...string) {
+	for i, cell := range cells {
+		cells[i] = printable(cell)
+	}
+	_, _ = fmt.Fprintln(t.aligned, strings.Join(cells, "\t"))
+}
+
+func (t *table) String() string {
+	_ = t.aligned.Flush()
+	return t.text.String()
+}
+
+// printable keeps others' text from breaking a table or driving the terminal.
+func printable(text string) string {
+	if text == "" {
+		return "-"
+	}
+	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+func number[N int | int64](n N) string { return strconv.FormatInt(int64(n), 10) }
+
+func moment(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339)
+}
+
+func writeJSON[T any](out io.Writer, value T) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// timeFlag is a flag that takes a moment.
+type timeFlag struct{ at *time.Time }
+
+func (timeFlag) Type() string     { return "time" }
+func (f timeFlag) String() string { return moment(*f.at) }
+
+func (f timeFlag) Set(value string) error {
+	for _, layout := range []string{time.RFC3339, time.DateOnly} {
+		if at, err := time.Parse(layout, value); err == nil && at.Year() >= 1970 && at.Year() < 2200 {
+			*f.at = at
+			return nil
+		}
+	}
+	return fmt.Errorf("want a time with its zone, such as %s, or a date in UTC", "2026-01-05T10:00:00Z")
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"connectsync/cmd/internal/telemetry"
+	"connectsync/worker"
+	"connectsync/worker/destination"
+)
+
+// instance is a worker and what it reports to.
+type instance struct {
+	*worker.Worker
+	cfg       worker.Config
+	log       *slog.Logger
+	telemetry *telemetry.Telemetry
+}
+
+// launch says how a command sets its worker up.
+type launch struct {
+	// preview, if set, takes the calls in the destination's place, whose URL and
+	// secrets are then not needed.
+	preview io.Writer
+	// destination, if set, replaces that of the settings.
+	destination destination.Destination
+	// needsKafka reports missing brokers along with the other faults.
+	needsKafka bool
+	adjust     func(*worker.Config)
+}
+
+// previewIf returns where a dry run's calls go.
+func (a *app) previewIf(dryRun bool) io.Writer {
+	if dryRun {
+		return a.Stdout
+	}
+	return nil
+}
+
+// start checks the settings, reporting as many faults at once as it can.
+func (a *app) start(ctx context.Context, l launch) (*instance, error) {
+	info, err := a.settings.Info()
+	if err != nil {
+		return nil, usage(err)
+	}
+	d, destinationErr := l.destination, error(nil)
+	if d == nil && l.preview == nil {
+		d, destinationErr = a.settings.Destination(telemetry.DescribeHTTP)
+	}
+	if d == nil || destinationErr != nil {
+		d = destination.Preview(info, l.preview)
+	}
+	cfg, cfgErr := a.settings.Worker(d)
+	if l.adjust != nil {
+		l.adjust(&cfg)
+	}
+	if l.needsKafka && len(cfg.Brokers) == 0 {
+		cfgErr = errors.Join(worker.ErrNoBrokers, cfgErr)
+	}
+	level, json, logErr := a.settings.Logging()
+
+	in := &instance{log: telemetry.NewLog(a.Stderr, level, json)}
+	if in.telemetry, err = telemetry.Start(ctx, a.Version, in.log); err != nil {
+		return nil, usage(err)
+	}
+	cfg.Logger, cfg.TracerProvider, cfg.MeterProvider = in.log, in.telemetry.Tracers, in.telemetry.Meters
+	in.cfg = cfg
+	in.Worker, err = worker.New(cfg)
+	if err = errors.Join(cfgErr, destinationErr, logErr, err); err != nil {
+		in.telemetry.Stop(0)
+		return nil, usage(err)
+	}
+	return in, nil
+}
+
+// stop flushes the telemetry, in the share of the shutdown limit that Run leaves.
+func (in *instance) stop() {
+	in.Close()
+	in.telemetry.Stop(min(2*time.Second, in.cfg.ShutdownTimeout/12))
+}

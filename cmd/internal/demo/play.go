@@ -1,0 +1,133 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"golang.org/x/sync/errgroup"
+
+	"connectsync/worker"
+)
+
+// patience is how long the demo waits without any progress.
+const patience = time.Minute
+
+// Play runs w through the script and compares the result. With a metrics URL,
+// it then goes on until ctx ends.
+func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, metrics string) error {
+	s.sayf("The worker runs on an embedded Kafka broker, against a simulated Facebook (%s).", s.scheme)
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	group, running := errgroup.WithContext(running)
+	group.Go(func() error { return w.Run(running) })
+	group.Go(func() error {
+		defer stop()
+		p := &progress{Stage: s, worker: w}
+		if err := p.perform(running, script); err != nil || metrics == "" {
+			return err
+		}
+		s.sayf("\nStill running; Ctrl-C stops it.\n  broker   %s\n  topics   %s\n  metrics  %s", s.Broker, strings.Join(Topics, ", "), metrics)
+		s.sayf(`Try: echo '{"email":"mary@example.com"}' | kcat -P -b %s -t %s`, s.Broker, createdTopic)
+		for p.pause(running) {
+			p.show()
+		}
+		return nil
+	})
+	err := group.Wait()
+	if err != nil && ctx.Err() != nil {
+		return errors.New("interrupted")
+	}
+	return err
+}
+
+// progress follows the worker.
+type progress struct {
+	*Stage
+	worker  *worker.Worker
+	shown   worker.Totals
+	changed time.Time
+}
+
+func (p *progress) perform(ctx context.Context, script Script) error {
+	start := time.Now()
+	transport := new(kafka.Transport)
+	defer transport.CloseIdleConnections()
+	writer := &kafka.Writer{
+		Addr: kafka.TCP(p.Broker), Transport: transport, Balancer: kafka.Murmur2Balancer{},
+		RequiredAcks: kafka.RequireAll, BatchSize: 1000, BatchTimeout: 5 * time.Millisecond,
+	}
+	defer func() { _ = writer.Close() }()
+	for _, act := range script.acts {
+		p.sayf("\n%s.", act.title)
+		if err := writer.WriteMessages(ctx, act.messages...); err != nil {
+			return fmt.Errorf("publish the events: %w", err)
+		}
+		if err := p.await(ctx, act); err != nil {
+			return err
+		}
+	}
+	return p.compare(script, time.Since(start))
+}
+
+func (p *progress) await(ctx context.Context, act act) error {
+	for p.changed = time.Now(); p.pause(ctx); {
+		p.show()
+		if act.retries > 0 && p.shown.Retries >= act.retries {
+			return nil
+		}
+		// Status can fail while the worker is still creating its topics.
+		status, err := p.worker.Status(ctx)
+		if err == nil && status.Lag == 0 && status.PendingRetries == 0 {
+			p.show()
+			return nil
+		}
+		if time.Since(p.changed) > patience {
+			return errors.Join(fmt.Errorf("the worker has made no progress for %s", patience), err)
+		}
+	}
+	return ctx.Err()
+}
+
+func (p *progress) pause(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(250 * time.Millisecond):
+		return true
+	}
+}
+
+func (p *progress) show() {
+	if t := p.worker.Totals(); t != p.shown {
+		p.shown, p.changed = t, time.Now()
+		p.sayf("  delivered %5d   retries %5d   replaced by a later event %4d   registered now %5d", t.Delivered, t.Retries, t.Replaced, p.sim.Count())
+	}
+}
+
+func (p *progress) compare(script Script, took time.Duration) error {
+	var expected, missing, wrong int
+	for hash, want := range script.want {
+		if want {
+			expected++
+			if !p.sim.Has(hash) {
+				missing++
+			}
+		}
+	}
+	for hash := range p.sim.Registered() {
+		if !script.want[hash] {
+			wrong++
+		}
+	}
+	p.sayf("\nAfter %d calls in %.1f s: %d registered, %d expected; %d missing, %d wrongly registered; %d skipped, %d dead letters.",
+		p.sim.Stats().Calls, took.Seconds(), p.sim.Count(), expected, missing, wrong, p.shown.Skipped, p.shown.DeadLetters)
+	if missing+wrong > 0 {
+		return errors.New("the final state differs from the events")
+	}
+	p.sayf("OK: every address is in the state of its newest event.")
+	return nil
+}

@@ -1,0 +1,130 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"connectsync/fbapi"
+	"connectsync/fbapi/audiences"
+	"connectsync/fbapi/fbsim"
+	"connectsync/hashing"
+	"connectsync/worker/destination"
+)
+
+type apiSettings struct {
+	destination, url, key, format, audienceID string
+	allowHTTP, limitedDataUse                 bool
+}
+
+// Scheme returns the destination's kind.
+func (s *Settings) Scheme() (hashing.Scheme, error) {
+	for _, scheme := range []hashing.Scheme{hashing.Connect, hashing.Audiences} {
+		if strings.EqualFold(s.api.destination, scheme.String()) {
+			return scheme, nil
+		}
+	}
+	return 0, fmt.Errorf("--destination is %q, but must be connect or audiences", s.api.destination)
+}
+
+// apiKey is no secret, but is often kept in a file beside one.
+func (s *Settings) apiKey() (string, error) {
+	if s.api.key != "" {
+		return s.api.key, nil
+	}
+	key, err := s.Secret(Variable("api-key"))
+	return key.Reveal(), err
+}
+
+// Info describes the destination. It needs no URL or secret.
+func (s *Settings) Info() (destination.Info, error) {
+	scheme, err := s.Scheme()
+	if err != nil || scheme == hashing.Audiences {
+		return destination.AudiencesInfo(s.api.audienceID), err
+	}
+	key, err := s.apiKey()
+	return destination.ConnectInfo(key), err
+}
+
+// Wrap wraps a client's transport.
+type Wrap = func(http.RoundTripper) http.RoundTripper
+
+// Destination returns the destination's client.
+func (s *Settings) Destination(wrap Wrap) (destination.Destination, error) {
+	scheme, err := s.Scheme()
+	if err != nil {
+		return nil, err
+	}
+	if scheme == hashing.Audiences {
+		return s.audiences(wrap)
+	}
+	cfg, err := s.Connect()
+	if err != nil {
+		return nil, err
+	}
+	cfg.WrapTransport = wrap
+	d, err := destination.NewConnect(cfg)
+	return d, URLError(err)
+}
+
+// Connect returns the configuration of the connect calls.
+func (s *Settings) Connect() (fbapi.Config, error) {
+	cfg := fbapi.Config{URL: s.api.url, Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP}
+	var keyErr, secretErr, formatErr error
+	if cfg.APIKey, keyErr = s.apiKey(); keyErr == nil {
+		keyErr = required("api-key", cfg.APIKey)
+	}
+	cfg.Secret, secretErr = s.RequiredSecret(APISecret)
+	if strings.EqualFold(s.api.format, "xml") {
+		cfg.Format = fbapi.XML
+	} else if !strings.EqualFold(s.api.format, "json") {
+		formatErr = fmt.Errorf("--api-format is %q, but must be json or xml", s.api.format)
+	}
+	return cfg, errors.Join(required("api-url", cfg.URL), keyErr, secretErr, formatErr)
+}
+
+func (s *Settings) audiences(wrap Wrap) (destination.Destination, error) {
+	token, tokenErr := s.RequiredSecret(AccessToken)
+	secret, secretErr := s.Secret(APISecret)
+	idErr := required("audience-id", s.api.audienceID)
+	if strings.Trim(s.api.audienceID, "0123456789") != "" {
+		idErr = errors.New("--audience-id must be digits")
+	}
+	if err := errors.Join(required("api-url", s.api.url), idErr, tokenErr, secretErr); err != nil {
+		return nil, err
+	}
+	d, err := destination.NewAudiences(audiences.Config{
+		URL: s.api.url, AudienceID: s.api.audienceID, AccessToken: token, AppSecret: secret, LimitedDataUse: s.api.limitedDataUse,
+		Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP, WrapTransport: wrap,
+	})
+	return d, URLError(err)
+}
+
+// Simulator returns the credentials that a simulator should accept.
+func (s *Settings) Simulator() (fbsim.Config, error) {
+	key, keyErr := s.apiKey()
+	secret, secretErr := s.Secret(APISecret)
+	token, tokenErr := s.Secret(AccessToken)
+	cfg := fbsim.Config{APIKey: key, Secret: secret.Reveal(), AccessToken: token.Reveal(), AudienceID: s.api.audienceID}
+	err := errors.Join(keyErr, secretErr, tokenErr)
+	if err == nil && (cfg.APIKey == "" || cfg.Secret == "") && (cfg.AccessToken == "" || cfg.AudienceID == "") {
+		err = fmt.Errorf("the simulator needs --api-key with %s, or --audience-id with %s", APISecret, AccessToken)
+	}
+	return cfg, err
+}
+
+func required(flag, value string) error {
+	if value == "" {
+		return fmt.Errorf("--%s is required", flag)
+	}
+	return nil
+}
+
+// URLError names the setting in a client's refusal. All else has been checked by then.
+func URLError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("--api-url: %s", strings.ReplaceAll(err.Error(), "AllowHTTP", "--allow-http"))
+}
