@@ -51,7 +51,7 @@ func (a *Audiences) Send(ctx context.Context, op event.Op, accounts []fbapi.Acco
 	}
 	reply := Reply{Rejected: result.InvalidDigests, Wait: result.Wait}
 	if result.Received+result.Invalid < len(digests) {
-		reply.Missing = digests // Meta does not say which rows did not arrive
+		reply.Missing, reply.Short = digests, true
 	} else {
 		reply.Unverified = min(result.Invalid, len(digests)) - len(result.InvalidDigests)
 	}

@@ -40,6 +40,8 @@ func (i Info) Name() string { return i.Scheme.String() + ":" + i.Target }
 type Reply struct {
 	// Missing are to be sent again later.
 	Missing []string
+	// Short says that only some of Missing failed to arrive, but not which.
+	Short bool
 	// Rejected are invalid, and become dead letters.
 	Rejected []string
 	// Unverified counts rows that were called invalid without being named.

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"container/heap"
+	"slices"
 	"time"
 
 	"connectsync/fbapi"
@@ -14,6 +15,7 @@ type Result struct {
 	// Wait holds every further call: the server's Retry-After, or its hint to slow down.
 	Wait     time.Duration
 	Missing  []string // hashes left out of a good reply
+	Short    bool     // only some of Missing did not arrive, but which is not known
 	Rejected []string // hashes that a good reply names as invalid
 }
 
@@ -23,8 +25,17 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	m.inFlight--
 	t.inFlight--
 	t.gate.leave(call.ticket, r, now)
+	if r.Short && len(call.Entries) > 1 && slices.ContainsFunc(call.Entries, func(e *Entry[T]) bool { return e.Attempts >= 2 }) {
+		// One row that never arrives would spend the attempts of all that travel with it.
+		r = Result{Failed: true, Class: fbapi.BadData}
+	}
 	if !r.Failed {
-		m.succeeded(call.number)
+		if !r.Short {
+			m.succeeded(call.number)
+		} else if m.doubted() {
+			m.probes++
+			m.probeAt = now.Add(t.gate.pause(m.probes))
+		}
 		t.settle(call.Entries, r, now)
 		return
 	}

@@ -27,6 +27,8 @@ func (o *Outcomes) Apply(b *Batch, complete func()) {
 		if b.result.Failed {
 			span.SetAttributes(outcomeKey.String("held"))
 			fail(span, b.result.Class.String(), "the call failed whole")
+		} else if b.result.Short {
+			span.SetAttributes(outcomeKey.String("held"))
 		} else {
 			span.SetAttributes(outcomeKey.String("given_up"))
 		}

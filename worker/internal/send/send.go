@@ -50,7 +50,7 @@ func Do[T any](ctx context.Context, s *Sender, call *dispatch.Call[T]) Reply[T] 
 		if err != nil {
 			return failure(err), 0, err
 		}
-		return dispatch.Result{Missing: r.Missing, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
+		return dispatch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
 	})
 	return reply
 }
@@ -86,5 +86,7 @@ func (r *Receiver[T]) Apply(reply Reply[T], now time.Time) {
 		r.Doubt.Clear()
 	} else if refused {
 		r.Doubt.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+reply.err.Error())
+	} else if reply.result.Short {
+		r.Doubt.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
 	}
 }

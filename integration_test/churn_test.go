@@ -1,0 +1,177 @@
+package integration_test
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"connectsync/fbapi/fbsim"
+	"connectsync/hashing"
+)
+
+// load has users come and go at random, perRound of them ten times a second,
+// until limit events are published or stop is called.
+func (s *site) load(population, perRound, limit int) (published *atomic.Int64, stop func()) {
+	ctx, cancel := context.WithCancel(s.t.Context())
+	published = new(atomic.Int64)
+	var publishing sync.WaitGroup
+	publishing.Go(func() {
+		for ; ctx.Err() == nil && published.Load() < int64(limit); time.Sleep(100 * time.Millisecond) {
+			var records []*kgo.Record
+			for range perRound {
+				op := []fbsim.Op{fbsim.Register, fbsim.Unregister}[rand.IntN(2)]
+				records = append(records, s.events(op, rand.IntN(population))...)
+			}
+			if err := s.kafka.ProduceSync(context.WithoutCancel(ctx), records...).FirstErr(); err != nil {
+				s.t.Errorf("publish: %v", err)
+				return
+			}
+			published.Add(int64(perRound))
+		}
+	})
+	stop = func() {
+		cancel()
+		publishing.Wait()
+	}
+	s.t.Cleanup(stop)
+	return published, stop
+}
+
+// omitSome makes calls fail in part. An audience cannot say which rows are
+// missing, so one omission there retries a whole call.
+func (s *site) omitSome() {
+	s.sim.SetFaults(fbsim.Faults{OmitRate: map[hashing.Scheme]float64{hashing.Connect: 0.2, hashing.Audiences: 0.002}[s.scheme]})
+}
+
+// awaitLanes waits until the workers own all the lanes between them, and each has some.
+func awaitLanes(t *testing.T, lanes int, workers ...*process) {
+	t.Helper()
+	until(t, "the lanes to be shared out", func() bool {
+		total := 0
+		for _, worker := range workers {
+			owned := int(worker.metric("owned_lanes"))
+			if total += owned; owned == 0 {
+				return false
+			}
+		}
+		return total == lanes
+	})
+}
+
+func TestThreeWorkersUnderChurn(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 6, 6)
+		s.omitSome()
+		s.watchCommits()
+		a, b, c := s.run(), s.run(), s.run()
+		_, stopLoad := s.load(2000, 40, 1_000_000)
+		awaitLanes(t, 6, a, b, c)
+
+		a.kill()
+		a = s.run()
+		awaitLanes(t, 6, a, b, c)
+
+		b.stop()
+		b = s.run()
+		awaitLanes(t, 6, a, b, c)
+
+		c.signal(syscall.SIGSTOP)
+		awaitLanes(t, 6, a, b)
+		c.signal(syscall.SIGCONT)
+		awaitLanes(t, 6, a, b, c)
+
+		stopLoad()
+		// A call that the freeze delayed is mended just after it, not before the commit.
+		eventually(t, "the final state", s.matches)
+		s.settleCleanly()
+	})
+}
+
+// A session timeout beyond the test's patience shows that the lanes were handed
+// over, and the count of rows that nothing had to be repeated.
+func TestGracefulRestartRepeatsNothing(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 4)
+		s.set("SESSION_TIMEOUT=4m", "BATCH_SIZE=10")
+		s.sim.SetFaults(fbsim.Faults{Latency: 20 * time.Millisecond})
+		s.signUp(users(0, 1500)...)
+		for range 3 {
+			before := s.sim.Count()
+			worker := s.run()
+			until(t, "progress", func() bool { return s.sim.Count() > before || before == 1500 })
+			worker.says("joined the group").stop()
+		}
+		s.run()
+		s.settleCleanly()
+		equal(t, "rows sent", s.sim.Stats().Rows, 1500)
+	})
+}
+
+func TestShutdownWaitsForItsCallAndCommits(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 1)
+		call := s.holdCall(fbsim.Faults{})
+		s.signUp(1)
+		worker := s.run("--shutdown-timeout", "2m")
+		call.await()
+		worker.signal(syscall.SIGTERM)
+		until(t, "/readyz to fail", func() bool {
+			status, reason := worker.get("/readyz")
+			return status == http.StatusServiceUnavailable && reason == "shutting down\n"
+		})
+		equal(t, "committed before the reply", s.committedEvents(), 0)
+		call.release()
+		worker.wait(0)
+		equal(t, "committed", s.committedEvents(), 1)
+	})
+}
+
+func TestSlowCallCausesNoRebalance(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 1)
+		s.sim.SetFaults(fbsim.Faults{Latency: 9 * time.Second})
+		s.signUp(1)
+		worker := s.run()
+		s.settleCleanly()
+		equal(t, "generations", worker.metric("rebalances_total"), 1)
+		equal(t, "calls", s.sim.Stats().Calls, 1)
+	})
+}
+
+// The frozen worker's signup is still on its way when another worker has
+// already delivered the deactivation. It lands last, and must be put right.
+func TestCallThatOutlivesOwnershipIsMended(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 1)
+		var delayed atomic.Bool
+		free := make(chan struct{})
+		s.sim.SetFaults(fbsim.Faults{Before: func(fbsim.Op, []string) {
+			if delayed.CompareAndSwap(false, true) {
+				select {
+				case <-free:
+				case <-t.Context().Done():
+				}
+			}
+		}})
+		s.signUp(1)
+		frozen := s.run()
+		until(t, "the call", delayed.Load)
+		frozen.signal(syscall.SIGSTOP)
+		s.leave(1)
+		s.run()
+		s.settle()
+
+		close(free)
+		until(t, "the late signup", func() bool { return s.sim.Has(s.hash(1)) })
+		frozen.signal(syscall.SIGCONT)
+		frozen.says("checked the addresses of late calls")
+		s.settleCleanly()
+	})
+}
