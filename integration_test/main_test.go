@@ -25,6 +25,7 @@ var (
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("test.parallel", "6") // the tests mostly wait; the command line still wins
+	flag.DurationVar(&patience, "patience", patience, "limit on each wait")
 	flag.Parse()
 	code, err := runTests(m)
 	if err != nil {

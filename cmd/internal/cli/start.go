@@ -79,5 +79,5 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 // stop flushes the telemetry, in the share of the shutdown limit that Run leaves.
 func (in *instance) stop() {
 	in.Close()
-	in.telemetry.Stop(min(2*time.Second, in.cfg.ShutdownTimeout/12))
+	in.telemetry.Stop(min(10*time.Second, in.cfg.ShutdownTimeout/12))
 }

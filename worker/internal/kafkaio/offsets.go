@@ -2,6 +2,7 @@ package kafkaio
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -64,6 +65,9 @@ func (c *Client) Committed(ctx context.Context, group string, partitions []fact.
 	reply, err := c.client.OffsetFetch(ctx, request)
 	if err == nil {
 		err = reply.Error
+	}
+	if errors.Is(err, kafka.GroupIdNotFound) {
+		return nil, nil // Apache Kafka answers with no offsets instead
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read the offsets of group %q: %w", group, explain(err))
