@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [realkafka, soak, deploy]
+  build-tags: [realkafka, soak, deploy, mutation]
 
 linters:
   default: standard

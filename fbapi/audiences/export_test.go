@@ -1,0 +1,4 @@
+package audiences
+
+// ReadReply is the reply reader, for fuzzing.
+var ReadReply = readReply
