@@ -96,14 +96,14 @@ func TestRedirectIsNotFollowed(t *testing.T) {
 	target := httptest.NewServer(sim)
 	defer target.Close()
 	err := register(t, answer(307, "", "Location", target.URL+"/restserver.php?"+serverText), fbapi.Config{})
-	if wantFailure(t, err, fbapi.Setup); sim.Stats().Calls != 0 {
+	if _ = wantFailure(t, err, fbapi.Setup); sim.Stats().Calls != 0 {
 		t.Error("the redirect was followed")
 	}
 }
 
 func TestOversizedReply(t *testing.T) {
 	err := register(t, answer(200, "[]"+strings.Repeat(" ", 5<<20)), fbapi.Config{})
-	if wantFailure(t, err, fbapi.Transient); !strings.Contains(err.Error(), "too large") {
+	if _ = wantFailure(t, err, fbapi.Transient); !strings.Contains(err.Error(), "too large") {
 		t.Error(err)
 	}
 }
@@ -116,7 +116,7 @@ func TestErrorLargerThanAnySuccess(t *testing.T) {
 	list := accounts(1)
 	list[0].AccountURL = strings.Repeat("x", 5<<20)
 	_, err := dial(t, sim, fbapi.Config{}).RegisterUsers(t.Context(), list)
-	wantFailure(t, err, fbapi.BadData)
+	_ = wantFailure(t, err, fbapi.BadData)
 }
 
 func TestTimeoutCoversTheBody(t *testing.T) {
@@ -126,7 +126,7 @@ func TestTimeoutCoversTheBody(t *testing.T) {
 		<-r.Context().Done()
 	})
 	err := register(t, stall, fbapi.Config{Timeout: 50 * time.Millisecond})
-	if wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.DeadlineExceeded) {
+	if _ = wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.DeadlineExceeded) {
 		t.Error(err)
 	}
 }
@@ -137,7 +137,7 @@ func TestCancellation(t *testing.T) {
 	defer cancel()
 	sim.SetFaults(fbsim.Faults{Latency: time.Hour, After: func(fbsim.Op, []string) { cancel() }})
 	_, err := dial(t, sim, fbapi.Config{}).RegisterUsers(ctx, accounts(1))
-	if wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.Canceled) {
+	if _ = wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
 }
@@ -149,7 +149,7 @@ func TestReplyThatIsNotHTTP(t *testing.T) {
 			_ = conn.Close()
 		}
 	})
-	wantFailure(t, register(t, garbage, fbapi.Config{}), fbapi.Transient)
+	_ = wantFailure(t, register(t, garbage, fbapi.Config{}), fbapi.Transient)
 }
 
 func TestUntrustedCertificate(t *testing.T) {
@@ -158,7 +158,7 @@ func TestUntrustedCertificate(t *testing.T) {
 	server.StartTLS()
 	defer server.Close()
 	err := register(t, nil, fbapi.Config{URL: server.URL})
-	if wantFailure(t, err, fbapi.Setup); !strings.Contains(err.Error(), "certificate") {
+	if _ = wantFailure(t, err, fbapi.Setup); !strings.Contains(err.Error(), "certificate") {
 		t.Error(err)
 	}
 }

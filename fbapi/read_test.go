@@ -67,7 +67,7 @@ func TestUserIDsMustBeDigits(t *testing.T) {
 	client := dial(t, sim, fbapi.Config{})
 	for _, uid := range []string{"", "1,2", "1) OR (1", "-1", "+1", "007", "mary@example.com"} {
 		_, err := client.QueryEmailHashes(t.Context(), []string{"1", uid})
-		wantFailure(t, err, fbapi.BadData)
+		_ = wantFailure(t, err, fbapi.BadData)
 	}
 	if calls := sim.Stats().Calls; calls != 0 {
 		t.Errorf("%d calls were made", calls)

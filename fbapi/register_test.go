@@ -101,10 +101,10 @@ func TestBadBatchesAreNotSent(t *testing.T) {
 		{{EmailHash: hashes(1)[0], AccountID: "\xff"}},
 	} {
 		_, err := client.RegisterUsers(t.Context(), list)
-		wantFailure(t, err, fbapi.BadData)
+		_ = wantFailure(t, err, fbapi.BadData)
 	}
 	_, err := client.UnregisterUsers(t.Context(), []string{`","`})
-	wantFailure(t, err, fbapi.BadData)
+	_ = wantFailure(t, err, fbapi.BadData)
 	if _, err := client.RegisterUsers(t.Context(), nil); err != nil || sim.Stats().Calls != 0 {
 		t.Errorf("%v, after %d calls", err, sim.Stats().Calls)
 	}

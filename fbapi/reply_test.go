@@ -67,7 +67,7 @@ func TestHashSentTwiceIsMissingOnce(t *testing.T) {
 func TestWrongShapeIsAFailedCall(t *testing.T) {
 	for _, reply := range badReplies {
 		t.Run(reply, func(t *testing.T) {
-			wantFailure(t, register(t, answer(200, expand(reply)), fbapi.Config{}), fbapi.Transient)
+			_ = wantFailure(t, register(t, answer(200, expand(reply)), fbapi.Config{}), fbapi.Transient)
 		})
 	}
 }

@@ -113,8 +113,8 @@ func (s *site) committedEvents() (sum int64) {
 }
 
 // watchCommits fails the test if a committed offset ever falls.
-func (s *site) watchCommits() (stop func()) {
-	ctx, cancel := context.WithCancel(s.t.Context())
+func (s *site) watchCommits() {
+	ctx := s.t.Context()
 	var watching sync.WaitGroup
 	watching.Go(func() {
 		highest := kadm.Offsets{}
@@ -131,12 +131,7 @@ func (s *site) watchCommits() (stop func()) {
 			})
 		}
 	})
-	stop = func() {
-		cancel()
-		watching.Wait()
-	}
-	s.t.Cleanup(stop)
-	return stop
+	s.t.Cleanup(watching.Wait)
 }
 
 // read returns every record of a topic that no transaction has written to.

@@ -168,7 +168,7 @@ func TestBadRowsAreNotSent(t *testing.T) {
 	client := dial(t, sim)
 	for _, rows := range [][]string{{""}, {"mary@example.com"}, {strings.ToUpper(digests(1)[0])}, digests(audiences.MaxBatch + 1)} {
 		_, err := client.Add(t.Context(), rows)
-		wantFailure(t, err, fbapi.BadData, "row")
+		_ = wantFailure(t, err, fbapi.BadData, "row")
 	}
 	if _, err := client.Remove(t.Context(), nil); err != nil || sim.Stats().Calls != 0 {
 		t.Errorf("%v, after %d calls", err, sim.Stats().Calls)
@@ -187,7 +187,7 @@ func TestWrongSettingsDoNotBlameTheRows(t *testing.T) {
 		{"API URL", func(c *audiences.Config) { c.URL += "extra" }},
 	} {
 		_, err := dial(t, newSim(), c.edit).Add(t.Context(), digests(1))
-		wantFailure(t, err, fbapi.Setup, c.advice)
+		_ = wantFailure(t, err, fbapi.Setup, c.advice)
 	}
 }
 
@@ -196,7 +196,7 @@ func TestTokenRotation(t *testing.T) {
 	client := dial(t, sim, func(c *audiences.Config) { c.AccessToken = fbapi.SecretFunc(func() string { return current }) })
 	sim.SetAccessToken("next")
 	_, err := client.Add(t.Context(), digests(1))
-	wantFailure(t, err, fbapi.Setup, "token is expired")
+	_ = wantFailure(t, err, fbapi.Setup, "token is expired")
 	current = "next"
 	if _, err := client.Add(t.Context(), digests(1)); err != nil {
 		t.Error(err)

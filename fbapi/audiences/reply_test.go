@@ -62,7 +62,7 @@ func TestWrongShapeIsAFailedCall(t *testing.T) {
 	for _, reply := range badReplies {
 		t.Run(reply, func(t *testing.T) {
 			_, err := dial(t, answer(200, reply, "")).Add(t.Context(), digests(2))
-			wantFailure(t, err, fbapi.Transient, "")
+			_ = wantFailure(t, err, fbapi.Transient, "")
 		})
 	}
 }

@@ -126,5 +126,5 @@ func URLError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("--api-url: %s", strings.ReplaceAll(err.Error(), "AllowHTTP", "--allow-http"))
+	return fmt.Errorf("--api-url: %s", strings.ReplaceAll(err.Error(), "allow HTTP explicitly", "set --allow-http"))
 }
