@@ -55,6 +55,7 @@ func TestFailuresOfHTTP(t *testing.T) {
 			{HTTPStatus: 429, RetryAfter: time.Minute}:     fbapi.Throttled,
 			{HTTPStatus: 429, CutOff: true}:                fbapi.Throttled,
 			{HTTPStatus: 503, Code: 4}:                     fbapi.Throttled,
+			{HTTPStatus: 429, Code: 2}:                     fbapi.Throttled,
 			{Code: 4, RetryAfter: time.Second}:             fbapi.Throttled,
 			{HTTPStatus: 400}:                              fbapi.Setup,
 			{HTTPStatus: 403}:                              fbapi.Setup,

@@ -74,7 +74,7 @@ func TestErrorCodes(t *testing.T) {
 		class                 fbapi.Class
 		advice                string
 	}{
-		{500, 1, 99, false, fbapi.Transient, "unavailable"},
+		{500, 1, 99, false, fbapi.Transient, "smaller batches"},
 		{400, 1, 99, false, fbapi.Transient, "smaller batches"},
 		{400, 2, 0, false, fbapi.Transient, "temporary"},
 		{400, 100, 0, true, fbapi.Transient, "temporary"},

@@ -66,11 +66,9 @@ func (e *Endpoint) networkFailure(caller, call context.Context, err error) *Fail
 }
 
 // Classify settles the failure of a reply. byCode is what the error code in its
-// body means, or nil if there is no code that the client knows. The code
-// outranks the status, except that a server in trouble cannot blame the data.
+// body means, or nil if there is no code that the client knows.
 func (r Reply) Classify(byCode *Failure) Failure {
-	troubled := r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError
-	if byCode != nil && (!troubled || byCode.Class == Setup || byCode.Class == Throttled) {
+	if byCode != nil && !r.overrules(byCode.Class) {
 		return *byCode
 	}
 	switch status := r.Status; {
@@ -88,6 +86,15 @@ func (r Reply) Classify(byCode *Failure) Failure {
 		return Failure{Class: Setup, Reason: "the server redirects, and redirects are not followed; set the API URL to the final address"}
 	}
 	return Failure{Class: Transient, Reason: "the API failed in a way that this client does not know; try again later, and look up any error code"}
+}
+
+// overrules reports whether the status outranks an error code of this class: a
+// server in trouble cannot blame the data, and 429 says more than "try again".
+func (r Reply) overrules(class Class) bool {
+	if r.Status == http.StatusTooManyRequests {
+		return class == BadData || class == Transient
+	}
+	return class == BadData && r.Status >= http.StatusInternalServerError
 }
 
 // RetryAfter reads the header of that name, as seconds or as a date. It is zero
