@@ -116,8 +116,8 @@ func (s *Stage) ownEvents(in io.Reader, cfg event.Config) (Script, error) {
 			}
 		}
 	}
-	if len(messages) == 0 {
-		return script, errors.New("there are no events in it")
+	if len(script.want) == 0 {
+		return script, errors.New("no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
 	}
 	script.acts = []act{{title: fmt.Sprintf("%d events are published, and Facebook omits some signups once", len(messages)), messages: messages}}
 	return script, nil
