@@ -1,6 +1,8 @@
 package core
 
 import (
+	"sync"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
@@ -36,12 +38,25 @@ type Chunk struct {
 	More bool
 }
 
+// spareItems holds the slices of merged chunks. Making them anew would be two
+// fifths of all that the worker allocates.
+var spareItems = sync.Pool{New: func() any { return new([]Item) }}
+
+// NewItems returns an empty slice for a chunk's items.
+func NewItems() []Item { return *spareItems.Get().(*[]Item) }
+
+func recycle(items []Item) {
+	clear(items)
+	spareItems.Put(new(items[:0]))
+}
+
 // lowWater is the buffered weight under which a partition is fetched again.
 const lowWater = 512
 
 // Input buffers one partition of a lane.
 type Input struct {
 	chunks []Chunk
+	taken  int // items of the first chunk that have been merged
 	weight int
 	merged int64 // the offset after the last record merged
 	// unread says that records may exist beyond the buffer, which the lane's
@@ -52,7 +67,7 @@ type Input struct {
 	newest int64   // when the last buffered record was published
 }
 
-// Feed adds a fetch's result.
+// Feed adds a fetch's result, and takes its items for its own.
 func (in *Input) Feed(chunk Chunk) {
 	for i := range chunk.Items {
 		it := &chunk.Items[i]
@@ -86,18 +101,19 @@ func (in *Input) head() *Item {
 	if len(in.chunks) == 0 {
 		return nil
 	}
-	return &in.chunks[0].Items[0]
+	return &in.chunks[0].Items[in.taken]
 }
 
 func (in *Input) pop() {
 	chunk := &in.chunks[0]
-	it := &chunk.Items[0]
+	it := in.head()
 	in.weight -= it.weight()
 	if !it.Past {
 		in.merged = it.Offset + 1
 	}
-	if chunk.Items = chunk.Items[1:]; len(chunk.Items) == 0 {
-		in.merged = chunk.Next
+	if in.taken++; in.taken == len(chunk.Items) {
+		in.merged, in.taken = chunk.Next, 0
+		recycle(chunk.Items)
 		in.chunks[0] = Chunk{}
 		in.chunks = in.chunks[1:]
 	}
@@ -106,8 +122,9 @@ func (in *Input) pop() {
 // undelivered notes the buffered events. Records not yet fetched are taken to
 // be as old as the last one fetched, and of any kind seen in this partition.
 func (in *Input) undelivered(note func(op event.Op, published int64)) {
+	first := in.taken
 	for _, chunk := range in.chunks {
-		for i := range chunk.Items {
+		for i := first; i < len(chunk.Items); i++ {
 			if it := &chunk.Items[i]; it.Letter == nil && !it.Past {
 				note(it.Op, it.Published)
 				if it.Previous != "" {
@@ -115,6 +132,7 @@ func (in *Input) undelivered(note func(op event.Op, published int64)) {
 				}
 			}
 		}
+		first = 0
 	}
 	for op, seen := range in.kinds {
 		if seen && in.unread && len(in.chunks) > 0 && in.newest != 0 {

@@ -25,7 +25,6 @@ type Source struct {
 
 	decoder   *event.Decoder
 	telemetry *observe.Telemetry
-	lastSize  int
 }
 
 // New returns a source that starts at the reader's position.
@@ -60,12 +59,11 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (core.Chunk, err
 			}}
 		}
 		if chunk.Items == nil {
-			chunk.Items = make([]core.Item, 0, s.lastSize+s.lastSize/8+1)
+			chunk.Items = core.NewItems()
 		}
 		chunk.Items = append(chunk.Items, it)
 		return nil
 	})
-	s.lastSize = len(chunk.Items)
 	s.telemetry.Skipped(skipped)
 	if gone, ok := errors.AsType[*kafkaio.OutOfRangeError](err); ok {
 		s.restart(gone)
