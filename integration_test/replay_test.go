@@ -1,7 +1,6 @@
 package integration_test
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 	"testing"
@@ -26,11 +25,7 @@ func TestReplayNeverUndoesALaterEvent(t *testing.T) {
 		s.run("--retry-attempts", "2")
 		s.settle()
 		s.sim.SetFaults(fbsim.Faults{})
-		s.leave(0)
-		// This one can be read under both settings.
-		left := s.events(fbsim.Unregister, 10)[0]
-		left.Value = fmt.Appendf(nil, `{"mail":%q,%s`, address(10), left.Value[1:])
-		s.publish(left)
+		s.leave(0, 10) // in the standard shape, which --field-email cannot read
 		s.settle()
 		equal(t, "dead letters", len(s.deadLetters()), 8)
 		rows := s.sim.Stats().Rows

@@ -38,6 +38,7 @@ type Worker struct {
 	log       *slog.Logger
 	kafka     *kafkaio.Client
 	format    *event.Format
+	standard  *event.Format
 	telemetry *observe.Telemetry
 	owner     *owner.Worker
 	notReady  atomic.Pointer[string]
@@ -52,11 +53,12 @@ func New(cfg Config) (*Worker, error) {
 	cfg.DeadLetterTopic = cmp.Or(cfg.DeadLetterTopic, cfg.Group+".dead")
 	info := cfg.Destination.Info()
 	format, err := event.NewFormat(cfg.Events, info.Scheme)
-	if err = errors.Join(cfg.validate(), err); err != nil {
+	standard, standardErr := event.NewFormat(event.Config{}, info.Scheme)
+	if err = errors.Join(cfg.validate(), err, standardErr); err != nil {
 		return nil, err
 	}
 
-	w := &Worker{cfg: cfg, format: format, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))}
+	w := &Worker{cfg: cfg, format: format, standard: standard, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))}
 	w.telemetry, err = observe.New(observe.Config{
 		Log:     w.log,
 		Tracers: cmp.Or[trace.TracerProvider](cfg.TracerProvider, tracenoop.NewTracerProvider()),
@@ -116,7 +118,7 @@ func (w *Worker) newGate() *dispatch.Gate {
 }
 
 func (w *Worker) stream() reconcile.Stream {
-	return reconcile.Stream{Kafka: w.kafka, Topics: w.cfg.Topics, Format: w.format, Telemetry: w.telemetry}
+	return reconcile.Stream{Kafka: w.kafka, Topics: w.cfg.Topics, Format: w.format, Standard: w.standard, Telemetry: w.telemetry}
 }
 
 // job returns a run of old facts that lacks only its items and their handler.

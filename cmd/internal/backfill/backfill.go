@@ -45,7 +45,11 @@ type Summary struct {
 }
 
 func (s Summary) String() string {
-	return fmt.Sprintf("%d rows: %d sent, %d sent as a later event says, %d rejected", s.rows(), s.Sent, s.Overridden, s.Rejected)
+	noun := "rows"
+	if s.rows() == 1 {
+		noun = "row"
+	}
+	return fmt.Sprintf("%d %s: %d sent, %d sent as a later event says, %d rejected", s.rows(), noun, s.Sent, s.Overridden, s.Rejected)
 }
 
 func (s Summary) rows() int64 { return s.Sent + s.Overridden + s.Rejected }

@@ -22,9 +22,12 @@ const clockMargin = 5 * time.Minute
 
 // Stream is the event topics.
 type Stream struct {
-	Kafka     *kafkaio.Client
-	Topics    []string
-	Format    *event.Format
+	Kafka  *kafkaio.Client
+	Topics []string
+	Format *event.Format
+	// Standard reads the standard event. A replay is often given the settings of
+	// some odd events, and must still see the ordinary ones that followed them.
+	Standard  *event.Format
 	Telemetry *observe.Telemetry
 }
 
@@ -139,6 +142,7 @@ func (h *History) partitions(ctx context.Context) ([]fact.Partition, error) {
 func (h *History) open(p fact.Partition, offset int64) {
 	s := h.stream
 	h.sources[p] = source.New(s.Kafka.NewReader(p, offset, 4096), offset, s.Format, s.Telemetry)
+	h.sources[p].Fallback = s.Standard.NewDecoder()
 }
 
 // CatchUp reads every partition to its present end, waiting out any outage.

@@ -22,6 +22,8 @@ type Source struct {
 	*kafkaio.Reader
 	// Committed is where the records to handle begin; earlier ones are Past.
 	Committed int64
+	// Fallback, if set, reads what the settings cannot, and removals that they skip.
+	Fallback *event.Decoder
 
 	decoder   *event.Decoder
 	telemetry *observe.Telemetry
@@ -38,7 +40,7 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (core.Chunk, err
 	var chunk core.Chunk
 	topic, now, skipped := s.Partition.Topic(), time.Now(), 0
 	more, err := s.Reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
-		e, err := s.decoder.Decode(ctx, r.Event(topic))
+		e, err := s.decode(ctx, r.Event(topic))
 		it := core.Item{Past: r.Offset < s.Committed, Previous: e.PreviousHash}
 		it.Partition, it.Offset, it.Published = s.Partition, r.Offset, published(r.Time, now)
 		switch {
@@ -71,6 +73,18 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (core.Chunk, err
 	}
 	chunk.Next, chunk.More = max(s.Next, s.Committed), more || err != nil
 	return chunk, err
+}
+
+func (s *Source) decode(ctx context.Context, r event.Record) (event.Event, error) {
+	e, err := s.decoder.Decode(ctx, r)
+	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {
+		return e, err
+	}
+	other, otherErr := s.Fallback.Decode(ctx, r)
+	if otherErr == nil && (other.Op == event.Unregister || !errors.Is(err, event.ErrSkipped)) {
+		return other, nil
+	}
+	return e, err
 }
 
 // restart goes to the log's start, and says what that means.
