@@ -29,6 +29,7 @@ func TestDeliversSignupsAndDeactivations(t *testing.T) {
 		worker.reaches(100, "events_total", `operation="unregister"`, `outcome="delivered"`)
 		worker.reaches(0, "lag_records")
 		worker.reaches(3, "owned_lanes")
+		equal(t, "it took its own new topics for a change", strings.Contains(worker.stderr.String(), "topics have changed"), false)
 		worker.stop()
 	})
 }

@@ -51,8 +51,8 @@ func TestOutageHoldsEverything(t *testing.T) {
 				paused := s.sim.Stats().Calls
 				until(t, "probes", func() bool { return s.sim.Stats().Calls >= paused+8 })
 
-				// Each method probes at most every 187 ms, after 16 calls to find the fault.
-				if calls, limit := s.sim.Stats().Calls, 44+int(time.Since(start)/(187*time.Millisecond/2)); calls > limit {
+				// Each method probes at most every 187 ms, after about 20 calls in each generation to find the fault.
+				if calls, limit := s.sim.Stats().Calls, 44*int(worker.metric("rebalances_total"))+int(time.Since(start)/(187*time.Millisecond/2)); calls > limit {
 					t.Errorf("%d calls, want at most %d", calls, limit)
 				}
 				status, reason := worker.get("/readyz")

@@ -67,14 +67,16 @@ func unlessStopped(ctx context.Context, err error) error {
 // participate is one membership. It ends with ctx, or when the topics change:
 // only leaving and joining again is sure to bring a new assignment.
 func (w *Worker) participate(ctx context.Context, l layout) error {
+	membership, leave := context.WithCancel(ctx)
+	defer leave()
 	group, err := w.kafka.JoinGroup(kafkaio.GroupConfig{
 		ID: w.cfg.Group, Topics: append(slices.Clone(w.cfg.Topics), w.cfg.RetryTopic), Lanes: l.lanes,
 		SessionTimeout: w.cfg.SessionTimeout, RebalanceTimeout: w.owner.RebalanceTimeout(),
+		Blind: func() { time.AfterFunc(time.Second, leave) },
 	})
 	if err != nil {
 		return err
 	}
-	membership, leave := context.WithCancel(ctx)
 	left := make(chan struct{})
 	go func() {
 		defer close(left)
@@ -186,14 +188,24 @@ func (w *Worker) assignedLanes(generation *kafka.Generation, l layout) (lanes []
 }
 
 // awaitChange returns when a topic has changed size or gone, or ctx has ended.
+// A topic must stay missing for a while: the metadata of one that was just
+// created takes a few seconds to arrive.
 func (w *Worker) awaitChange(ctx context.Context, l layout) {
-	for {
+	const goneAfter = 10
+	for missing := 0; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(time.Second):
 		}
-		if counts, err := w.kafka.PartitionCounts(ctx, w.allTopics()); err == nil && !maps.Equal(counts, l.counts) {
+		counts, err := w.kafka.PartitionCounts(ctx, w.allTopics())
+		if err != nil {
+			continue
+		}
+		if missing++; len(counts) == len(l.counts) {
+			missing = 0
+		}
+		if missing >= goneAfter || missing == 0 && !maps.Equal(counts, l.counts) {
 			w.log.Warn("the topics have changed; joining the group again", "partitions", counts, "before", l.counts)
 			return
 		}

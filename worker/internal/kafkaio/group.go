@@ -20,6 +20,10 @@ type GroupConfig struct {
 	Lanes            int
 	SessionTimeout   time.Duration
 	RebalanceTimeout time.Duration
+	// Blind is called if this member, as the leader, had to assign without
+	// seeing every topic, as just after one was created. Nothing else would
+	// bring another rebalance.
+	Blind func()
 }
 
 // HeartbeatInterval is short, because a member learns of a rebalance from its
@@ -37,7 +41,7 @@ func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
 		Dialer: &kafka.Dialer{
 			ClientID: c.id, DialFunc: c.dial, Timeout: 2 * dialTimeout, TLS: c.cfg.TLS, SASLMechanism: c.cfg.SASL,
 		},
-		GroupBalancers:    []kafka.GroupBalancer{laneBalancer(cfg.Lanes)},
+		GroupBalancers:    []kafka.GroupBalancer{laneBalancer{cfg}},
 		HeartbeatInterval: HeartbeatInterval(cfg.SessionTimeout),
 		SessionTimeout:    cfg.SessionTimeout,
 		RebalanceTimeout:  cfg.RebalanceTimeout,
@@ -47,12 +51,12 @@ func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
 
 // laneBalancer gives partition p of every topic to the owner of lane p mod L.
 // kafka-go's own balancers go by a partition's place in an unsorted list.
-type laneBalancer int
+type laneBalancer struct{ GroupConfig }
 
 func (laneBalancer) ProtocolName() string      { return "connectsync-lanes" }
 func (laneBalancer) UserData() ([]byte, error) { return nil, nil }
 
-func (lanes laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kafka.Partition) kafka.GroupMemberAssignments {
+func (b laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kafka.Partition) kafka.GroupMemberAssignments {
 	assignments := kafka.GroupMemberAssignments{}
 	var ids []string
 	for _, member := range members {
@@ -61,8 +65,14 @@ func (lanes laneBalancer) AssignGroups(members []kafka.GroupMember, partitions [
 	}
 	slices.Sort(ids)
 	for _, p := range partitions {
-		topics := assignments[ids[p.ID%int(lanes)%len(ids)]]
+		topics := assignments[ids[p.ID%b.Lanes%len(ids)]]
 		topics[p.Topic] = append(topics[p.Topic], p.ID)
+	}
+	for _, topic := range b.Topics {
+		if !slices.ContainsFunc(partitions, func(p kafka.Partition) bool { return p.Topic == topic }) {
+			b.Blind()
+			break
+		}
 	}
 	return assignments
 }
