@@ -80,3 +80,11 @@ func (f timeFlag) Set(value string) error {
 	}
 	return fmt.Errorf("want a time with its zone, such as %s, or a date in UTC", "2026-01-05T10:00:00Z")
 }
+
+func (a *app) print(asJSON bool, printJSON func() error, text string) error {
+	if asJSON {
+		return printJSON()
+	}
+	_, err := io.WriteString(a.Stdout, text)
+	return err
+}

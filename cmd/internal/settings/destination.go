@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/spf13/pflag"
+
 	"connectsync/fbapi"
 	"connectsync/fbapi/audiences"
 	"connectsync/fbapi/fbsim"
@@ -127,4 +129,16 @@ func URLError(err error) error {
 		return nil
 	}
 	return fmt.Errorf("--api-url: %s", strings.ReplaceAll(err.Error(), "allow HTTP explicitly", "set --allow-http"))
+}
+
+func (s *Settings) destinationFlags(f *pflag.FlagSet) {
+	c, a := &s.worker, &s.api
+	f.StringVar(&a.destination, "destination", "connect", "connect or audiences")
+	f.StringVar(&a.url, "api-url", "", "URL of restserver.php, or the Graph base with its version")
+	f.BoolVar(&a.allowHTTP, "allow-http", false, "allow plain HTTP to hosts other than loopback")
+	f.StringVar(&a.key, "api-key", "", "the application's key (connect)")
+	f.StringVar(&a.format, "api-format", "json", "json or xml (connect)")
+	f.StringVar(&a.audienceID, "audience-id", "", "the Custom Audience's ID (audiences)")
+	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added rows for Limited Data Use (audiences)")
+	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "limit on one call")
 }

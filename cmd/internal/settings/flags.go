@@ -24,18 +24,6 @@ func (s *Settings) kafkaFlags(f *pflag.FlagSet) {
 	f.StringVar(&k.username, "kafka-sasl-username", "", "SASL user")
 }
 
-func (s *Settings) destinationFlags(f *pflag.FlagSet) {
-	c, a := &s.worker, &s.api
-	f.StringVar(&a.destination, "destination", "connect", "connect or audiences")
-	f.StringVar(&a.url, "api-url", "", "URL of restserver.php, or the Graph base with its version")
-	f.BoolVar(&a.allowHTTP, "allow-http", false, "allow plain HTTP to hosts other than loopback")
-	f.StringVar(&a.key, "api-key", "", "the application's key (connect)")
-	f.StringVar(&a.format, "api-format", "json", "json or xml (connect)")
-	f.StringVar(&a.audienceID, "audience-id", "", "the Custom Audience's ID (audiences)")
-	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added rows for Limited Data Use (audiences)")
-	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "limit on one call")
-}
-
 func (s *Settings) deliveryFlags(f *pflag.FlagSet) {
 	c := &s.worker
 	f.IntVar(&c.BatchSize, "batch-size", 0, "accounts in a call (default and most: 1000 for connect, 10000 for audiences)")
@@ -47,27 +35,6 @@ func (s *Settings) deliveryFlags(f *pflag.FlagSet) {
 	f.IntVar(&c.RetryAttempts, "retry-attempts", c.RetryAttempts, "sends of one hash before it becomes a dead letter")
 	f.IntVar(&c.MaxPending, "max-pending", c.MaxPending, "pending retries at which a worker stops reading")
 	f.IntVar(&c.OrderMemory, "order-memory", c.OrderMemory, "recent events of each kind to remember, to catch late ones")
-}
-
-func (s *Settings) eventFlags(f *pflag.FlagSet) {
-	e := &s.worker.Events
-	f.StringVar(&e.Format, "event-format", "auto", "auto, json, cloudevents or debezium")
-	f.StringVar(&e.Fields.Type, "field-type", "", "path of the type, such as meta.kind")
-	f.StringVar(&e.Fields.Email, "field-email", "", "path of the address, such as data.user.email")
-	f.StringVar(&e.Fields.EmailHash, "field-email-hash", "", "path of a ready hash")
-	f.StringVar(&e.Fields.PreviousEmail, "field-previous-email", "", "path of the address that a user gave up")
-	f.StringVar(&e.Fields.UserID, "field-user-id", "", "path of the user's ID")
-	f.StringVar(&e.Fields.AccountURL, "field-account-url", "", "path of the account's URL")
-	f.StringVar(&e.Fields.OccurredAt, "field-occurred-at", "", "path of the event's time")
-	f.StringVar(&e.TypeHeader, "type-header", "", "record header that holds the type")
-	f.Var(list{&e.CreatedTypes}, "created-types", "the site's own types for a signup")
-	f.Var(list{&e.DeactivatedTypes}, "deactivated-types", "the site's own types for a deactivation")
-	f.Var(list{&e.EmailChangedTypes}, "email-changed-types", "the site's own types for a change of address")
-	f.StringVar(&e.AccountURLTemplate, "account-url-template", "", "URL with {user_id}, for accounts that have none")
-	f.StringVar(&e.TimeFormat, "time-format", "auto", "auto, rfc3339, seconds, milliseconds or microseconds")
-	f.StringVar(&e.SoftDeleteField, "soft-delete-field", "", "Debezium column that marks a deleted row, or column=value")
-	f.StringVar(&e.Registry.URL, "schema-registry-url", "", "Confluent Schema Registry, for framed Avro and JSON")
-	f.StringVar(&e.Registry.Username, "schema-registry-username", "", "its user")
 }
 
 func (s *Settings) processFlags(f *pflag.FlagSet) {
