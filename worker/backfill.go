@@ -9,8 +9,8 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/dispatch"
-	"connectsync/worker/internal/reconcile"
+	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/resend"
 )
 
 // Row is one user of an export.
@@ -58,7 +58,7 @@ func (e *GapError) Error() string {
 // retries in memory. With brokers, it never undoes a later event, provided that
 // an interrupted run is resumed; without, it cannot check.
 func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
-	var history *reconcile.History
+	var history *resend.History
 	if len(w.cfg.Brokers) > 0 {
 		var err error
 		if history, err = w.stream().Since(ctx, b.AsOf); err != nil {
@@ -70,12 +70,12 @@ func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	items := make(chan []reconcile.Item, 2)
+	items := make(chan []resend.Item, 2)
 	go w.feedRows(ctx, b, items)
 
 	job := w.job(history)
 	job.Items = items
-	job.Done = func(done []reconcile.Done) error {
+	job.Done = func(done []resend.Done) error {
 		results := make([]Result, len(done))
 		for i, d := range done {
 			results[i] = Result{d.ID, d.Overridden, w.failure(d.Outcome)}
@@ -85,24 +85,24 @@ func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
 	return job.Run(ctx)
 }
 
-func (w *Worker) feedRows(ctx context.Context, b Backfill, items chan<- []reconcile.Item) {
+func (w *Worker) feedRows(ctx context.Context, b Backfill, items chan<- []resend.Item) {
 	const group = 500
 	asOf := int64(math.MinInt64)
 	if !b.AsOf.IsZero() {
 		asOf = b.AsOf.UnixNano()
 	}
-	batch := make([]reconcile.Item, 0, group)
+	batch := make([]resend.Item, 0, group)
 	flush := func() bool {
 		select {
 		case items <- batch:
-			batch = make([]reconcile.Item, 0, group)
+			batch = make([]resend.Item, 0, group)
 			return true
 		case <-ctx.Done():
 			return false
 		}
 	}
 	for row := range b.Rows {
-		it := reconcile.Item{ID: row.ID}
+		it := resend.Item{ID: row.ID}
 		it.Op, it.Time, it.Hash = b.Op, asOf, row.Account.EmailHash
 		if b.Op == event.Register {
 			it.AccountID, it.AccountURL = row.Account.AccountID, row.Account.AccountURL
@@ -119,7 +119,7 @@ func (w *Worker) feedRows(ctx context.Context, b Backfill, items chan<- []reconc
 	}
 }
 
-func (w *Worker) checkGaps(history *reconcile.History, allow bool) error {
+func (w *Worker) checkGaps(history *resend.History, allow bool) error {
 	if len(history.Gaps) == 0 {
 		return nil
 	}
@@ -134,11 +134,11 @@ func (w *Worker) checkGaps(history *reconcile.History, allow bool) error {
 	return nil
 }
 
-func (w *Worker) failure(outcome dispatch.Outcome) string {
+func (w *Worker) failure(outcome batch.Outcome) string {
 	switch outcome {
-	case dispatch.Exhausted:
+	case batch.Exhausted:
 		return fmt.Sprintf("missing from the reply at each of %d attempts", w.cfg.RetryAttempts)
-	case dispatch.Rejected:
+	case batch.Rejected:
 		return "the destination refuses it as invalid"
 	default:
 		return ""

@@ -8,7 +8,7 @@ import (
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/reconcile"
+	"connectsync/worker/internal/resend"
 )
 
 // repairDelay lets a call that was cut off take whatever effect it will.
@@ -64,7 +64,7 @@ func (w *Worker) repair(ctx context.Context, facts []fact.Fact) {
 	w.log.Warn("calls were under way when the lanes were lost; checking their addresses for later events", "addresses", len(facts))
 	watch := w.telemetry.WatchKafka(observe.Fetch)
 	defer watch.Drop()
-	var history *reconcile.History
+	var history *resend.History
 	err := kafkaio.Retry(ctx, watch.Report, func() (err error) {
 		history, err = w.stream().After(ctx, facts)
 		return err
@@ -72,8 +72,8 @@ func (w *Worker) repair(ctx context.Context, facts []fact.Fact) {
 	resent, failed := 0, 0
 	if err == nil {
 		job := w.job(history)
-		job.OnlyOverridden, job.Items = true, reconcile.Numbered(facts)
-		job.Done = func(done []reconcile.Done) error {
+		job.OnlyOverridden, job.Items = true, resend.Numbered(facts)
+		job.Done = func(done []resend.Done) error {
 			for _, d := range done {
 				if d.Outcome.DeadLetter() {
 					failed++

@@ -10,9 +10,9 @@ import (
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/reconcile"
+	"connectsync/worker/internal/read"
 	"connectsync/worker/internal/record"
-	"connectsync/worker/internal/source"
+	"connectsync/worker/internal/resend"
 )
 
 // Replay describes a resending of dead letters.
@@ -87,8 +87,8 @@ func (w *Worker) Replay(ctx context.Context, r Replay) error {
 		return err
 	}
 	job := w.job(history)
-	job.Items = reconcile.Numbered(facts)
-	job.Done = func(done []reconcile.Done) error {
+	job.Items = resend.Numbered(facts)
+	job.Done = func(done []resend.Done) error {
 		for _, d := range done {
 			letter := owners[d.ID]
 			letter.Overridden = letter.Overridden || d.Overridden
@@ -129,7 +129,7 @@ func (w *Worker) factsOf(ctx context.Context, decoder *event.Decoder, stored *re
 	if err != nil {
 		return nil, err
 	}
-	source.Fill(&f, e, time.Now())
+	read.Fill(&f, e, time.Now())
 	if e.PreviousHash != "" {
 		return []fact.Fact{f.Removal(e.PreviousHash), f}, nil
 	}

@@ -22,12 +22,12 @@ import (
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/core"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/owner"
-	"connectsync/worker/internal/reconcile"
+	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/resend"
 	"connectsync/worker/internal/send"
 )
 
@@ -72,11 +72,11 @@ func New(cfg Config) (*Worker, error) {
 	w.owner = &owner.Worker{
 		Kafka: w.kafka, Format: format, Telemetry: w.telemetry, Gate: w.newGate(), Outage: w.telemetry.Troubles.New(),
 		Sender: &send.Sender{Destination: cfg.Destination, Timeout: cfg.CallTimeout, Telemetry: w.telemetry},
-		Core: core.Config{
+		Core: pipeline.Config{
 			OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: info.Name(),
-			Table: dispatch.Config{
+			Table: batch.Config{
 				BatchSize: cfg.BatchSize, BatchWait: cfg.BatchWait, MaxInFlight: cfg.MaxInFlight, MaxPending: cfg.MaxPending,
-				MaxAttempts: cfg.RetryAttempts, RetryDelay: dispatch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
+				MaxAttempts: cfg.RetryAttempts, RetryDelay: batch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
 			},
 		},
 		Group: cfg.Group, RetryTopic: cfg.RetryTopic, DeadLetterTopic: cfg.DeadLetterTopic,
@@ -109,21 +109,21 @@ func (w *Worker) requireBrokers() error {
 // maxPause caps the pauses of an outage, unless the server names a time.
 const maxPause = time.Minute
 
-func (w *Worker) newGate() *dispatch.Gate {
+func (w *Worker) newGate() *batch.Gate {
 	var spacing time.Duration
 	if w.cfg.MaxCallsPerSecond > 0 {
 		spacing = time.Duration(float64(time.Second) / w.cfg.MaxCallsPerSecond)
 	}
-	return dispatch.NewGate(dispatch.Curve(w.cfg.RetryInitial, min(w.cfg.RetryMax, maxPause)), spacing)
+	return batch.NewGate(batch.Curve(w.cfg.RetryInitial, min(w.cfg.RetryMax, maxPause)), spacing)
 }
 
-func (w *Worker) stream() reconcile.Stream {
-	return reconcile.Stream{Kafka: w.kafka, Topics: w.cfg.Topics, Format: w.format, Standard: w.standard, Telemetry: w.telemetry}
+func (w *Worker) stream() resend.Stream {
+	return resend.Stream{Kafka: w.kafka, Topics: w.cfg.Topics, Format: w.format, Standard: w.standard, Telemetry: w.telemetry}
 }
 
 // job returns a run of old facts that lacks only its items and their handler.
-func (w *Worker) job(history *reconcile.History) reconcile.Job {
-	return reconcile.Job{Table: w.owner.Core.Table, Gate: w.newGate(), Sender: w.owner.Sender, History: history}
+func (w *Worker) job(history *resend.History) resend.Job {
+	return resend.Job{Table: w.owner.Core.Table, Gate: w.newGate(), Sender: w.owner.Sender, History: history}
 }
 
 // stallLimit is how long a running worker may make no progress that it could make.

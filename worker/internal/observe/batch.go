@@ -11,7 +11,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 )
 
@@ -31,7 +31,7 @@ type Batch struct {
 	size     int
 	span     trace.Span
 	attempts map[*fact.Fact]trace.Span // in the traces of the sampled events
-	result   dispatch.Result
+	result   batch.Result
 	// unverified is how many more of its deliveries cannot be vouched for.
 	unverified int
 }
@@ -92,7 +92,7 @@ func (b *Batch) Context(ctx context.Context) context.Context {
 
 // Call traces and times the API call. do returns its result, how many rows are
 // unverified, and the error of a call that failed whole.
-func (b *Batch) Call(ctx context.Context, do func(context.Context) (dispatch.Result, int, error)) (dispatch.Result, error) {
+func (b *Batch) Call(ctx context.Context, do func(context.Context) (batch.Result, int, error)) (batch.Result, error) {
 	ctx, span := b.t.tracer.Start(b.Context(ctx), "call", trace.WithSpanKind(trace.SpanKindClient))
 	defer span.End()
 	start := time.Now()

@@ -3,7 +3,7 @@ package observe
 import (
 	"go.opentelemetry.io/otel/trace"
 
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
@@ -36,7 +36,7 @@ func (o *Outcomes) Apply(b *Batch, complete func()) {
 	}
 }
 
-// Deferred implements core.Observer.
+// Deferred implements pipeline.Observer.
 func (o *Outcomes) Deferred(f *fact.Fact) {
 	o.t.retries[f.Op].Add(1)
 	if f.Trace != "" {
@@ -44,15 +44,15 @@ func (o *Outcomes) Deferred(f *fact.Fact) {
 	}
 }
 
-// Finished implements core.Observer.
-func (o *Outcomes) Finished(f *fact.Fact, how dispatch.Outcome) {
+// Finished implements pipeline.Observer.
+func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 	m, outcome := &o.t.metrics, how.String()
 	switch how {
-	case dispatch.Repeated:
+	case batch.Repeated:
 		return
-	case dispatch.Replaced:
+	case batch.Replaced:
 		m.replaced[f.Op].Add(1)
-	case dispatch.Delivered:
+	case batch.Delivered:
 		if o.batch.unverified > 0 {
 			o.batch.unverified--
 			m.unverified[f.Op].Add(1)

@@ -4,12 +4,12 @@ import (
 	"slices"
 	"time"
 
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/send"
 )
 
-func (s *session) startCall(call *core.Call, now time.Time) {
+func (s *session) startCall(call *pipeline.Call, now time.Time) {
 	s.calls[call] = now
 	s.workers.Go(func() {
 		reply := send.Do(s.io, s.Sender, call)
@@ -27,7 +27,7 @@ func (s *session) startCall(call *core.Call, now time.Time) {
 }
 
 // complete applies a reply, and traces the writes that it causes.
-func (s *session) complete(reply send.Reply[core.Tag]) {
+func (s *session) complete(reply send.Reply[pipeline.Tag]) {
 	defer reply.Batch.End()
 	delete(s.calls, reply.Call)
 	before := s.made()

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/core"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/source"
+	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/read"
 )
 
 // fetchBudget is about how many records all partitions fetch at a time.
@@ -17,7 +17,7 @@ const fetchBudget = 16384
 
 // feed fetches one event partition whenever its buffer runs low.
 type feed struct {
-	input   *core.Input
+	input   *pipeline.Input
 	asked   bool
 	demands chan bool    // true: answer at once, as the lane may be waiting
 	end     atomic.Int64 // of the log, for the lag
@@ -50,7 +50,7 @@ func (s *session) openLane(l *ownedLane) error {
 	}
 	from := view.Next
 	s.post(func() {
-		l.state, l.committed = s.core.AddLane(stamp, view, committed), core.Cut{Events: committed}
+		l.state, l.committed = s.core.AddLane(stamp, view, committed), pipeline.Cut{Events: committed}
 		for i, at := range positions {
 			l.feeds = append(l.feeds, s.startFeed(l, i, at))
 		}
@@ -86,11 +86,11 @@ func (s *session) startFeed(l *ownedLane, i int, at position) *feed {
 	reader := s.Kafka.NewReader(p, from, min(max(fetchBudget/owned, 256), 4096))
 	f := &feed{input: l.state.Input(i), demands: make(chan bool, 1)}
 	f.end.Store(at.end)
-	s.workers.Go(func() { s.runFeed(f, source.New(reader, at.Offset, s.Format, s.Telemetry)) })
+	s.workers.Go(func() { s.runFeed(f, read.New(reader, at.Offset, s.Format, s.Telemetry)) })
 	return f
 }
 
-func (s *session) runFeed(f *feed, src *source.Source) {
+func (s *session) runFeed(f *feed, src *read.Source) {
 	watch := s.Telemetry.WatchKafka(observe.Fetch)
 	defer watch.Drop()
 	for failures := 0; ; {
@@ -118,10 +118,10 @@ func (s *session) runFeed(f *feed, src *source.Source) {
 	}
 }
 
-var fetchPause = dispatch.Curve(50*time.Millisecond, time.Second)
+var fetchPause = batch.Curve(50*time.Millisecond, time.Second)
 
 // awaitDemand keeps the lag current while nothing is fetched, as in an outage.
-func (s *session) awaitDemand(f *feed, src *source.Source) (urgent, ok bool) {
+func (s *session) awaitDemand(f *feed, src *read.Source) (urgent, ok bool) {
 	for {
 		select {
 		case <-s.io.Done():
@@ -136,13 +136,13 @@ func (s *session) awaitDemand(f *feed, src *source.Source) (urgent, ok bool) {
 	}
 }
 
-func (s *session) fetch(src *source.Source, urgent bool) (core.Chunk, error) {
+func (s *session) fetch(src *read.Source, urgent bool) (pipeline.Chunk, error) {
 	if !urgent {
 		return src.Fetch(s.io, longPoll)
 	}
 	select {
 	case <-s.io.Done():
-		return core.Chunk{}, s.io.Err()
+		return pipeline.Chunk{}, s.io.Err()
 	case s.fetches <- struct{}{}:
 		defer func() { <-s.fetches }()
 	case <-time.After(time.Second):

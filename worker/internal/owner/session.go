@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/send"
 )
 
@@ -19,8 +19,8 @@ const tickInterval = 500 * time.Millisecond
 type session struct {
 	*Worker
 	ledger   ledger
-	core     *core.Core
-	receiver *send.Receiver[core.Tag]
+	core     *pipeline.Pipeline
+	receiver *send.Receiver[pipeline.Tag]
 	full     *observe.Trouble
 	lanes    []*ownedLane
 
@@ -30,7 +30,7 @@ type session struct {
 	fetches chan struct{} // bounds the backlog fetches being decoded at once
 	err     error
 
-	calls               map[*core.Call]time.Time // by start
+	calls               map[*pipeline.Call]time.Time // by start
 	burying, committing bool
 	publishes           []publish
 	rewritten           time.Time
@@ -40,19 +40,19 @@ type session struct {
 // ownedLane is a lane, and its I/O under way.
 type ownedLane struct {
 	Lane
-	state     *core.Lane // nil until the lane is open
+	state     *pipeline.Lane // nil until the lane is open
 	feeds     []*feed
 	writing   bool
-	committed core.Cut
+	committed pipeline.Cut
 }
 
 func newSession(w *Worker, ledger ledger, lanes []Lane) *session {
 	outcomes := w.Telemetry.Outcomes()
 	s := &session{
-		Worker: w, ledger: ledger, core: core.New(w.Core, w.Gate, outcomes), full: w.Telemetry.Troubles.New(),
-		inbox: make(chan func()), fetches: make(chan struct{}, 3), calls: map[*core.Call]time.Time{},
+		Worker: w, ledger: ledger, core: pipeline.New(w.Core, w.Gate, outcomes), full: w.Telemetry.Troubles.New(),
+		inbox: make(chan func()), fetches: make(chan struct{}, 3), calls: map[*pipeline.Call]time.Time{},
 	}
-	s.receiver = &send.Receiver[core.Tag]{
+	s.receiver = &send.Receiver[pipeline.Tag]{
 		Table: s.core.Table(), Gate: w.Gate, Outcomes: outcomes, Outage: w.Outage, Doubt: w.Telemetry.Troubles.New(),
 	}
 	for _, lane := range lanes {

@@ -8,8 +8,8 @@ import (
 	metricnoop "go.opentelemetry.io/otel/metric/noop"
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/send"
 )
 
@@ -31,7 +31,7 @@ func TestStalled(t *testing.T) {
 		w := &Worker{Telemetry: telemetry, Sender: &send.Sender{Timeout: time.Hour}}
 		w.Core.Table.MaxPending = 1
 		s := newSession(w, nil, nil)
-		s.calls[new(core.Call)] = time.Now().Add(-c.callAge)
+		s.calls[new(pipeline.Call)] = time.Now().Add(-c.callAge)
 		s.report(time.Now().Add(-c.lastTick))
 		if got := w.Stalled(); (got > time.Hour) != c.stalled {
 			t.Errorf("%s: stalled for %s", name, got)

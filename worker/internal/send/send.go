@@ -8,7 +8,7 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/destination"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/observe"
 )
 
@@ -21,14 +21,14 @@ type Sender struct {
 
 // Reply is a call that has ended.
 type Reply[T any] struct {
-	Call   *dispatch.Call[T]
+	Call   *batch.Call[T]
 	Batch  *observe.Batch // the receiver ends it
-	result dispatch.Result
+	result batch.Result
 	err    error
 }
 
 // Do makes the call. It may run beside the table's goroutine.
-func Do[T any](ctx context.Context, s *Sender, call *dispatch.Call[T]) Reply[T] {
+func Do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) Reply[T] {
 	accounts := make([]fbapi.Account, len(call.Entries))
 	var sampled []observe.Sampled
 	partition := call.Entries[0].Partition
@@ -43,29 +43,29 @@ func Do[T any](ctx context.Context, s *Sender, call *dispatch.Call[T]) Reply[T] 
 		}
 	}
 	reply := Reply[T]{Call: call, Batch: s.Telemetry.StartBatch(ctx, call.Op, topic, len(accounts), sampled)}
-	reply.result, reply.err = reply.Batch.Call(ctx, func(ctx context.Context) (dispatch.Result, int, error) {
+	reply.result, reply.err = reply.Batch.Call(ctx, func(ctx context.Context) (batch.Result, int, error) {
 		ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 		defer cancel()
 		r, err := s.Destination.Send(ctx, call.Op, accounts)
 		if err != nil {
 			return failure(err), 0, err
 		}
-		return dispatch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
+		return batch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
 	})
 	return reply
 }
 
-func failure(err error) dispatch.Result {
+func failure(err error) batch.Result {
 	if apiErr, ok := errors.AsType[*fbapi.Error](err); ok {
-		return dispatch.Result{Failed: true, Class: apiErr.Class, Wait: apiErr.RetryAfter}
+		return batch.Result{Failed: true, Class: apiErr.Class, Wait: apiErr.RetryAfter}
 	}
-	return dispatch.Result{Failed: true, Class: fbapi.Transient}
+	return batch.Result{Failed: true, Class: fbapi.Transient}
 }
 
 // Receiver applies replies to a table, and reports its outages.
 type Receiver[T any] struct {
-	Table    *dispatch.Table[T]
-	Gate     *dispatch.Gate
+	Table    *batch.Table[T]
+	Gate     *batch.Gate
 	Outcomes *observe.Outcomes
 	// Outage lasts as long as the gate, and Doubt as long as the table.
 	Outage, Doubt *observe.Trouble

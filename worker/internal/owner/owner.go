@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/core"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/record"
 	"connectsync/worker/internal/send"
 )
@@ -32,10 +32,10 @@ type Worker struct {
 	Kafka     *kafkaio.Client
 	Format    *event.Format
 	Sender    *send.Sender
-	Gate      *dispatch.Gate
+	Gate      *batch.Gate
 	Outage    *observe.Trouble
 	Telemetry *observe.Telemetry
-	Core      core.Config
+	Core      pipeline.Config
 
 	Group, RetryTopic, DeadLetterTopic string
 	SessionTimeout, ShutdownTimeout    time.Duration
@@ -66,7 +66,7 @@ func (w *Worker) Stalled() time.Duration {
 func (w *Worker) Own(ctx, generation context.Context, member kafkaio.Member, identity record.Identity, lanes []Lane) error {
 	ledger := &kafkaLedger{w, &lease{client: w.Kafka, member: member, timeout: w.SessionTimeout}, identity}
 	err := newSession(w, ledger, lanes).run(ctx, generation)
-	if errors.Is(err, errRejoin) || errors.Is(err, core.ErrSuperseded) {
+	if errors.Is(err, errRejoin) || errors.Is(err, pipeline.ErrSuperseded) {
 		w.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
 	}

@@ -1,4 +1,4 @@
-package reconcile
+package resend
 
 import (
 	"context"
@@ -9,11 +9,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/source"
+	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/read"
 )
 
 // clockMargin is how much earlier than asked the topics are read, as an
@@ -34,7 +34,7 @@ type Stream struct {
 // History is the latest event of each address, from some point in the stream on.
 type History struct {
 	stream  Stream
-	sources map[fact.Partition]*source.Source
+	sources map[fact.Partition]*read.Source
 	latest  map[string]*latest
 	only    map[string]bool // if not nil, the hashes worth remembering
 	live    bool            // the first reading has reached the end
@@ -82,7 +82,7 @@ func (h *History) locate(ctx context.Context, since time.Time, offsets map[fact.
 	if err != nil {
 		return err
 	}
-	h.sources = map[fact.Partition]*source.Source{}
+	h.sources = map[fact.Partition]*read.Source{}
 	for _, p := range partitions {
 		start, end, err := h.stream.Kafka.Bounds(ctx, p)
 		if err != nil {
@@ -141,7 +141,7 @@ func (h *History) partitions(ctx context.Context) ([]fact.Partition, error) {
 
 func (h *History) open(p fact.Partition, offset int64) {
 	s := h.stream
-	h.sources[p] = source.New(s.Kafka.NewReader(p, offset, 4096), offset, s.Format, s.Telemetry)
+	h.sources[p] = read.New(s.Kafka.NewReader(p, offset, 4096), offset, s.Format, s.Telemetry)
 	h.sources[p].Fallback = s.Standard.NewDecoder()
 }
 
@@ -161,7 +161,7 @@ func (h *History) read(ctx context.Context) error {
 	}
 	for len(partitions) > 0 {
 		round := partitions[:min(len(partitions), 4)]
-		chunks := make([]core.Chunk, len(round))
+		chunks := make([]pipeline.Chunk, len(round))
 		var fetches errgroup.Group
 		for i, p := range round {
 			if h.sources[p] == nil {
@@ -188,7 +188,7 @@ func (h *History) read(ctx context.Context) error {
 	return nil
 }
 
-func (h *History) addAll(items []core.Item) {
+func (h *History) addAll(items []pipeline.Item) {
 	for i := range items {
 		it := &items[i]
 		if it.Letter != nil {

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/record"
 )
 
@@ -49,5 +49,5 @@ type journalled struct {
 
 type laneCut struct {
 	lane Lane
-	cut  core.Cut
+	cut  pipeline.Cut
 }

@@ -1,4 +1,4 @@
-package core
+package pipeline
 
 import (
 	"flag"
@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
@@ -191,7 +191,7 @@ func (w *world) handOver() {
 		w.handovers++
 		// The lease ends before the lane moves, so a call takes effect now or never.
 		for _, call := range old.calls {
-			old.lastReplies[call] = dispatch.Result{Failed: true}
+			old.lastReplies[call] = batch.Result{Failed: true}
 			if w.chance(0.7) {
 				old.lastReplies[call] = w.answer(call)
 			}

@@ -1,22 +1,22 @@
-// Package core keeps the delivery promise for the lanes that one owner holds:
+// Package pipeline keeps the delivery promise for the lanes that one owner holds:
 // it merges their partitions, journals their retries and says what may be
 // committed. It has no sockets, goroutines or clock, and is not safe for
 // concurrent use. docs/delivery.md explains the design.
-package core
+package pipeline
 
 import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
 
 // Entry and Call are the table's, with this package's bookkeeping.
 type (
-	Entry = dispatch.Entry[Tag]
-	Call  = dispatch.Call[Tag]
+	Entry = batch.Entry[Tag]
+	Call  = batch.Call[Tag]
 )
 
 // Tag ties an entry to its lane.
@@ -30,22 +30,22 @@ type Observer interface {
 	// Deferred says that f waits for a retry.
 	Deferred(f *fact.Fact)
 	// Finished says how f left the table.
-	Finished(f *fact.Fact, how dispatch.Outcome)
+	Finished(f *fact.Fact, how batch.Outcome)
 }
 
 // Config is the same for every generation.
 type Config struct {
-	Table       dispatch.Config
+	Table       batch.Config
 	OrderMemory int           // events of each kind to remember
 	RetryMax    time.Duration // caps the due times that other owners wrote
 	Destination string        // named in dead letters
 }
 
 // Core is one owner's state, from an assignment to its end.
-type Core struct {
+type Pipeline struct {
 	cfg      Config
 	observer Observer
-	table    *dispatch.Table[Tag]
+	table    *batch.Table[Tag]
 	recent   *recent
 	lanes    []*Lane
 	turn     int
@@ -53,20 +53,20 @@ type Core struct {
 }
 
 // New returns a core with no lanes.
-func New(cfg Config, gate *dispatch.Gate, observer Observer) *Core {
-	c := &Core{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
-	c.table = dispatch.New[Tag](cfg.Table, gate, listener{c})
+func New(cfg Config, gate *batch.Gate, observer Observer) *Pipeline {
+	c := &Pipeline{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
+	c.table = batch.New[Tag](cfg.Table, gate, listener{c})
 	return c
 }
 
 // Table gives the calls to make, and takes their results.
-func (c *Core) Table() *dispatch.Table[Tag] { return c.table }
+func (c *Pipeline) Table() *batch.Table[Tag] { return c.table }
 
 // mergeTurn is how many events a lane may add before the next lane has its turn.
 const mergeTurn = 128
 
 // Admit moves buffered events into the table while it has room.
-func (c *Core) Admit(now time.Time) {
+func (c *Pipeline) Admit(now time.Time) {
 	for idle := 0; idle < len(c.lanes); {
 		room := c.table.Room()
 		if room == 0 {
@@ -83,7 +83,7 @@ func (c *Core) Admit(now time.Time) {
 
 // Oldest returns, for each operation, when the oldest event that may still be
 // undelivered was published, in Unix nanoseconds; 0 if there is none.
-func (c *Core) Oldest() (published [2]int64) {
+func (c *Pipeline) Oldest() (published [2]int64) {
 	note := func(op event.Op, at int64) {
 		if published[op] == 0 || at < published[op] {
 			published[op] = at
@@ -102,7 +102,7 @@ func (c *Core) Oldest() (published [2]int64) {
 
 // listener turns the table's outcomes into journal records, dead letters and
 // commit progress.
-type listener struct{ *Core }
+type listener struct{ *Pipeline }
 
 func (l listener) Deferred(e *Entry) {
 	e.Tag.lane.open(e)
@@ -110,9 +110,9 @@ func (l listener) Deferred(e *Entry) {
 	l.observer.Deferred(&e.Fact)
 }
 
-func (l listener) GaveUp(e *Entry, why dispatch.Outcome) {
+func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 	letter := &record.DeadLetter{Fact: e.Fact, Attempts: e.Attempts}
-	if why == dispatch.Exhausted {
+	if why == batch.Exhausted {
 		letter.Reason, letter.Detail = record.Exhausted, "missing from the reply at every attempt"
 	} else {
 		letter.Reason, letter.Detail = record.Rejected, "the destination refuses this account as invalid"
@@ -120,7 +120,7 @@ func (l listener) GaveUp(e *Entry, why dispatch.Outcome) {
 	l.post(letter, func() { l.table.Buried(e, why) })
 }
 
-func (l listener) Finished(e *Entry, how dispatch.Outcome) {
+func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Pending() {
 		e.Tag.lane.close(e, how) // or a rebuild would revive it
 	}

@@ -1,6 +1,6 @@
 //go:build mutation
 
-package core
+package pipeline
 
 import (
 	"encoding/json"
@@ -15,10 +15,10 @@ import (
 // safeguard removed, through a build overlay, and expects TestSimulation to fail.
 func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 	for _, m := range []struct{ safeguard, file, from, to string }{
-		{"closing record after a replacement", "core.go", "if e.Pending() {", "if e.Pending() && how != dispatch.Replaced {"},
-		{"closing record after a delivery", "core.go", "if e.Pending() {", "if e.Pending() && how != dispatch.Delivered {"},
-		{"closing record after a dead letter", "core.go", "if e.Pending() {", "if e.Pending() && !how.DeadLetter() {"},
-		{"dead letter stored first", "core.go", "l.post(letter, func() { l.table.Buried(e, why) })", "l.post(letter, func() {}); l.table.Buried(e, why)"},
+		{"closing record after a replacement", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Replaced {"},
+		{"closing record after a delivery", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Delivered {"},
+		{"closing record after a dead letter", "pipeline.go", "if e.Pending() {", "if e.Pending() && !how.DeadLetter() {"},
+		{"dead letter stored first", "pipeline.go", "l.post(letter, func() { l.table.Buried(e, why) })", "l.post(letter, func() {}); l.table.Buried(e, why)"},
 		{"commit waits for the journal", "cut.go", " && l.Confirmed() >= l.candidateSeq", ""},
 		{"commit waits for delivery", "cut.go", " && l.ended[0].unsettled == 0", ""},
 		{"rebuild before sending", "lane.go", "if !l.rebuilt {", "if false {"},
@@ -28,7 +28,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"memory refreshed at a handover", "lane.go", "len(l.inputs) == 1 ||", "past || len(l.inputs) == 1 ||"},
 		{"memory refreshed first", "lane.go", "case it.Past != other.Past:", "case false:"},
 		{"removal last on a tie", "../fact/fact.go", "return r.Op == event.Register && other.Op == event.Unregister", "return false"},
-		{"one call at a time for a hash", "../dispatch/table.go", "if present.inFlight {", "if false {"},
+		{"one call at a time for a hash", "../batch/table.go", "if present.inFlight {", "if false {"},
 		{"former owners fenced", "../record/view.go", "case r.Owner < v.Fence.Owner:", "case false:"},
 		{"second copies ignored", "../record/view.go", "case r.Owner == v.Fence.Owner && r.Seq <= v.Fence.Seq:", "case false:"},
 		{"fence kept across the cut", "../record/view.go", "return v.Next, v.Fence", "return v.Next, Fence{}"},

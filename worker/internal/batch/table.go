@@ -1,7 +1,7 @@
-// Package dispatch decides what is sent when: batches, retries, blame and
+// Package batch decides what is sent when: batches, retries, blame and
 // pauses. It has no sockets, goroutines or clock, and is not safe for
 // concurrent use. The worker, backfill and replay all drive it.
-package dispatch
+package batch
 
 import (
 	"container/heap"

@@ -1,4 +1,4 @@
-package dispatch
+package batch
 
 import (
 	"math/rand/v2"

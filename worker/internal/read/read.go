@@ -1,5 +1,5 @@
-// Package source reads an event topic's partition as hashed facts.
-package source
+// Package read reads an event topic's partition as hashed facts.
+package read
 
 import (
 	"bytes"
@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/core"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/record"
 )
 
@@ -36,12 +36,12 @@ func New(reader *kafkaio.Reader, committed int64, format *event.Format, telemetr
 
 // Fetch returns the next records. The chunk holds what was read even when
 // there is an error, which is worth another try.
-func (s *Source) Fetch(ctx context.Context, wait time.Duration) (core.Chunk, error) {
-	var chunk core.Chunk
+func (s *Source) Fetch(ctx context.Context, wait time.Duration) (pipeline.Chunk, error) {
+	var chunk pipeline.Chunk
 	topic, now, skipped := s.Partition.Topic(), time.Now(), 0
 	more, err := s.Reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
 		e, err := s.decode(ctx, r.Event(topic))
-		it := core.Item{Past: r.Offset < s.Committed, Previous: e.PreviousHash}
+		it := pipeline.Item{Past: r.Offset < s.Committed, Previous: e.PreviousHash}
 		it.Partition, it.Offset, it.Published = s.Partition, r.Offset, published(r.Time, now)
 		switch {
 		case err == nil:
@@ -61,7 +61,7 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (core.Chunk, err
 			}}
 		}
 		if chunk.Items == nil {
-			chunk.Items = core.NewItems()
+			chunk.Items = pipeline.NewItems()
 		}
 		chunk.Items = append(chunk.Items, it)
 		return nil

@@ -1,4 +1,4 @@
-// Package reconcile sends old facts without undoing later events. Backfill,
+// Package resend sends old facts without undoing later events. Backfill,
 // replay and the repair after a stall all use it.
 //
 // An address with a later event is sent in that event's state: to skip it would
@@ -6,14 +6,14 @@
 // call, the stream is read on to its end, and an address that has changed
 // meanwhile is sent again. Only then is it done. Any event beyond that end is
 // delivered by the worker after our call, so it wins.
-package reconcile
+package resend
 
 import (
 	"context"
 	"sync"
 	"time"
 
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/send"
@@ -35,15 +35,15 @@ type Item struct {
 type Done struct {
 	ID int64
 	// Outcome is Replaced where another item for the address stands in for it.
-	Outcome dispatch.Outcome
+	Outcome batch.Outcome
 	// Overridden says that a later event's state was sent in its place.
 	Overridden bool
 }
 
 // Job is one run.
 type Job struct {
-	Table   dispatch.Config
-	Gate    *dispatch.Gate
+	Table   batch.Config
+	Gate    *batch.Gate
 	Sender  *send.Sender
 	History *History // nil where the stream cannot be read
 	// OnlyOverridden leaves out items that have no later event, as they have been sent.
@@ -65,7 +65,7 @@ type tag struct {
 
 type run struct {
 	Job
-	table    *dispatch.Table[tag]
+	table    *batch.Table[tag]
 	outcomes *observe.Outcomes
 	queue    []Item
 	sent     []sent
@@ -80,8 +80,8 @@ type sent struct {
 }
 
 type givenUp struct {
-	entry *dispatch.Entry[tag]
-	why   dispatch.Outcome
+	entry *batch.Entry[tag]
+	why   batch.Outcome
 }
 
 // Run sends every item, waiting out any outage, unless ctx ends.
@@ -93,7 +93,7 @@ func (j Job) Run(ctx context.Context) error {
 	}
 	telemetry := j.Sender.Telemetry
 	r := &run{Job: j, outcomes: telemetry.Outcomes()}
-	r.table = dispatch.New[tag](j.Table, j.Gate, r)
+	r.table = batch.New[tag](j.Table, j.Gate, r)
 	receiver := &send.Receiver[tag]{
 		Table: r.table, Gate: j.Gate, Outcomes: r.outcomes, Outage: telemetry.Troubles.New(), Doubt: telemetry.Troubles.New(),
 	}
@@ -154,7 +154,7 @@ func (j Job) Run(ctx context.Context) error {
 func (r *run) exhausted() bool { return r.Items == nil && len(r.queue) == 0 }
 
 // next tops the table up, and returns a call to start.
-func (r *run) next(now time.Time) *dispatch.Call[tag] {
+func (r *run) next(now time.Time) *batch.Call[tag] {
 	for len(r.queue) > 0 && r.table.Room() > 0 {
 		it := &r.queue[0]
 		r.queue = r.queue[1:]
@@ -172,7 +172,7 @@ func (r *run) next(now time.Time) *dispatch.Call[tag] {
 }
 
 func (r *run) offer(f *fact.Fact, t tag, now time.Time) {
-	e := &dispatch.Entry[tag]{Fact: *f, Tag: t}
+	e := &batch.Entry[tag]{Fact: *f, Tag: t}
 	// The history has settled the order, so here the last offer wins.
 	r.serial++
 	e.Partition, e.Offset, e.Trace = fact.Partition{}, r.serial, ""
@@ -196,7 +196,7 @@ func (r *run) verify(ctx context.Context) error {
 		if newer := r.History.newer(s.hash, s.time); newer != s.newer && newer != nil {
 			r.offer(&newer.Fact, tag{s.id, s.time, newer, true}, time.Now())
 		} else {
-			r.done = append(r.done, Done{s.id, dispatch.Delivered, s.overridden})
+			r.done = append(r.done, Done{s.id, batch.Delivered, s.overridden})
 		}
 	}
 	done := r.done
@@ -211,15 +211,15 @@ func (r *run) bury() {
 	r.givenUp = nil
 }
 
-func (r *run) Deferred(e *dispatch.Entry[tag]) { r.outcomes.Deferred(&e.Fact) }
+func (r *run) Deferred(e *batch.Entry[tag]) { r.outcomes.Deferred(&e.Fact) }
 
-func (r *run) GaveUp(e *dispatch.Entry[tag], why dispatch.Outcome) {
+func (r *run) GaveUp(e *batch.Entry[tag], why batch.Outcome) {
 	r.givenUp = append(r.givenUp, givenUp{e, why})
 }
 
-func (r *run) Finished(e *dispatch.Entry[tag], how dispatch.Outcome) {
+func (r *run) Finished(e *batch.Entry[tag], how batch.Outcome) {
 	r.outcomes.Finished(&e.Fact, how)
-	if how == dispatch.Delivered {
+	if how == batch.Delivered {
 		r.sent = append(r.sent, sent{e.Hash, e.Tag})
 	} else {
 		r.done = append(r.done, Done{ID: e.Tag.id, Outcome: how})

@@ -1,9 +1,9 @@
-package core
+package pipeline
 
 import (
 	"time"
 
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
@@ -11,7 +11,7 @@ import (
 // Lane is the unit of ownership: the event partitions that can hold one key,
 // and one partition of the retry topic.
 type Lane struct {
-	core   *Core
+	core   *Pipeline
 	inputs []*Input
 	journal
 	progress
@@ -21,7 +21,7 @@ type Lane struct {
 // confirmed its generation since. view is its journal at the committed cut, and
 // committed holds the offsets of its event partitions. The lane stays idle
 // until its claim has been read back.
-func (c *Core) AddLane(stamp int64, view *record.View, committed []int64) *Lane {
+func (c *Pipeline) AddLane(stamp int64, view *record.View, committed []int64) *Lane {
 	l := &Lane{core: c, journal: journal{view: view, stamp: stamp}}
 	for _, offset := range committed {
 		l.inputs = append(l.inputs, &Input{merged: offset, unread: true})
@@ -101,7 +101,7 @@ func (l *Lane) offer(f *fact.Fact, past bool, now time.Time) {
 	case newest:
 		l.core.table.Offer(&Entry{Fact: *f, Tag: l.hold()}, now)
 	default:
-		l.core.observer.Finished(f, dispatch.Replaced)
+		l.core.observer.Finished(f, batch.Replaced)
 	}
 }
 

@@ -1,4 +1,4 @@
-package core
+package pipeline
 
 import (
 	"slices"
@@ -6,7 +6,7 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
@@ -14,12 +14,12 @@ import (
 // owner drives a core as the worker does, one step at a time.
 type owner struct {
 	w     *world
-	core  *Core
+	core  *Pipeline
 	lanes []*ownedLane
 	calls []*Call
 	dead  bool
 	// lastReplies answers the calls that were under way at the handover.
-	lastReplies map[*Call]dispatch.Result
+	lastReplies map[*Call]batch.Result
 }
 
 type ownedLane struct {
@@ -34,19 +34,19 @@ type ownedLane struct {
 
 type unobserved struct{}
 
-func (unobserved) Deferred(*fact.Fact)                   {}
-func (unobserved) Finished(*fact.Fact, dispatch.Outcome) {}
+func (unobserved) Deferred(*fact.Fact)                {}
+func (unobserved) Finished(*fact.Fact, batch.Outcome) {}
 
 func newOwner(w *world) *owner {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
-	o := &owner{w: w, lastReplies: map[*Call]dispatch.Result{}}
+	o := &owner{w: w, lastReplies: map[*Call]batch.Result{}}
 	o.core = New(Config{
 		OrderMemory: w.memory, RetryMax: time.Minute,
-		Table: dispatch.Config{
+		Table: batch.Config{
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
 			MaxPending: pick(w.rng, 3, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle,
 		},
-	}, dispatch.NewGate(delay, 0), unobserved{})
+	}, batch.NewGate(delay, 0), unobserved{})
 	for _, log := range w.lanes {
 		l := &ownedLane{log: log, start: log.committed, marker: -1, read: log.committed.Journal}
 		for _, committed := range l.start.Events {
@@ -172,14 +172,14 @@ func (o *owner) complete(*ownedLane) {
 }
 
 // answer is the API.
-func (w *world) answer(call *Call) dispatch.Result {
+func (w *world) answer(call *Call) batch.Result {
 	if w.chance(0.1) {
-		return dispatch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
+		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
 	}
 	if slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }) {
-		return dispatch.Result{Failed: true, Class: fbapi.BadData}
+		return batch.Result{Failed: true, Class: fbapi.BadData}
 	}
-	var r dispatch.Result
+	var r batch.Result
 	for _, e := range call.Entries {
 		if w.chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)
@@ -188,7 +188,7 @@ func (w *world) answer(call *Call) dispatch.Result {
 		}
 	}
 	if w.chance(0.05) {
-		return dispatch.Result{Failed: true} // it took effect, but the reply was lost
+		return batch.Result{Failed: true} // it took effect, but the reply was lost
 	}
 	return r
 }

@@ -1,4 +1,4 @@
-package core
+package pipeline
 
 import (
 	"slices"
@@ -24,7 +24,7 @@ type postedLetter struct {
 
 func letterBytes(letter *record.DeadLetter) int { return 512 + letter.Original.Size() }
 
-func (c *Core) post(letter *record.DeadLetter, stored func()) {
+func (c *Pipeline) post(letter *record.DeadLetter, stored func()) {
 	letter.Destination = c.cfg.Destination
 	posted := postedLetter{letter, letterBytes(letter), stored}
 	c.letters.queue = append(c.letters.queue, posted)
@@ -32,7 +32,7 @@ func (c *Core) post(letter *record.DeadLetter, stored func()) {
 }
 
 // Letters returns the dead letters that are not yet stored, oldest first.
-func (c *Core) Letters() []*record.DeadLetter {
+func (c *Pipeline) Letters() []*record.DeadLetter {
 	letters := make([]*record.DeadLetter, len(c.letters.queue))
 	for i, posted := range c.letters.queue {
 		letters[i] = posted.letter
@@ -41,7 +41,7 @@ func (c *Core) Letters() []*record.DeadLetter {
 }
 
 // LettersStored says that Kafka has acknowledged the oldest n.
-func (c *Core) LettersStored(n int) {
+func (c *Pipeline) LettersStored(n int) {
 	for _, posted := range c.letters.queue[:n] {
 		c.letters.bytes -= posted.bytes
 		posted.stored()
@@ -51,6 +51,6 @@ func (c *Core) LettersStored(n int) {
 }
 
 // LetterCounts returns how many dead letters have been made, and how many stored.
-func (c *Core) LetterCounts() (made, stored int64) {
+func (c *Pipeline) LetterCounts() (made, stored int64) {
 	return c.letters.stored + int64(len(c.letters.queue)), c.letters.stored
 }

@@ -1,4 +1,4 @@
-package core
+package pipeline
 
 import (
 	"cmp"
@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"connectsync/worker/internal/dispatch"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/record"
 )
 
@@ -42,7 +42,7 @@ func (j *journal) open(e *Entry) {
 	j.write(record.Retry{Kind: record.Open, Fact: e.Fact, Attempt: e.Attempts, Due: e.Due})
 }
 
-func (j *journal) close(e *Entry, how dispatch.Outcome) {
+func (j *journal) close(e *Entry, how batch.Outcome) {
 	r := record.Retry{Kind: record.Closed, Outcome: how.String()}
 	if how.DeadLetter() {
 		r.Outcome = "dead_lettered"
