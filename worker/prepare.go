@@ -21,7 +21,7 @@ func (w *Worker) awaitLayout(ctx context.Context, needs func(*layout) error) (l 
 			w.setNotReady(err.Error())
 		}
 	}
-	err = kafkaio.Retry(ctx, report, func() (err error) {
+	err = kafkaio.UntilSuccess(ctx, report, func() (err error) {
 		if l, err = w.survey(ctx); err == nil {
 			err = needs(&l)
 		}

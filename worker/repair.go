@@ -65,7 +65,7 @@ func (w *Worker) repair(ctx context.Context, facts []fact.Fact) {
 	watch := w.telemetry.WatchKafka(observe.Fetch)
 	defer watch.Drop()
 	var history *resend.History
-	err := kafkaio.Retry(ctx, watch.Report, func() (err error) {
+	err := kafkaio.UntilSuccess(ctx, watch.Report, func() (err error) {
 		history, err = w.stream().After(ctx, facts)
 		return err
 	})

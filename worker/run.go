@@ -54,7 +54,7 @@ func (w *Worker) DryRun(ctx context.Context) error {
 		lanes[id] = w.lane(l, id)
 	}
 	w.notReady.Store(nil)
-	return w.owner.Rehearse(ctx, lanes)
+	return w.owner.DryRun(ctx, lanes)
 }
 
 func unlessStopped(ctx context.Context, err error) error {

@@ -84,7 +84,7 @@ func (w *Worker) Status(ctx context.Context) (Status, error) {
 func (w *Worker) describeGroup(ctx context.Context) (group kafkaio.GroupState, err error) {
 	patience, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	_ = kafkaio.Retry(patience, func(error) {}, func() error {
+	_ = kafkaio.UntilSuccess(patience, func(error) {}, func() error {
 		if group, err = w.kafka.DescribeGroup(ctx, w.cfg.Group); kafkaio.NoCoordinator(err) {
 			return err
 		}

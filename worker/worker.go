@@ -40,7 +40,7 @@ type Worker struct {
 	format    *event.Format
 	standard  *event.Format
 	telemetry *observe.Telemetry
-	owner     *owner.Worker
+	owner     *owner.Owner
 	notReady  atomic.Pointer[string]
 }
 
@@ -69,8 +69,8 @@ func New(cfg Config) (*Worker, error) {
 		return nil, fmt.Errorf("register the metrics: %w", err)
 	}
 	w.kafka = kafkaio.New(kafkaio.Config{Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: w.allTopics()})
-	w.owner = &owner.Worker{
-		Kafka: w.kafka, Format: format, Telemetry: w.telemetry, Gate: w.newGate(), Outage: w.telemetry.Troubles.New(),
+	w.owner = &owner.Owner{
+		Kafka: w.kafka, Format: format, Telemetry: w.telemetry, Pacer: w.newPacer(), Outage: w.telemetry.Pauses.New(),
 		Sender: &send.Sender{Destination: cfg.Destination, Timeout: cfg.CallTimeout, Telemetry: w.telemetry},
 		Core: pipeline.Config{
 			OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: info.Name(),
@@ -109,12 +109,12 @@ func (w *Worker) requireBrokers() error {
 // maxPause caps the pauses of an outage, unless the server names a time.
 const maxPause = time.Minute
 
-func (w *Worker) newGate() *batch.Gate {
+func (w *Worker) newPacer() *batch.Pacer {
 	var spacing time.Duration
 	if w.cfg.MaxCallsPerSecond > 0 {
 		spacing = time.Duration(float64(time.Second) / w.cfg.MaxCallsPerSecond)
 	}
-	return batch.NewGate(batch.Curve(w.cfg.RetryInitial, min(w.cfg.RetryMax, maxPause)), spacing)
+	return batch.NewPacer(batch.Curve(w.cfg.RetryInitial, min(w.cfg.RetryMax, maxPause)), spacing)
 }
 
 func (w *Worker) stream() resend.Stream {
@@ -123,7 +123,7 @@ func (w *Worker) stream() resend.Stream {
 
 // job returns a run of old facts that lacks only its items and their handler.
 func (w *Worker) job(history *resend.History) resend.Job {
-	return resend.Job{Table: w.owner.Core.Table, Gate: w.newGate(), Sender: w.owner.Sender, History: history}
+	return resend.Job{Table: w.owner.Core.Table, Pacer: w.newPacer(), Sender: w.owner.Sender, History: history}
 }
 
 // stallLimit is how long a running worker may make no progress that it could make.
@@ -144,8 +144,8 @@ func (w *Worker) Ready() (ready bool, reason string) {
 	if why := w.notReady.Load(); why != nil {
 		return false, *why
 	}
-	if troubles := w.telemetry.Troubles.Describe(); len(troubles) > 0 {
-		return true, "paused: " + strings.Join(troubles, "; ")
+	if pauses := w.telemetry.Pauses.Describe(); len(pauses) > 0 {
+		return true, "paused: " + strings.Join(pauses, "; ")
 	}
 	return true, "ok"
 }

@@ -21,7 +21,7 @@ type method[T any] struct {
 	fresh, due list[T]
 	inFlight   int
 	started    uint64
-	blame[T]
+	isolation[T]
 }
 
 // Next returns a call to start now, or nil. With flush, part-filled batches
@@ -31,7 +31,7 @@ func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 		e := heap.Pop(&t.waiting).(*Entry[T])
 		t.methods[e.Op].due.pushByDue(e)
 	}
-	if t.inFlight >= t.cfg.MaxInFlight || !t.gate.open(now) {
+	if t.inFlight >= t.cfg.MaxInFlight || !t.pacer.open(now) {
 		return nil
 	}
 	for range t.methods {
@@ -45,13 +45,13 @@ func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 }
 
 func (t *Table[T]) pick(m *method[T], now time.Time, flush bool) []*Entry[T] {
-	if m.doubted() {
+	if m.allRefused() {
 		return m.probe(now)
 	}
 	if entries := m.isolate(now); entries != nil {
 		return entries
 	}
-	size := t.gate.batchLimit(t.cfg.BatchSize)
+	size := t.pacer.batchLimit(t.cfg.BatchSize)
 	queued := m.fresh.len + m.due.len
 	if queued == 0 || queued < size && !flush && now.Before(m.waitingSince().Add(t.cfg.BatchWait)) {
 		return nil
@@ -82,7 +82,7 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 	for _, e := range entries {
 		e.inFlight = true
 	}
-	return &Call[T]{Op: op, Entries: entries, number: m.started, ticket: t.gate.enter(now)}
+	return &Call[T]{Op: op, Entries: entries, number: m.started, ticket: t.pacer.enter(now)}
 }
 
 // Wake returns the first moment after now at which time alone may give Next
@@ -94,7 +94,7 @@ func (t *Table[T]) Wake(now time.Time) time.Time {
 			wake = at
 		}
 	}
-	consider(t.gate.until)
+	consider(t.pacer.until)
 	if len(t.waiting) > 0 {
 		// A due retry matters only once it can close a batch, so falling due is
 		// noticed in steps rather than one entry at a time.

@@ -6,22 +6,22 @@ import (
 )
 
 const (
-	// doubtAfter is how many refusals in a row make an outage. Halving a full
+	// outageAfter is how many refusals in a row make an outage. Halving a full
 	// batch reaches a single account in at most 15.
-	doubtAfter = 16
+	outageAfter = 16
 	// maxProbeSuspects bounds the accounts that an outage singles out, as each
 	// costs a call of its own afterwards.
 	maxProbeSuspects = 16
 )
 
-// blame tells one bad account from a wrong setting. Both make the destination
+// isolation tells one bad account from a wrong setting. Both make the destination
 // refuse a whole call as bad data.
 //
 // A refused batch is halved, depth first. An account refused alone becomes a
 // suspect, and is rejected if it is refused alone again although the method
 // has worked since it was first refused. While nothing works, the method is in
 // doubt: it is paused and probed with one account at a time, and none is blamed.
-type blame[T any] struct {
+type isolation[T any] struct {
 	halves   []*list[T]
 	suspects list[T]
 	lastGood uint64 // the number of the latest-started call that succeeded
@@ -30,25 +30,25 @@ type blame[T any] struct {
 	probeAt  time.Time
 }
 
-func (b *blame[T]) doubted() bool { return b.refusals >= doubtAfter }
+func (b *isolation[T]) allRefused() bool { return b.refusals >= outageAfter }
 
-func (b *blame[T]) succeeded(call uint64) {
+func (b *isolation[T]) succeeded(call uint64) {
 	b.lastGood = max(b.lastGood, call)
 	b.refusals, b.probes, b.probeAt = 0, 0, time.Time{}
 }
 
-// Doubted reports whether a method is paused because every call is refused.
-func (t *Table[T]) Doubted() bool { return t.methods[0].doubted() || t.methods[1].doubted() }
+// AllRefused reports whether a method is paused because every call is refused.
+func (t *Table[T]) AllRefused() bool { return t.methods[0].allRefused() || t.methods[1].allRefused() }
 
-// BreakStalemate rejects the suspects if they are all that is left and have
+// RejectSuspects rejects the suspects if they are all that is left and have
 // been refused again and again. It is for callers that have nothing more to
 // offer, and so no way to learn whether the method works.
-func (t *Table[T]) BreakStalemate() {
+func (t *Table[T]) RejectSuspects() {
 	if t.methods[0].suspects.len+t.methods[1].suspects.len < len(t.entries) {
 		return
 	}
 	for op := range t.methods {
-		if m := &t.methods[op]; !m.doubted() && m.probes >= 2 {
+		if m := &t.methods[op]; !m.allRefused() && m.probes >= 2 {
 			for _, e := range m.suspects.take(nil, m.suspects.len) {
 				t.listener.GaveUp(e, Rejected)
 			}
@@ -78,7 +78,7 @@ func (m *method[T]) dropEmptyHalves() {
 	m.halves = slices.DeleteFunc(m.halves, func(l *list[T]) bool { return l.len == 0 })
 }
 
-// probe returns one account with which to test a doubted method. Every other
+// probe returns one account with which to test a method whose calls are all refused. Every other
 // probe is a fresh event, so that a run of bad accounts cannot pose as an outage.
 func (m *method[T]) probe(now time.Time) []*Entry[T] {
 	if m.inFlight > 0 || now.Before(m.probeAt) {
@@ -129,8 +129,8 @@ func (t *Table[T]) halve(m *method[T], entries []*Entry[T]) {
 }
 
 func (t *Table[T]) refusedAlone(m *method[T], e *Entry[T], now time.Time) {
-	doubted, repeat := m.doubted(), e.aloneAt != 0
-	if repeat && !doubted && m.lastGood > e.refusedAt {
+	allRefused, repeat := m.allRefused(), e.aloneAt != 0
+	if repeat && !allRefused && m.lastGood > e.refusedAt {
 		m.refusals++
 		t.listener.GaveUp(e, Rejected)
 		return
@@ -138,11 +138,11 @@ func (t *Table[T]) refusedAlone(m *method[T], e *Entry[T], now time.Time) {
 	if !repeat {
 		m.refusals++ // one account refused many times says nothing about the others
 	}
-	if repeat || doubted {
+	if repeat || allRefused {
 		m.probes++
 	}
-	m.probeAt = now.Add(t.gate.pause(max(m.probes, 1)))
-	if !repeat && doubted && m.suspects.len >= maxProbeSuspects {
+	m.probeAt = now.Add(t.pacer.pause(max(m.probes, 1)))
+	if !repeat && allRefused && m.suspects.len >= maxProbeSuspects {
 		m.requeue(e)
 		return
 	}

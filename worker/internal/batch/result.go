@@ -24,7 +24,7 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	m := &t.methods[call.Op]
 	m.inFlight--
 	t.inFlight--
-	t.gate.leave(call.ticket, r, now)
+	t.pacer.leave(call.ticket, r, now)
 	if r.Short && len(call.Entries) > 1 && slices.ContainsFunc(call.Entries, func(e *Entry[T]) bool { return e.Attempts >= 2 }) {
 		// One row that never arrives would spend the attempts of all that travel with it.
 		r = Result{Failed: true, Class: fbapi.BadData}
@@ -32,11 +32,11 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	if !r.Failed {
 		if !r.Short {
 			m.succeeded(call.number)
-		} else if m.doubted() {
+		} else if m.allRefused() {
 			m.probes++
-			m.probeAt = now.Add(t.gate.pause(m.probes))
+			m.probeAt = now.Add(t.pacer.pause(m.probes))
 		}
-		t.settle(call.Entries, r, now)
+		t.applyReply(call.Entries, r, now)
 		return
 	}
 
@@ -70,8 +70,8 @@ func (m *method[T]) requeue(e *Entry[T]) {
 	}
 }
 
-// settle applies a good reply.
-func (t *Table[T]) settle(entries []*Entry[T], r Result, now time.Time) {
+// applyReply applies a good reply.
+func (t *Table[T]) applyReply(entries []*Entry[T], r Result, now time.Time) {
 	missing, rejected := setOf(r.Missing), setOf(r.Rejected)
 	for _, e := range entries {
 		e.inFlight, e.refusedAt, e.aloneAt = false, 0, 0
@@ -83,12 +83,12 @@ func (t *Table[T]) settle(entries []*Entry[T], r Result, now time.Time) {
 		case rejected[e.Hash]:
 			t.listener.GaveUp(e, Rejected)
 		default:
-			t.retry(e, now)
+			t.scheduleRetry(e, now)
 		}
 	}
 }
 
-func (t *Table[T]) retry(e *Entry[T], now time.Time) {
+func (t *Table[T]) scheduleRetry(e *Entry[T], now time.Time) {
 	if e.Attempts++; e.Attempts >= t.cfg.MaxAttempts {
 		t.listener.GaveUp(e, Exhausted)
 		return

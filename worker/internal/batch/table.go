@@ -35,7 +35,7 @@ type Listener[T any] interface {
 	// Deferred says that e now waits for another try.
 	Deferred(e *Entry[T])
 	// GaveUp says that e will not be sent again. It stays in the table, where a
-	// newer fact can still replace it, until Buried is called.
+	// newer fact can still replace it, until DeadLetterStored is called.
 	GaveUp(e *Entry[T], why Outcome)
 	// Finished says that e has left the table.
 	Finished(e *Entry[T], how Outcome)
@@ -57,7 +57,7 @@ type Config struct {
 // Table holds the newest undelivered fact of each address.
 type Table[T any] struct {
 	cfg      Config
-	gate     *Gate
+	pacer    *Pacer
 	listener Listener[T]
 
 	entries  map[string]*Entry[T]
@@ -68,9 +68,9 @@ type Table[T any] struct {
 	turn     event.Op // the method that is asked first for the next call
 }
 
-// New returns an empty table. The gate may outlive it.
-func New[T any](cfg Config, gate *Gate, listener Listener[T]) *Table[T] {
-	return &Table[T]{cfg: cfg, gate: gate, listener: listener, entries: map[string]*Entry[T]{}}
+// New returns an empty table. The pacer may outlive it.
+func New[T any](cfg Config, pacer *Pacer, listener Listener[T]) *Table[T] {
+	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}}
 }
 
 // Room returns how many more fresh facts the table wants. Two batches' worth
@@ -163,8 +163,8 @@ func (t *Table[T]) enter(e *Entry[T]) {
 	t.methods[e.Op].fresh.pushByDue(e)
 }
 
-// Buried finishes an entry that was given up, once its dead letter is safe.
-func (t *Table[T]) Buried(e *Entry[T], why Outcome) {
+// DeadLetterStored finishes an entry that was given up, once its dead letter is safe.
+func (t *Table[T]) DeadLetterStored(e *Entry[T], why Outcome) {
 	if t.entries[e.Hash] == e {
 		t.finish(e, why)
 	}

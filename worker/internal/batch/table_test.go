@@ -26,7 +26,7 @@ func newRig(accounts int) *rig {
 	r.Table = New[int](Config{
 		BatchSize: 1000, BatchWait: time.Second, MaxInFlight: 1, MaxPending: 1e6, MaxAttempts: 2,
 		RetryDelay: curve, Shuffle: rand.New(rand.NewPCG(1, 1)).Shuffle,
-	}, NewGate(curve, 0), r)
+	}, NewPacer(curve, 0), r)
 	for id := range accounts {
 		r.offer(id)
 	}
@@ -91,8 +91,8 @@ func TestBadAccountsAreIsolated(t *testing.T) {
 
 func TestLoneBadAccountDoesNotPoseAsAnOutage(t *testing.T) {
 	r, bad := newRig(1), func(id int) bool { return id == 0 }
-	if r.run(time.Hour, fbapi.BadData, bad); r.Doubted() || len(r.rejected) > 0 {
-		t.Fatalf("doubted %t, rejected %v", r.Doubted(), r.rejected)
+	if r.run(time.Hour, fbapi.BadData, bad); r.AllRefused() || len(r.rejected) > 0 {
+		t.Fatalf("allRefused %t, rejected %v", r.AllRefused(), r.rejected)
 	}
 	r.offer(1)
 	if r.run(time.Second+time.Millisecond, fbapi.BadData, bad); r.delivered != 1 || !slices.Equal(r.rejected, []int{0}) {

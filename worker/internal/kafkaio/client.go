@@ -97,9 +97,9 @@ func explain(err error) error {
 	return err
 }
 
-// Retry calls op until it succeeds, ctx ends or op returns a backoff.Permanent
+// UntilSuccess calls op until it succeeds, ctx ends or op returns a backoff.Permanent
 // error. report hears each failure, and nil once op has succeeded.
-func Retry(ctx context.Context, report func(error), op func() error) error {
+func UntilSuccess(ctx context.Context, report func(error), op func() error) error {
 	pace := backoff.NewExponentialBackOff(
 		backoff.WithInitialInterval(50*time.Millisecond),
 		backoff.WithMaxInterval(time.Second),

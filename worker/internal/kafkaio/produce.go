@@ -36,7 +36,7 @@ func (c *Client) Append(ctx context.Context, p fact.Partition, messages []record
 	limit := maxProduceBytes
 	for done := 0; done < len(messages); {
 		n, size := fit(messages[done:], limit)
-		err := Retry(ctx, report, func() (err error) {
+		err := UntilSuccess(ctx, report, func() (err error) {
 			last, err = c.produce(ctx, p, messages[done:done+n], size > limit)
 			if tooLarge(err) {
 				return backoff.Permanent(err)

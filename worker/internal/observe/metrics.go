@@ -159,7 +159,7 @@ func (t *Telemetry) readOldest(s series) {
 func (t *Telemetry) readPaused(s series) {
 	for _, reason := range pauseReasons {
 		var paused int64
-		if t.Troubles.Has(reason) {
+		if t.Pauses.Has(reason) {
 			paused = 1
 		}
 		s(paused, "reason", reason)

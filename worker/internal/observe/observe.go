@@ -26,8 +26,8 @@ type Config struct {
 
 // Telemetry is safe for concurrent use.
 type Telemetry struct {
-	Log      *slog.Logger
-	Troubles *Troubles
+	Log    *slog.Logger
+	Pauses *Pauses
 
 	cfg    Config
 	tracer trace.Tracer
@@ -38,7 +38,7 @@ type Telemetry struct {
 func New(cfg Config) (*Telemetry, error) {
 	t := &Telemetry{
 		Log: cfg.Log, cfg: cfg, tracer: cfg.Tracers.Tracer(scope),
-		Troubles: &Troubles{log: cfg.Log, active: map[*Trouble]state{}, logged: map[string]time.Time{}},
+		Pauses: &Pauses{log: cfg.Log, active: map[*Pause]state{}, logged: map[string]time.Time{}},
 	}
 	return t, t.register(cfg.Meters.Meter(scope))
 }
@@ -59,14 +59,14 @@ var requestNames = [...]string{"join", "fetch", "produce", "commit", "heartbeat"
 
 // KafkaWatch reports the failures of one activity. Drop it when the activity ends.
 type KafkaWatch struct {
-	*Trouble
+	*Pause
 	telemetry *Telemetry
 	request   Request
 }
 
 // WatchKafka returns a watch for an activity that makes this kind of request.
 func (t *Telemetry) WatchKafka(request Request) KafkaWatch {
-	return KafkaWatch{t.Troubles.New(), t, request}
+	return KafkaWatch{t.Pauses.New(), t, request}
 }
 
 // Report takes the result of a request.

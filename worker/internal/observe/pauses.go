@@ -23,29 +23,29 @@ var pauseReasons = []string{
 	Kafka, SchemaRegistry, PendingFull,
 }
 
-// Troubles is what holds work up at present. It is safe for concurrent use.
-type Troubles struct {
+// Pauses is what holds work up at present. It is safe for concurrent use.
+type Pauses struct {
 	log *slog.Logger
 
 	mu     sync.Mutex
-	active map[*Trouble]state
+	active map[*Pause]state
 	logged map[string]time.Time // by message
 }
 
 type state struct{ reason, message string }
 
-// Trouble is one activity's slot in Troubles.
-type Trouble struct{ all *Troubles }
+// Pause is one activity's slot in Pauses.
+type Pause struct{ all *Pauses }
 
 // repeatAfter is how long a message is not logged again. Every partition meets
 // the same outage, several times a second.
 const repeatAfter = time.Minute
 
-// New returns a slot with no trouble in it.
-func (t *Troubles) New() *Trouble { return &Trouble{t} }
+// New returns a slot that holds no pause.
+func (t *Pauses) New() *Pause { return &Pause{t} }
 
 // Set records why the activity is held up.
-func (s *Trouble) Set(ctx context.Context, reason, message string) {
+func (s *Pause) Set(ctx context.Context, reason, message string) {
 	t, now := s.all, time.Now()
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -58,16 +58,16 @@ func (s *Trouble) Set(ctx context.Context, reason, message string) {
 }
 
 // Clear records that the activity has recovered.
-func (s *Trouble) Clear() {
+func (s *Pause) Clear() {
 	if reason, last := s.drop(); last {
 		s.all.log.Info("resumed", "after", reason)
 	}
 }
 
 // Drop records that the activity has ended, whether or not it recovered.
-func (s *Trouble) Drop() { s.drop() }
+func (s *Pause) Drop() { s.drop() }
 
-func (s *Trouble) drop() (reason string, last bool) {
+func (s *Pause) drop() (reason string, last bool) {
 	t := s.all
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -76,7 +76,7 @@ func (s *Trouble) drop() (reason string, last bool) {
 	return was.reason, ok && !t.has(was.reason)
 }
 
-func (t *Troubles) has(reason string) bool {
+func (t *Pauses) has(reason string) bool {
 	for _, s := range t.active {
 		if s.reason == reason {
 			return true
@@ -86,14 +86,14 @@ func (t *Troubles) has(reason string) bool {
 }
 
 // Has reports whether anything is held up for this reason.
-func (t *Troubles) Has(reason string) bool {
+func (t *Pauses) Has(reason string) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.has(reason)
 }
 
 // Describe returns a line for each present reason.
-func (t *Troubles) Describe() []string {
+func (t *Pauses) Describe() []string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	lines := map[string]string{}

@@ -8,29 +8,29 @@ import (
 	"connectsync/worker/internal/record"
 )
 
-// dryLedger stores nothing. What is written to a journal comes straight back.
-type dryLedger struct {
+// dryStore stores nothing. What is written to a journal comes straight back.
+type dryStore struct {
 	log      *slog.Logger
 	journals map[int]chan []record.Retry
 }
 
-func newDryLedger(log *slog.Logger, lanes []Lane) *dryLedger {
-	d := &dryLedger{log: log, journals: map[int]chan []record.Retry{}}
+func newDryStore(log *slog.Logger, lanes []Lane) *dryStore {
+	d := &dryStore{log: log, journals: map[int]chan []record.Retry{}}
 	for _, lane := range lanes {
 		d.journals[lane.ID] = make(chan []record.Retry)
 	}
 	return d
 }
 
-func (*dryLedger) keep(context.Context)                    {}
-func (*dryLedger) standing() standing                      { return held }
-func (*dryLedger) commit(context.Context, []laneCut) error { return nil }
+func (*dryStore) keep(context.Context)                    {}
+func (*dryStore) leaseState() leaseState                  { return held }
+func (*dryStore) commit(context.Context, []laneCut) error { return nil }
 
-func (*dryLedger) open(context.Context, Lane) (int64, *record.View, error) {
+func (*dryStore) open(context.Context, Lane) (int64, *record.View, error) {
 	return 0, record.NewView(1, record.Fence{}), nil
 }
 
-func (d *dryLedger) follow(ctx context.Context, lane Lane, offset int64, deliver func([]journalled)) error {
+func (d *dryStore) follow(ctx context.Context, lane Lane, offset int64, deliver func([]journalled)) error {
 	for {
 		select {
 		case <-ctx.Done():
@@ -44,7 +44,7 @@ func (d *dryLedger) follow(ctx context.Context, lane Lane, offset int64, deliver
 	}
 }
 
-func (d *dryLedger) write(ctx context.Context, lane Lane, records []record.Retry) error {
+func (d *dryStore) write(ctx context.Context, lane Lane, records []record.Retry) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
@@ -53,7 +53,7 @@ func (d *dryLedger) write(ctx context.Context, lane Lane, records []record.Retry
 	}
 }
 
-func (d *dryLedger) bury(_ context.Context, letters []*record.DeadLetter) error {
+func (d *dryStore) bury(_ context.Context, letters []*record.DeadLetter) error {
 	for _, letter := range letters {
 		d.log.Warn("would be a dead letter", "partition", letter.Fact.Partition.String(), "offset", letter.Fact.Offset,
 			"reason", letter.Reason, "detail", letter.Detail)

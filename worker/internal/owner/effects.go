@@ -13,7 +13,7 @@ func (s *session) startCall(call *pipeline.Call, now time.Time) {
 	s.calls[call] = now
 	s.workers.Go(func() {
 		reply := send.Do(s.io, s.Sender, call)
-		if s.ledger.standing() == lost {
+		if s.store.leaseState() == lost {
 			facts := make([]fact.Fact, len(call.Entries))
 			for i, e := range call.Entries {
 				facts[i] = e.Fact
@@ -111,7 +111,7 @@ func (s *session) startWrite(l *ownedLane) {
 		return
 	}
 	if records := l.state.TakeWrites(); len(records) > 0 {
-		s.background(&l.writing, func() error { return s.ledger.write(s.io, l.Lane, records) }, func() {})
+		s.background(&l.writing, func() error { return s.store.write(s.io, l.Lane, records) }, func() {})
 	}
 }
 
@@ -120,7 +120,7 @@ func (s *session) startBurial() {
 		return
 	}
 	if letters := s.core.Letters(); len(letters) > 0 {
-		s.background(&s.burying, func() error { return s.ledger.bury(s.io, letters) }, func() {
+		s.background(&s.burying, func() error { return s.store.bury(s.io, letters) }, func() {
 			s.core.LettersStored(len(letters))
 			s.Telemetry.LettersStored(s.DeadLetterTopic, letters)
 		})
@@ -142,7 +142,7 @@ func (s *session) startCommit() {
 		}
 	}
 	if len(cuts) > 0 {
-		s.background(&s.committing, func() error { return s.ledger.commit(s.io, cuts) }, func() {
+		s.background(&s.committing, func() error { return s.store.commit(s.io, cuts) }, func() {
 			for i, l := range moved {
 				l.committed = cuts[i].cut
 			}

@@ -24,7 +24,7 @@ type feed struct {
 }
 
 func (f *feed) request() {
-	if !f.asked && f.input.Hungry() {
+	if !f.asked && f.input.NeedsFetch() {
 		f.asked = true
 		f.demands <- f.input.Unread()
 	}
@@ -32,7 +32,7 @@ func (f *feed) request() {
 
 // openLane claims a lane and starts its readers.
 func (s *session) openLane(l *ownedLane) error {
-	stamp, view, err := s.ledger.open(s.io, l.Lane)
+	stamp, view, err := s.store.open(s.io, l.Lane)
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (s *session) openLane(l *ownedLane) error {
 			l.feeds = append(l.feeds, s.startFeed(l, i, at))
 		}
 	})
-	return s.ledger.follow(s.io, l.Lane, from, func(records []journalled) {
+	return s.store.follow(s.io, l.Lane, from, func(records []journalled) {
 		s.post(func() {
 			now := time.Now()
 			for _, r := range records {

@@ -15,9 +15,9 @@ import (
 	"connectsync/worker/internal/record"
 )
 
-// kafkaLedger is the retry topic, the dead-letter topic and the group's offsets.
-type kafkaLedger struct {
-	*Worker
+// kafkaStore is the retry topic, the dead-letter topic and the group's offsets.
+type kafkaStore struct {
+	*Owner
 	*lease
 	identity record.Identity
 }
@@ -25,16 +25,16 @@ type kafkaLedger struct {
 // errRejoin ends a session that a new generation will put right.
 var errRejoin = errors.New("the lanes must be claimed anew")
 
-func (k *kafkaLedger) keep(ctx context.Context) {
+func (k *kafkaStore) keep(ctx context.Context) {
 	k.lease.keep(ctx, k.Telemetry.WatchKafka(observe.Heartbeat))
 }
 
-func (k *kafkaLedger) journal(lane Lane) fact.Partition {
+func (k *kafkaStore) journal(lane Lane) fact.Partition {
 	return fact.PartitionOf(k.RetryTopic, lane.ID)
 }
 
 // asMember runs a request that eviction makes pointless.
-func (k *kafkaLedger) asMember(ctx context.Context, request observe.Request, op func() error) error {
+func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op func() error) error {
 	return k.retry(ctx, request, func() error {
 		err := op()
 		if k.note(err); kafkaio.Evicted(err) {
@@ -47,7 +47,7 @@ func (k *kafkaLedger) asMember(ctx context.Context, request observe.Request, op 
 // open confirms the generation after the marker is stored. Whoever owns the
 // lane later therefore marks later, and has the higher stamp. A marker that
 // lands late does no harm, as its writer fails this check and never uses it.
-func (k *kafkaLedger) open(ctx context.Context, lane Lane) (int64, *record.View, error) {
+func (k *kafkaStore) open(ctx context.Context, lane Lane) (int64, *record.View, error) {
 	p := k.journal(lane)
 	stamp, err := k.append(ctx, lane, []record.Retry{{Kind: record.Marker}})
 	if err != nil {
@@ -72,7 +72,7 @@ func (k *kafkaLedger) open(ctx context.Context, lane Lane) (int64, *record.View,
 	return stamp, record.NewView(at.Offset, fence), nil
 }
 
-func (k *kafkaLedger) follow(ctx context.Context, lane Lane, from int64, deliver func([]journalled)) error {
+func (k *kafkaStore) follow(ctx context.Context, lane Lane, from int64, deliver func([]journalled)) error {
 	reader := k.Kafka.NewReader(k.journal(lane), from, 2048)
 	for {
 		var records []journalled
@@ -107,7 +107,7 @@ func (k *kafkaLedger) follow(ctx context.Context, lane Lane, from int64, deliver
 
 // decode refuses a record that is someone else's or from a later release. One
 // that is no retry record at all is reported, and passed over like a marker.
-func (k *kafkaLedger) decode(p fact.Partition, r *kafkaio.Record) (*record.Retry, error) {
+func (k *kafkaStore) decode(p fact.Partition, r *kafkaio.Record) (*record.Retry, error) {
 	retry, identity, err := record.DecodeRetry(r.Value)
 	switch {
 	case errors.Is(err, record.ErrNewer):
@@ -120,12 +120,12 @@ func (k *kafkaLedger) decode(p fact.Partition, r *kafkaio.Record) (*record.Retry
 	return &retry, identity.Match(k.identity, k.RetryTopic)
 }
 
-func (k *kafkaLedger) write(ctx context.Context, lane Lane, records []record.Retry) error {
+func (k *kafkaStore) write(ctx context.Context, lane Lane, records []record.Retry) error {
 	_, err := k.append(ctx, lane, records)
 	return err
 }
 
-func (k *kafkaLedger) append(ctx context.Context, lane Lane, records []record.Retry) (last int64, err error) {
+func (k *kafkaStore) append(ctx context.Context, lane Lane, records []record.Retry) (last int64, err error) {
 	messages := make([]record.Message, len(records))
 	for i := range records {
 		m, f := &messages[i], &records[i].Fact
@@ -139,18 +139,18 @@ func (k *kafkaLedger) append(ctx context.Context, lane Lane, records []record.Re
 			m.Headers = []event.Header{{Key: observe.TraceHeader, Value: []byte(f.Trace)}}
 		}
 	}
-	return k.store(ctx, k.journal(lane), messages, func(int) bool { return false })
+	return k.appendAll(ctx, k.journal(lane), messages, func(int) bool { return false })
 }
 
 // bury writes to the first partition alone: dead letters are few, and are read whole.
-func (k *kafkaLedger) bury(ctx context.Context, letters []*record.DeadLetter) (err error) {
+func (k *kafkaStore) bury(ctx context.Context, letters []*record.DeadLetter) (err error) {
 	messages := make([]record.Message, len(letters))
 	for i, letter := range letters {
 		if messages[i], err = letter.Encode(); err != nil {
 			return err
 		}
 	}
-	_, err = k.store(ctx, fact.PartitionOf(k.DeadLetterTopic, 0), messages, func(i int) bool {
+	_, err = k.appendAll(ctx, fact.PartitionOf(k.DeadLetterTopic, 0), messages, func(i int) bool {
 		if !letters[i].Truncate() {
 			return false
 		}
@@ -163,7 +163,7 @@ func (k *kafkaLedger) bury(ctx context.Context, letters []*record.DeadLetter) (e
 
 // store appends messages. One that is too large for its topic is offered to
 // shrink and, failing that, waits for the topic's limit to be raised.
-func (k *kafkaLedger) store(ctx context.Context, p fact.Partition, messages []record.Message, shrink func(i int) bool) (int64, error) {
+func (k *kafkaStore) appendAll(ctx context.Context, p fact.Partition, messages []record.Message, shrink func(i int) bool) (int64, error) {
 	watch := k.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
 	for done := 0; ; {
@@ -179,7 +179,7 @@ func (k *kafkaLedger) store(ctx context.Context, p fact.Partition, messages []re
 	}
 }
 
-func (k *kafkaLedger) commit(ctx context.Context, cuts []laneCut) error {
+func (k *kafkaStore) commit(ctx context.Context, cuts []laneCut) error {
 	commits := map[fact.Partition]kafkaio.Commit{}
 	for _, c := range cuts {
 		for i, p := range c.lane.Events {

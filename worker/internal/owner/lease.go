@@ -53,7 +53,7 @@ func (l *lease) keep(ctx context.Context, watch observe.KafkaWatch) {
 	}
 }
 
-func (l *lease) standing() standing {
+func (l *lease) leaseState() leaseState {
 	switch renewed := l.renewed.Load(); {
 	case l.evicted.Load():
 		return lost

@@ -27,13 +27,13 @@ const (
 	longPoll = 5 * time.Second
 )
 
-// Worker is what outlasts a generation.
-type Worker struct {
+// Owner is what outlasts a generation.
+type Owner struct {
 	Kafka     *kafkaio.Client
 	Format    *event.Format
 	Sender    *send.Sender
-	Gate      *batch.Gate
-	Outage    *observe.Trouble
+	Pacer     *batch.Pacer
+	Outage    *observe.Pause
 	Telemetry *observe.Telemetry
 	Core      pipeline.Config
 
@@ -48,13 +48,13 @@ type Worker struct {
 }
 
 // RebalanceTimeout is how long the group must be ready to wait for a drain.
-func (w *Worker) RebalanceTimeout() time.Duration {
+func (w *Owner) RebalanceTimeout() time.Duration {
 	return flushWindow + w.Sender.Timeout + storeWindow + 5*time.Second
 }
 
 // Stalled returns for how long the present session has made no progress that
 // it could have made. Waiting for Kafka or the destination is no stall.
-func (w *Worker) Stalled() time.Duration {
+func (w *Owner) Stalled() time.Duration {
 	if last := w.heartbeat.Load(); last != nil {
 		return time.Since(*last)
 	}
@@ -63,9 +63,9 @@ func (w *Worker) Stalled() time.Duration {
 
 // Own works the lanes as member until ctx or generation ends, then drains. The
 // end of ctx is a shutdown. An error means that no further generation can help.
-func (w *Worker) Own(ctx, generation context.Context, member kafkaio.Member, identity record.Identity, lanes []Lane) error {
-	ledger := &kafkaLedger{w, &lease{client: w.Kafka, member: member, timeout: w.SessionTimeout}, identity}
-	err := newSession(w, ledger, lanes).run(ctx, generation)
+func (w *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity record.Identity, lanes []Lane) error {
+	store := &kafkaStore{w, &lease{client: w.Kafka, member: member, timeout: w.SessionTimeout}, identity}
+	err := newSession(w, store, lanes).run(ctx, generation)
 	if errors.Is(err, errRejoin) || errors.Is(err, pipeline.ErrSuperseded) {
 		w.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
@@ -73,16 +73,16 @@ func (w *Worker) Own(ctx, generation context.Context, member kafkaio.Member, ide
 	return err
 }
 
-// Rehearse works the lanes from the group's offsets until ctx ends, but stores nothing.
-func (w *Worker) Rehearse(ctx context.Context, lanes []Lane) error {
-	return newSession(w, newDryLedger(w.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
+// DryRun works the lanes from the group's offsets until ctx ends, but stores nothing.
+func (w *Owner) DryRun(ctx context.Context, lanes []Lane) error {
+	return newSession(w, newDryStore(w.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
 }
 
-// retry is kafkaio.Retry, with its failures reported.
-func (w *Worker) retry(ctx context.Context, request observe.Request, op func() error) error {
+// retry is kafkaio.UntilSuccess, with its failures reported.
+func (w *Owner) retry(ctx context.Context, request observe.Request, op func() error) error {
 	watch := w.Telemetry.WatchKafka(request)
 	defer watch.Drop()
-	return kafkaio.Retry(ctx, watch.Report, op)
+	return kafkaio.UntilSuccess(ctx, watch.Report, op)
 }
 
 // position is where a group stands in a partition.
@@ -91,7 +91,7 @@ type position struct {
 	start, end     int64
 }
 
-func (w *Worker) positions(ctx context.Context, partitions []fact.Partition) ([]position, error) {
+func (w *Owner) positions(ctx context.Context, partitions []fact.Partition) ([]position, error) {
 	positions := make([]position, len(partitions))
 	return positions, w.retry(ctx, observe.Fetch, func() error {
 		commits, err := w.Kafka.Committed(ctx, w.Group, partitions)

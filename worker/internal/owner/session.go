@@ -17,11 +17,11 @@ const tickInterval = 500 * time.Millisecond
 // session is one generation's ownership. One goroutine, in run, owns the core.
 // All I/O happens on others, which post their results to it.
 type session struct {
-	*Worker
-	ledger   ledger
+	*Owner
+	store    store
 	core     *pipeline.Pipeline
 	receiver *send.Receiver[pipeline.Tag]
-	full     *observe.Trouble
+	full     *observe.Pause
 	lanes    []*ownedLane
 
 	io      context.Context // ends with the session
@@ -46,14 +46,14 @@ type ownedLane struct {
 	committed pipeline.Cut
 }
 
-func newSession(w *Worker, ledger ledger, lanes []Lane) *session {
+func newSession(w *Owner, store store, lanes []Lane) *session {
 	outcomes := w.Telemetry.Outcomes()
 	s := &session{
-		Worker: w, ledger: ledger, core: pipeline.New(w.Core, w.Gate, outcomes), full: w.Telemetry.Troubles.New(),
+		Owner: w, store: store, core: pipeline.New(w.Core, w.Pacer, outcomes), full: w.Telemetry.Pauses.New(),
 		inbox: make(chan func()), fetches: make(chan struct{}, 3), calls: map[*pipeline.Call]time.Time{},
 	}
 	s.receiver = &send.Receiver[pipeline.Tag]{
-		Table: s.core.Table(), Gate: w.Gate, Outcomes: outcomes, Outage: w.Outage, Doubt: w.Telemetry.Troubles.New(),
+		Table: s.core.Table(), Pacer: w.Pacer, Outcomes: outcomes, Outage: w.Outage, Refusals: w.Telemetry.Pauses.New(),
 	}
 	for _, lane := range lanes {
 		s.lanes = append(s.lanes, &ownedLane{Lane: lane})
@@ -65,7 +65,7 @@ func (s *session) run(ctx, generation context.Context) error {
 	io, stopIO := context.WithCancel(context.WithoutCancel(ctx))
 	s.io = io
 	defer s.close(stopIO)
-	s.workers.Go(func() { s.ledger.keep(io) })
+	s.workers.Go(func() { s.store.keep(io) })
 	for _, l := range s.lanes {
 		s.spawn(func() error { return s.openLane(l) })
 	}
@@ -76,11 +76,11 @@ func (s *session) run(ctx, generation context.Context) error {
 	shutdown, revoked := ctx.Done(), generation.Done()
 	for s.err == nil {
 		now := time.Now()
-		standing := s.ledger.standing()
-		if standing == lost {
+		leaseState := s.store.leaseState()
+		if leaseState == lost {
 			return fmt.Errorf("%w: the group has not confirmed them for a session timeout", errRejoin)
 		}
-		s.advance(now, standing)
+		s.advance(now, leaseState)
 		if s.drained(now) {
 			return nil
 		}
@@ -107,13 +107,13 @@ func (s *session) run(ctx, generation context.Context) error {
 }
 
 // advance starts whatever work the core has.
-func (s *session) advance(now time.Time, standing standing) {
+func (s *session) advance(now time.Time, leaseState leaseState) {
 	draining := s.drain.begun()
 	for {
 		if !draining {
 			s.core.Admit(now)
 		}
-		if standing != held || draining && now.After(s.drain.flushUntil) {
+		if leaseState != held || draining && now.After(s.drain.flushUntil) {
 			break
 		}
 		call := s.core.Table().Next(now, draining)
@@ -170,9 +170,9 @@ func (s *session) close(stopIO func()) {
 	stopIO()
 	s.workers.Wait()
 	s.endPublishes(true)
-	s.Gate.Abandon()
+	s.Pacer.Abandon()
 	s.full.Drop()
-	s.receiver.Doubt.Drop()
+	s.receiver.Refusals.Drop()
 	s.Telemetry.SetGauges(observe.Gauges{})
 	s.heartbeat.Store(nil)
 }

@@ -28,7 +28,7 @@ func TestStalled(t *testing.T) {
 		"a call that ignores its limit": {0, 3 * time.Hour, true},
 		"a loop that has stopped":       {2 * time.Hour, 0, true},
 	} {
-		w := &Worker{Telemetry: telemetry, Sender: &send.Sender{Timeout: time.Hour}}
+		w := &Owner{Telemetry: telemetry, Sender: &send.Sender{Timeout: time.Hour}}
 		w.Core.Table.MaxPending = 1
 		s := newSession(w, nil, nil)
 		s.calls[new(pipeline.Call)] = time.Now().Add(-c.callAge)

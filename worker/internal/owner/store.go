@@ -15,21 +15,21 @@ type Lane struct {
 	Events []fact.Partition
 }
 
-// standing is how sure a worker is that its lanes are its own.
-type standing uint8
+// leaseState is how sure a worker is that its lanes are its own.
+type leaseState uint8
 
 const (
-	held   standing = iota
-	unsure          // start no call
-	lost            // another worker may own them already
+	held   leaseState = iota
+	unsure            // start no call
+	lost              // another worker may own them already
 )
 
-// ledger is where a session keeps what must outlast it. Its methods try until
+// store is where a session keeps what must outlast it. Its methods try until
 // ctx ends, so any other error is final.
-type ledger interface {
-	// keep maintains the standing until ctx ends.
+type store interface {
+	// keep maintains the leaseState until ctx ends.
 	keep(ctx context.Context)
-	standing() standing
+	leaseState() leaseState
 	// open marks the lane's journal, confirms ownership and returns the
 	// marker's offset with the journal at its committed cut.
 	open(ctx context.Context, lane Lane) (stamp int64, view *record.View, err error)

@@ -87,11 +87,11 @@ func (in *Input) Feed(chunk Chunk) {
 		in.merged = chunk.Next
 	}
 	// While a full buffer is not fetched, nothing is known of what arrives.
-	in.unread = chunk.More || !in.Hungry()
+	in.unread = chunk.More || !in.NeedsFetch()
 }
 
-// Hungry reports whether the partition should be fetched.
-func (in *Input) Hungry() bool { return in.weight < lowWater }
+// NeedsFetch reports whether the partition should be fetched.
+func (in *Input) NeedsFetch() bool { return in.weight < lowWater }
 
 // Unread reports whether the lane may be waiting for this partition, so that a
 // fetch should answer at once rather than wait for new records.

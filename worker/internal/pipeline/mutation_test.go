@@ -18,7 +18,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"closing record after a replacement", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Replaced {"},
 		{"closing record after a delivery", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Delivered {"},
 		{"closing record after a dead letter", "pipeline.go", "if e.Pending() {", "if e.Pending() && !how.DeadLetter() {"},
-		{"dead letter stored first", "pipeline.go", "l.post(letter, func() { l.table.Buried(e, why) })", "l.post(letter, func() {}); l.table.Buried(e, why)"},
+		{"dead letter stored first", "pipeline.go", "l.post(letter, func() { l.table.DeadLetterStored(e, why) })", "l.post(letter, func() {}); l.table.DeadLetterStored(e, why)"},
 		{"commit waits for the journal", "cut.go", " && l.Confirmed() >= l.candidateSeq", ""},
 		{"commit waits for delivery", "cut.go", " && l.ended[0].unsettled == 0", ""},
 		{"rebuild before sending", "lane.go", "if !l.rebuilt {", "if false {"},

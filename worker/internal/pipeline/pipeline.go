@@ -53,9 +53,9 @@ type Pipeline struct {
 }
 
 // New returns a core with no lanes.
-func New(cfg Config, gate *batch.Gate, observer Observer) *Pipeline {
+func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
 	c := &Pipeline{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
-	c.table = batch.New[Tag](cfg.Table, gate, listener{c})
+	c.table = batch.New[Tag](cfg.Table, pacer, listener{c})
 	return c
 }
 
@@ -117,7 +117,7 @@ func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 	} else {
 		letter.Reason, letter.Detail = record.Rejected, "the destination refuses this account as invalid"
 	}
-	l.post(letter, func() { l.table.Buried(e, why) })
+	l.post(letter, func() { l.table.DeadLetterStored(e, why) })
 }
 
 func (l listener) Finished(e *Entry, how batch.Outcome) {

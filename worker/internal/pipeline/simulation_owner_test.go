@@ -46,7 +46,7 @@ func newOwner(w *world) *owner {
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
 			MaxPending: pick(w.rng, 3, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle,
 		},
-	}, batch.NewGate(delay, 0), unobserved{})
+	}, batch.NewPacer(delay, 0), unobserved{})
 	for _, log := range w.lanes {
 		l := &ownedLane{log: log, start: log.committed, marker: -1, read: log.committed.Journal}
 		for _, committed := range l.start.Events {

@@ -166,7 +166,7 @@ func (w *world) run() error {
 	w.calm = true
 	for w.publish() {
 	}
-	w.settle()
+	w.finishWork()
 	// Whatever is still on its way must not trouble the next owner either.
 	for len(w.ghosts) > 0 {
 		w.landGhost()
@@ -175,7 +175,7 @@ func (w *world) run() error {
 		zombie.everyStep()
 	}
 	w.handOver()
-	w.settle()
+	w.finishWork()
 	return w.err
 }
 
@@ -203,8 +203,8 @@ func (w *world) handOver() {
 	w.owner = newOwner(w)
 }
 
-// settle lets the owner finish its work, and checks the promise.
-func (w *world) settle() {
+// finishWork lets the owner finish its work, and checks the promise.
+func (w *world) finishWork() {
 	for round := 0; !w.owner.idle(); round++ {
 		if round == 2000 {
 			w.failf("the work never ends")

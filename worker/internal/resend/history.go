@@ -149,7 +149,7 @@ func (h *History) open(p fact.Partition, offset int64) {
 func (h *History) CatchUp(ctx context.Context) error {
 	watch := h.stream.Telemetry.WatchKafka(observe.Fetch)
 	defer watch.Drop()
-	err := kafkaio.Retry(ctx, watch.Report, func() error { return h.read(ctx) })
+	err := kafkaio.UntilSuccess(ctx, watch.Report, func() error { return h.read(ctx) })
 	h.live = err == nil
 	return err
 }

@@ -43,7 +43,7 @@ type Done struct {
 // Job is one run.
 type Job struct {
 	Table   batch.Config
-	Gate    *batch.Gate
+	Pacer   *batch.Pacer
 	Sender  *send.Sender
 	History *History // nil where the stream cannot be read
 	// OnlyOverridden leaves out items that have no later event, as they have been sent.
@@ -93,12 +93,12 @@ func (j Job) Run(ctx context.Context) error {
 	}
 	telemetry := j.Sender.Telemetry
 	r := &run{Job: j, outcomes: telemetry.Outcomes()}
-	r.table = batch.New[tag](j.Table, j.Gate, r)
+	r.table = batch.New[tag](j.Table, j.Pacer, r)
 	receiver := &send.Receiver[tag]{
-		Table: r.table, Gate: j.Gate, Outcomes: r.outcomes, Outage: telemetry.Troubles.New(), Doubt: telemetry.Troubles.New(),
+		Table: r.table, Pacer: j.Pacer, Outcomes: r.outcomes, Outage: telemetry.Pauses.New(), Refusals: telemetry.Pauses.New(),
 	}
 	defer receiver.Outage.Drop()
-	defer receiver.Doubt.Drop()
+	defer receiver.Refusals.Drop()
 
 	var calls sync.WaitGroup
 	defer calls.Wait()
@@ -182,7 +182,7 @@ func (r *run) offer(f *fact.Fact, t tag, now time.Time) {
 // verify finishes what was sent and has not changed since, and offers the rest again.
 func (r *run) verify(ctx context.Context) error {
 	if r.exhausted() {
-		r.table.BreakStalemate()
+		r.table.RejectSuspects()
 		r.bury()
 	}
 	if r.History != nil && len(r.sent) > 0 {
@@ -206,7 +206,7 @@ func (r *run) verify(ctx context.Context) error {
 
 func (r *run) bury() {
 	for _, g := range r.givenUp {
-		r.table.Buried(g.entry, g.why)
+		r.table.DeadLetterStored(g.entry, g.why)
 	}
 	r.givenUp = nil
 }

@@ -65,10 +65,10 @@ func failure(err error) batch.Result {
 // Receiver applies replies to a table, and reports its outages.
 type Receiver[T any] struct {
 	Table    *batch.Table[T]
-	Gate     *batch.Gate
+	Pacer    *batch.Pacer
 	Outcomes *observe.Outcomes
-	// Outage lasts as long as the gate, and Doubt as long as the table.
-	Outage, Doubt *observe.Trouble
+	// Outage lasts as long as the pacer, and Refusals as long as the table.
+	Outage, Refusals *observe.Pause
 }
 
 // Apply must run on the table's goroutine.
@@ -77,16 +77,16 @@ func (r *Receiver[T]) Apply(reply Reply[T], now time.Time) {
 	ctx := reply.Batch.Context(context.Background())
 	refused := reply.err != nil && reply.result.Class == fbapi.BadData
 
-	if !r.Gate.Failing() {
+	if !r.Pacer.Failing() {
 		r.Outage.Clear()
 	} else if reply.err != nil && !refused {
 		r.Outage.Set(ctx, reply.result.Class.String(), reply.err.Error())
 	}
-	if !r.Table.Doubted() {
-		r.Doubt.Clear()
+	if !r.Table.AllRefused() {
+		r.Refusals.Clear()
 	} else if refused {
-		r.Doubt.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+reply.err.Error())
+		r.Refusals.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+reply.err.Error())
 	} else if reply.result.Short {
-		r.Doubt.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
+		r.Refusals.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
 	}
 }
