@@ -19,8 +19,8 @@ const (
 //
 // A refused batch is halved, depth first. An account refused alone becomes a
 // suspect, and is rejected if it is refused alone again although the method
-// has worked since it was first refused. While nothing works, the method is in
-// doubt: it is paused and probed with one account at a time, and none is blamed.
+// has worked since it was first refused. While nothing works, the method is
+// paused and probed with one account at a time, and none is rejected.
 type isolation[T any] struct {
 	halves   []*list[T]
 	suspects list[T]

@@ -43,7 +43,7 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	left := make([]*Entry[T], 0, len(call.Entries))
 	for _, e := range call.Entries {
 		if e.inFlight = false; e.successor != nil {
-			t.finish(e, Replaced)
+			t.finish(e, Overtaken)
 		} else {
 			left = append(left, e)
 		}
@@ -79,7 +79,7 @@ func (t *Table[T]) applyReply(entries []*Entry[T], r Result, now time.Time) {
 		case !missing[e.Hash] && !rejected[e.Hash]:
 			t.finish(e, Delivered)
 		case e.successor != nil:
-			t.finish(e, Replaced)
+			t.finish(e, Overtaken)
 		case rejected[e.Hash]:
 			t.listener.GaveUp(e, Rejected)
 		default:

@@ -1,5 +1,5 @@
-// Package batch decides what is sent when: batches, retries, blame and
-// pauses. It has no sockets, goroutines or clock, and is not safe for
+// Package batch decides what is sent when: batches, retries, the isolation of
+// bad accounts, and pauses. It has no sockets, goroutines or clock, and is not safe for
 // concurrent use. The worker, backfill and replay all drive it.
 package batch
 
@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/order"
 )
 
 // Outcome is how an entry left the table.
@@ -17,8 +18,9 @@ type Outcome uint8
 // The outcomes. The last two are dead letters.
 const (
 	Delivered Outcome = iota
-	Replaced          // by a newer fact for its address
-	Repeated          // the table already holds this very event
+	Overtaken         // by a newer fact that arrived after it
+	Stale             // a newer fact had arrived before it
+	Duplicate         // the table already holds this very event
 	Exhausted         // missing from every reply
 	Rejected          // the destination refuses this very account
 )
@@ -27,7 +29,7 @@ const (
 func (o Outcome) DeadLetter() bool { return o >= Exhausted }
 
 func (o Outcome) String() string {
-	return [...]string{"delivered", "replaced", "repeated", "exhausted", "rejected"}[o]
+	return [...]string{"delivered", "overtaken", "stale", "duplicate", "exhausted", "rejected"}[o]
 }
 
 // Listener hears what becomes of entries. Its methods must not call the table.
@@ -109,7 +111,7 @@ func (t *Table[T]) All() iter.Seq[*Entry[T]] {
 }
 
 // Offer adds a fresh fact. Whichever of it and the address's present entry is
-// the older finishes as Replaced.
+// the older is finished.
 func (t *Table[T]) Offer(e *Entry[T], now time.Time) {
 	e.Due = now
 	t.insert(e)
@@ -132,17 +134,18 @@ func (t *Table[T]) insert(e *Entry[T]) {
 		newest = present.successor
 	}
 	if e.SameEvent(&newest.Fact) {
-		t.release(e, Repeated) // keeps the attempts spent so far
+		t.release(e, Duplicate) // keeps the attempts spent so far
 		return
 	}
-	if !e.Supersede(newest.Rank) {
-		t.release(e, Replaced)
+	var stale bool
+	if e.Rank, stale = order.Judge(e.Rank, newest.Rank); stale {
+		t.release(e, Stale)
 		return
 	}
 	if present.inFlight {
 		// Two calls for one hash could take effect in either order.
 		if present.successor != nil {
-			t.release(present.successor, Replaced)
+			t.release(present.successor, Overtaken)
 		}
 		present.successor = e
 		return
@@ -150,7 +153,7 @@ func (t *Table[T]) insert(e *Entry[T]) {
 	if !e.pending && !present.pending {
 		e.Due = present.Due // or an address that keeps changing would never be sent
 	}
-	t.finish(present, Replaced)
+	t.finish(present, Overtaken)
 	t.enter(e)
 }
 

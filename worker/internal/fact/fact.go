@@ -1,5 +1,4 @@
-// Package fact holds what an event says about one address, and the rule that
-// decides which of two such facts is the newer.
+// Package fact holds what an event says about one address.
 package fact
 
 import (
@@ -51,26 +50,6 @@ type Rank struct {
 	Op        event.Op
 }
 
-// Before reports whether r sorts ahead of other across partitions: by time,
-// with a removal last on a tie.
-func (r Rank) Before(other Rank) bool {
-	if r.Time != other.Time {
-		return r.Time < other.Time
-	}
-	return r.Op == event.Register && other.Op == event.Unregister
-}
-
-// Supersede reports whether r, read after earlier, takes its place. In one
-// partition log order decides, and r inherits the later of the two times so
-// that the result does not depend on how partitions were interleaved.
-func (r *Rank) Supersede(earlier Rank) bool {
-	if r.Partition == earlier.Partition {
-		r.Time = max(r.Time, earlier.Time)
-		return true
-	}
-	return !r.Before(earlier)
-}
-
 // Fact says that one address is to be registered or unregistered.
 type Fact struct {
 	Rank
@@ -86,12 +65,4 @@ type Fact struct {
 func (f *Fact) SameEvent(other *Fact) bool {
 	return f.Partition == other.Partition && f.Offset == other.Offset &&
 		f.Published == other.Published && f.Op == other.Op
-}
-
-// Removal returns the fact that f's record states about an address that its
-// user has given up.
-func (f *Fact) Removal(hash string) Fact {
-	removal := *f
-	removal.Op, removal.Hash, removal.AccountID, removal.AccountURL = event.Unregister, hash, "", ""
-	return removal
 }

@@ -115,3 +115,13 @@ func UntilSuccess(ctx context.Context, report func(error), op func() error) erro
 	}
 	return err
 }
+
+// Sleep reports whether d passed before ctx ended.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

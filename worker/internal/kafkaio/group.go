@@ -132,8 +132,21 @@ type GroupState struct {
 	Owners  map[fact.Partition]string // member IDs
 }
 
-// DescribeGroup returns who owns what.
-func (c *Client) DescribeGroup(ctx context.Context, group string) (GroupState, error) {
+// DescribeGroup returns who owns what. It gives a new cluster a moment to elect
+// the group's coordinator.
+func (c *Client) DescribeGroup(ctx context.Context, group string) (state GroupState, err error) {
+	patience, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	_ = UntilSuccess(patience, func(error) {}, func() error {
+		if state, err = c.describeGroup(ctx, group); noCoordinator(err) {
+			return err
+		}
+		return nil
+	})
+	return state, err
+}
+
+func (c *Client) describeGroup(ctx context.Context, group string) (GroupState, error) {
 	state := GroupState{State: "Dead", Owners: map[fact.Partition]string{}}
 	reply, err := c.client.DescribeGroups(ctx, &kafka.DescribeGroupsRequest{GroupIDs: []string{group}})
 	if err != nil {
@@ -158,8 +171,8 @@ func (c *Client) DescribeGroup(ctx context.Context, group string) (GroupState, e
 	return state, nil
 }
 
-// NoCoordinator reports whether err says that the group's coordinator is not ready yet.
-func NoCoordinator(err error) bool {
+// noCoordinator reports whether err says that the group's coordinator is not ready yet.
+func noCoordinator(err error) bool {
 	return errors.Is(err, kafka.GroupCoordinatorNotAvailable) || errors.Is(err, kafka.GroupLoadInProgress) ||
 		errors.Is(err, kafka.NotCoordinatorForGroup)
 }

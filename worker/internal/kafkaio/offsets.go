@@ -85,3 +85,43 @@ func (c *Client) Committed(ctx context.Context, group string, partitions []fact.
 	}
 	return commits, nil
 }
+
+// Position is where a group goes on in a partition.
+type Position struct {
+	Commit     // the log's start, if nothing usable is committed
+	Start, End int64
+}
+
+// Positions returns where a group goes on in each partition, and tells onGap of
+// every commit that is not in its log.
+func (c *Client) Positions(ctx context.Context, group string, partitions []fact.Partition, onGap func(Gap)) ([]Position, error) {
+	commits, err := c.Committed(ctx, group, partitions)
+	if err != nil {
+		return nil, err
+	}
+	positions := make([]Position, len(partitions))
+	for i, p := range partitions {
+		if positions[i].Start, positions[i].End, err = c.Bounds(ctx, p); err != nil {
+			return nil, err
+		}
+	}
+	for i, p := range partitions {
+		at := &positions[i]
+		if commit, ok := commits[p]; ok {
+			at.Commit = commit
+		} else {
+			at.Offset = at.Start
+		}
+		at.Resume(p, at.End, onGap)
+	}
+	return positions, nil
+}
+
+// Resume moves the position to the log's start unless it is in the log, which
+// is taken to end at end. The metadata of a truncated log's commit is dropped.
+func (at *Position) Resume(p fact.Partition, end int64, onGap func(Gap)) {
+	gap := Gap{p, at.Offset, at.Start, end}
+	if at.Offset = resume(gap, onGap); gap.Truncated() {
+		at.Metadata = ""
+	}
+}

@@ -16,14 +16,14 @@ import (
 // maxProduceBytes keeps a request well under Kafka's default limit of 1 MiB.
 const maxProduceBytes = 512 << 10
 
-// TooLargeError says that one message does not fit its topic. Those before it
+// tooLargeError says that one message does not fit its topic. Those before it
 // were stored.
-type TooLargeError struct {
+type tooLargeError struct {
 	Partition fact.Partition
 	Index     int
 }
 
-func (e *TooLargeError) Error() string {
+func (e *tooLargeError) Error() string {
 	return fmt.Sprintf("a record is too large for topic %q: raise its max.message.bytes", e.Partition.Topic())
 }
 
@@ -49,12 +49,29 @@ func (c *Client) Append(ctx context.Context, p fact.Partition, messages []record
 		case !tooLarge(err):
 			return 0, err
 		case n == 1 && size > limit:
-			return 0, &TooLargeError{p, done}
+			return 0, &tooLargeError{p, done}
 		default:
 			limit = size / 2
 		}
 	}
 	return last, nil
+}
+
+// AppendFitting is Append for messages that may be too large for their topic.
+// Such a one is offered to shrink and, failing that, waits for the topic's limit
+// to be raised.
+func (c *Client) AppendFitting(ctx context.Context, p fact.Partition, messages []record.Message, report func(error), shrink func(i int) bool) (int64, error) {
+	for done := 0; ; {
+		last, err := c.Append(ctx, p, messages[done:], report)
+		large, ok := errors.AsType[*tooLargeError](err)
+		if !ok {
+			return last, err
+		}
+		if done += large.Index; !shrink(done) {
+			report(err)
+			Sleep(ctx, time.Second)
+		}
+	}
 }
 
 func tooLarge(err error) bool {

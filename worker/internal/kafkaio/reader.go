@@ -41,6 +41,8 @@ type Reader struct {
 	Next int64
 	// End is where the committed records ended at the last fetch.
 	End int64
+	// OnGap, if set, hears when Next was not in the log, and goes to its start.
+	OnGap func(Gap)
 
 	client   *Client
 	target   int
@@ -53,24 +55,16 @@ func (c *Client) NewReader(p fact.Partition, offset int64, target int) *Reader {
 	return &Reader{Partition: p, Next: offset, client: c, target: target, maxBytes: 4 * minFetchBytes}
 }
 
-// OutOfRangeError says that the reader's position is not in the log.
-type OutOfRangeError struct {
-	Partition          fact.Partition
-	Offset, Start, End int64
-}
-
-func (e *OutOfRangeError) Error() string {
-	return fmt.Sprintf("offset %d is not in %s, which holds %d up to %d", e.Offset, e.Partition, e.Start, e.End)
-}
-
 // Fetch makes one request, which waits up to wait for a first record, and
 // reports whether more can be had at once. If visit fails, Next stays at its record.
 func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Record) error) (more bool, err error) {
 	reply, err := r.request(ctx, wait)
 	if errors.Is(err, kafka.OffsetOutOfRange) {
 		start, end, boundsErr := r.client.Bounds(ctx, r.Partition)
-		if boundsErr == nil && (r.Next < start || r.Next > end) {
-			return false, &OutOfRangeError{r.Partition, r.Next, start, end}
+		if from := r.Next; boundsErr == nil {
+			if r.Next = resume(Gap{r.Partition, from, start, end}, r.OnGap); r.Next != from {
+				return true, nil
+			}
 		}
 	}
 	if err != nil {
@@ -92,19 +86,6 @@ func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Reco
 		r.maxBytes = min(maxFetchBytes, r.maxBytes*2)
 	}
 	return more, nil
-}
-
-// Scan visits the records from Next to the present end, passing over any that
-// retention has removed.
-func (r *Reader) Scan(ctx context.Context, visit func(*Record) error) error {
-	for {
-		more, err := r.Fetch(ctx, 0, visit)
-		if gone, ok := errors.AsType[*OutOfRangeError](err); ok {
-			r.Next = gone.Start
-		} else if err != nil || !more {
-			return err
-		}
-	}
 }
 
 // request uses the raw protocol, because only that shows the aborted transactions.

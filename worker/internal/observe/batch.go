@@ -53,7 +53,7 @@ func (t *Telemetry) StartBatch(ctx context.Context, op event.Op, topic string, s
 	}
 	links := make([]trace.Link, len(sampled))
 	for i, s := range sampled {
-		links[i] = trace.Link{SpanContext: spanContext(s.Fact.Trace), Attributes: position(s.Fact)}
+		links[i] = trace.Link{SpanContext: fact.SpanContext(s.Fact.Trace), Attributes: position(s.Fact)}
 	}
 	_, b.span = t.tracer.Start(ctx, name, trace.WithNewRoot(), trace.WithSpanKind(trace.SpanKindConsumer),
 		trace.WithAttributes(attrs...), trace.WithLinks(links...))
@@ -81,7 +81,7 @@ func position(f *fact.Fact) []attribute.KeyValue {
 
 // eventSpan opens a span in a sampled event's own trace.
 func (t *Telemetry) eventSpan(f *fact.Fact, name string, options ...trace.SpanStartOption) trace.Span {
-	_, span := t.tracer.Start(within(f.Trace), name, append(options, trace.WithAttributes(position(f)...))...)
+	_, span := t.tracer.Start(fact.TraceContext(f.Trace), name, append(options, trace.WithAttributes(position(f)...))...)
 	return span
 }
 

@@ -10,7 +10,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/deadletter"
 )
 
 // Gauges is the state of the lanes that this worker owns.
@@ -93,9 +93,9 @@ func (t *Telemetry) register(meter metric.Meter) error {
 	counter("events", "Events by how they ended.", t.readEvents)
 	counter("retries", "Hashes put on the retry topic.", func(s series) { byOperation(s, &t.retries) })
 	counter("dead_letters", "Dead letters stored.", func(s series) {
-		s(t.unreadable.Load(), "reason", record.Unreadable)
-		s(t.exhausted.Load(), "reason", record.Exhausted)
-		s(t.rejected.Load(), "reason", record.Rejected)
+		s(t.unreadable.Load(), "reason", deadletter.Unreadable)
+		s(t.exhausted.Load(), "reason", deadletter.Exhausted)
+		s(t.rejected.Load(), "reason", deadletter.Rejected)
 	})
 	counter("rebalances", "Group generations joined.", func(s series) { s(t.rebalances.Load()) })
 	counter("lost_records", "Records that left Kafka before they were read.", func(s series) {

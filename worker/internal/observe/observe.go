@@ -8,6 +8,8 @@ import (
 
 	"go.opentelemetry.io/otel/metric"
 	"go.opentelemetry.io/otel/trace"
+
+	"connectsync/worker/internal/kafkaio"
 )
 
 const scope = "connectsync/worker"
@@ -79,16 +81,23 @@ func (w KafkaWatch) Report(err error) {
 	w.Set(context.Background(), Kafka, err.Error())
 }
 
-// Lost reports records that retention removed before they were read.
-func (t *Telemetry) Lost(topic string, partition int, from, to int64) {
-	t.lost[topic].Add(to - from)
-	t.Log.Error("records were lost: retention removed them before they were read; a backfill restores the signups among them",
-		"topic", topic, "partition", partition, "from_offset", from, "to_offset", to, "records", to-from)
+// UntilSuccess is kafkaio.UntilSuccess, with its failures reported.
+func (t *Telemetry) UntilSuccess(ctx context.Context, request Request, op func() error) error {
+	watch := t.WatchKafka(request)
+	defer watch.Drop()
+	return kafkaio.UntilSuccess(ctx, watch.Report, op)
 }
 
-// Rewound reports a position beyond the end of its log.
-func (t *Telemetry) Rewound(topic string, partition int, offset, end int64) {
-	t.lost[topic].Add(offset - end)
-	t.Log.Error("the offset is past the log's end, so the topic was truncated or made anew and records may be lost; reading from its start",
-		"topic", topic, "partition", partition, "offset", offset, "end", end)
+// Gap reports records that left Kafka before they were read.
+func (t *Telemetry) Gap(g kafkaio.Gap) {
+	topic, partition := g.Partition.Topic(), g.Partition.ID()
+	if g.Truncated() {
+		t.lost[topic].Add(g.Offset - g.End)
+		t.Log.Error("the offset is past the log's end, so the topic was truncated or made anew and records may be lost; reading from its start",
+			"topic", topic, "partition", partition, "offset", g.Offset, "end", g.End)
+		return
+	}
+	t.lost[topic].Add(g.Start - g.Offset)
+	t.Log.Error("records were lost: retention removed them before they were read; a backfill restores the signups among them",
+		"topic", topic, "partition", partition, "from_offset", g.Offset, "to_offset", g.Start, "records", g.Start-g.Offset)
 }

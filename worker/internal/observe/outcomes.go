@@ -4,8 +4,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
 )
 
 // Outcomes records what becomes of each event of one table. It is not safe for
@@ -48,10 +48,11 @@ func (o *Outcomes) Deferred(f *fact.Fact) {
 func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 	m, outcome := &o.t.metrics, how.String()
 	switch how {
-	case batch.Repeated:
+	case batch.Duplicate:
 		return
-	case batch.Replaced:
+	case batch.Overtaken, batch.Stale:
 		m.replaced[f.Op].Add(1)
+		outcome = "replaced"
 	case batch.Delivered:
 		if o.batch.unverified > 0 {
 			o.batch.unverified--
@@ -88,12 +89,12 @@ func (o *Outcomes) spanOf(f *fact.Fact, outcome string) trace.Span {
 }
 
 // LettersStored records dead letters that Kafka has acknowledged.
-func (t *Telemetry) LettersStored(topic string, letters []*record.DeadLetter) {
+func (t *Telemetry) LettersStored(topic string, letters []*deadletter.Letter) {
 	for _, d := range letters {
 		switch d.Reason {
-		case record.Exhausted:
+		case deadletter.Exhausted:
 			t.exhausted.Add(1)
-		case record.Rejected:
+		case deadletter.Rejected:
 			t.rejected.Add(1)
 		default:
 			t.unreadable.Add(1)
@@ -102,16 +103,16 @@ func (t *Telemetry) LettersStored(topic string, letters []*record.DeadLetter) {
 	}
 	// One line stands for all that were written together, as they can be millions.
 	first := letters[0]
-	t.Log.WarnContext(within(first.Fact.Trace), "set aside as dead letters", "count", len(letters), "first_reason", first.Reason,
+	t.Log.WarnContext(fact.TraceContext(first.Fact.Trace), "set aside as dead letters", "count", len(letters), "first_reason", first.Reason,
 		"first_detail", first.Detail, "first_partition", first.Fact.Partition.String(), "first_offset", first.Fact.Offset)
 }
 
-func (t *Telemetry) traceUnreadable(topic string, d *record.DeadLetter) {
+func (t *Telemetry) traceUnreadable(topic string, d *deadletter.Letter) {
 	if d.Fact.Trace == "" {
 		return
 	}
 	span := t.eventSpan(&d.Fact, deadLettered, trace.WithAttributes(outcomeKey.String(deadLettered), reasonKey.String(d.Reason)))
 	fail(span, d.Reason, d.Detail)
-	t.publish(trace.ContextWithSpan(within(d.Fact.Trace), span), topic, 1)(true)
+	t.publish(trace.ContextWithSpan(fact.TraceContext(d.Fact.Trace), span), topic, 1)(true)
 	span.End()
 }

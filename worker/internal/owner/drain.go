@@ -1,6 +1,9 @@
 package owner
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // drain is the end of a session: read no more, flush what is queued, wait for
 // the calls, then store and commit. Calls are waited for, because one that is
@@ -31,10 +34,22 @@ func (d *drain) begin(now time.Time, calls, store time.Duration) {
 	d.storeFor = min(d.storeFor, store)
 }
 
+// drainAfter begins a drain with these limits when ctx ends.
+func (s *session) drainAfter(ctx context.Context, calls, store time.Duration) {
+	s.loop.Go(func() error {
+		select {
+		case <-ctx.Done():
+			s.loop.Post(func() { s.drain.begin(time.Now(), calls, store) })
+		case <-s.loop.Context.Done():
+		}
+		return nil
+	})
+}
+
 // drained reports whether the session may end.
 func (s *session) drained(now time.Time) bool {
 	d := &s.drain
-	if !d.begun() || len(s.calls) > 0 && now.Before(d.callsUntil) {
+	if !d.begun() || s.pipe.Table.InFlight() > 0 && now.Before(d.callsUntil) {
 		return false
 	}
 	if d.storeUntil.IsZero() {
@@ -45,11 +60,11 @@ func (s *session) drained(now time.Time) bool {
 		return true
 	}
 	for _, l := range s.lanes {
-		if l.state != nil && l.state.Rebuilt() && l.state.Confirmed() < l.state.Issued() {
+		if l.state != nil && l.state.Journal.Rebuilt() && l.state.Journal.Confirmed() < l.state.Journal.Issued() {
 			return false
 		}
 	}
-	if s.burying {
+	if s.storingLetters {
 		return false
 	}
 	s.startCommit()

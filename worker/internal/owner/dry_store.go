@@ -5,55 +5,57 @@ import (
 	"log/slog"
 	"time"
 
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/layout"
 )
 
 // dryStore stores nothing. What is written to a journal comes straight back.
 type dryStore struct {
 	log      *slog.Logger
-	journals map[int]chan []record.Retry
+	journals map[int]chan []journal.Record
 }
 
-func newDryStore(log *slog.Logger, lanes []Lane) *dryStore {
-	d := &dryStore{log: log, journals: map[int]chan []record.Retry{}}
+func newDryStore(log *slog.Logger, lanes []layout.Lane) *dryStore {
+	d := &dryStore{log: log, journals: map[int]chan []journal.Record{}}
 	for _, lane := range lanes {
-		d.journals[lane.ID] = make(chan []record.Retry)
+		d.journals[lane.ID] = make(chan []journal.Record)
 	}
 	return d
 }
 
-func (*dryStore) keep(context.Context)                    {}
+func (*dryStore) keepLease(context.Context)               {}
 func (*dryStore) leaseState() leaseState                  { return held }
 func (*dryStore) commit(context.Context, []laneCut) error { return nil }
 
-func (*dryStore) open(context.Context, Lane) (int64, *record.View, error) {
-	return 0, record.NewView(1, record.Fence{}), nil
+func (*dryStore) open(context.Context, int) (int64, *journal.View, error) {
+	return 0, journal.NewView(1, journal.Fence{}), nil
 }
 
-func (d *dryStore) follow(ctx context.Context, lane Lane, offset int64, deliver func([]journalled)) error {
+func (d *dryStore) follow(ctx context.Context, lane int, offset int64, deliver func([]journal.Stored)) error {
 	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case records := <-d.journals[lane.ID]:
+		case records := <-d.journals[lane]:
 			for i := range records {
-				deliver([]journalled{{offset, time.Now(), &records[i]}})
+				deliver([]journal.Stored{{Offset: offset, Written: time.Now(), Record: &records[i]}})
 				offset++
 			}
 		}
 	}
 }
 
-func (d *dryStore) write(ctx context.Context, lane Lane, records []record.Retry) error {
+func (d *dryStore) write(ctx context.Context, lane int, records []journal.Record) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case d.journals[lane.ID] <- records:
+	case d.journals[lane] <- records:
 		return nil
 	}
 }
 
-func (d *dryStore) bury(_ context.Context, letters []*record.DeadLetter) error {
+func (d *dryStore) writeLetters(_ context.Context, letters []*deadletter.Letter) error {
 	for _, letter := range letters {
 		d.log.Warn("would be a dead letter", "partition", letter.Fact.Partition.String(), "offset", letter.Fact.Offset,
 			"reason", letter.Reason, "detail", letter.Detail)

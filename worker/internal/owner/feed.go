@@ -7,7 +7,10 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/order"
 	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/read"
 )
@@ -17,7 +20,7 @@ const fetchBudget = 16384
 
 // feed fetches one event partition whenever its buffer runs low.
 type feed struct {
-	input   *pipeline.Input
+	input   *order.Input
 	asked   bool
 	demands chan bool    // true: answer at once, as the lane may be waiting
 	end     atomic.Int64 // of the log, for the lag
@@ -32,35 +35,31 @@ func (f *feed) request() {
 
 // openLane claims a lane and starts its readers.
 func (s *session) openLane(l *ownedLane) error {
-	stamp, view, err := s.store.open(s.io, l.Lane)
+	stamp, view, err := s.store.open(s.loop.Context, l.ID)
 	if err != nil {
 		return err
 	}
-	positions, err := s.positions(s.io, l.Events)
+	positions, err := s.positions(s.loop.Context, l.Events...)
 	if err != nil {
 		return err
 	}
 	committed := make([]int64, len(positions))
-	for i := range positions {
-		if at, p := &positions[i], l.Events[i]; at.Offset > at.end {
-			s.Telemetry.Rewound(p.Topic(), p.ID(), at.Offset, at.end)
-			at.Offset = at.start
-		}
-		committed[i] = positions[i].Offset
+	for i, at := range positions {
+		committed[i] = at.Offset
 	}
 	from := view.Next
-	s.post(func() {
-		l.state, l.committed = s.core.AddLane(stamp, view, committed), pipeline.Cut{Events: committed}
+	s.loop.Post(func() {
+		l.state, l.committed = s.pipe.AddLane(journal.NewWriter(stamp, view), committed), pipeline.Cut{Events: committed}
 		for i, at := range positions {
 			l.feeds = append(l.feeds, s.startFeed(l, i, at))
 		}
 	})
-	return s.store.follow(s.io, l.Lane, from, func(records []journalled) {
-		s.post(func() {
+	return s.store.follow(s.loop.Context, l.ID, from, func(records []journal.Stored) {
+		s.loop.Post(func() {
 			now := time.Now()
 			for _, r := range records {
-				if err := l.state.Read(r.offset, r.written, r.retry, now); err != nil {
-					s.fail(err)
+				if err := l.state.Read(r, now); err != nil {
+					s.loop.Fail(err)
 					return
 				}
 			}
@@ -68,7 +67,7 @@ func (s *session) openLane(l *ownedLane) error {
 	})
 }
 
-func (s *session) startFeed(l *ownedLane, i int, at position) *feed {
+func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position) *feed {
 	p := l.Events[i]
 	var owned, ofTopic int
 	for _, other := range s.lanes {
@@ -81,12 +80,15 @@ func (s *session) startFeed(l *ownedLane, i int, at position) *feed {
 	from := at.Offset
 	if len(l.Events) > 1 {
 		// Reading back lets the memory of recent events survive a handover.
-		from = min(from, max(at.start, from-int64(s.Core.OrderMemory/ofTopic)))
+		from = min(from, max(at.Start, from-int64(s.Pipeline.OrderMemory/ofTopic)))
 	}
 	reader := s.Kafka.NewReader(p, from, min(max(fetchBudget/owned, 256), 4096))
-	f := &feed{input: l.state.Input(i), demands: make(chan bool, 1)}
-	f.end.Store(at.end)
-	s.workers.Go(func() { s.runFeed(f, read.New(reader, at.Offset, s.Format, s.Telemetry)) })
+	f := &feed{input: l.state.Inputs[i], demands: make(chan bool, 1)}
+	f.end.Store(at.End)
+	s.loop.Go(func() error {
+		s.runFeed(f, read.New(reader, at.Offset, s.Format, s.Telemetry))
+		return nil
+	})
 	return f
 }
 
@@ -95,15 +97,15 @@ func (s *session) runFeed(f *feed, src *read.Source) {
 	defer watch.Drop()
 	for failures := 0; ; {
 		urgent, ok := s.awaitDemand(f, src)
-		if !ok || failures > 0 && !sleep(s.io, fetchPause(failures)) {
+		if !ok || failures > 0 && !kafkaio.Sleep(s.loop.Context, fetchPause(failures)) {
 			return
 		}
 		chunk, err := s.fetch(src, urgent)
 		switch failures++; {
-		case s.io.Err() != nil:
+		case s.loop.Context.Err() != nil:
 			return
 		case errors.Is(err, event.ErrUnavailable):
-			watch.Set(s.io, observe.SchemaRegistry, err.Error())
+			watch.Set(s.loop.Context, observe.SchemaRegistry, err.Error())
 		case err != nil:
 			watch.Report(err)
 		default:
@@ -111,7 +113,7 @@ func (s *session) runFeed(f *feed, src *read.Source) {
 			watch.Clear()
 			f.end.Store(src.End)
 		}
-		s.post(func() {
+		s.loop.Post(func() {
 			f.asked = false
 			f.input.Feed(chunk)
 		})
@@ -124,29 +126,29 @@ var fetchPause = batch.Curve(50*time.Millisecond, time.Second)
 func (s *session) awaitDemand(f *feed, src *read.Source) (urgent, ok bool) {
 	for {
 		select {
-		case <-s.io.Done():
+		case <-s.loop.Context.Done():
 			return false, false
 		case urgent := <-f.demands:
 			return urgent, true
 		case <-time.After(2 * time.Second):
-			if _, end, err := s.Kafka.Bounds(s.io, src.Partition); err == nil {
+			if _, end, err := s.Kafka.Bounds(s.loop.Context, src.Partition); err == nil {
 				f.end.Store(end)
 			}
 		}
 	}
 }
 
-func (s *session) fetch(src *read.Source, urgent bool) (pipeline.Chunk, error) {
+func (s *session) fetch(src *read.Source, urgent bool) (read.Chunk, error) {
 	if !urgent {
-		return src.Fetch(s.io, longPoll)
+		return src.Fetch(s.loop.Context, longPoll)
 	}
 	select {
-	case <-s.io.Done():
-		return pipeline.Chunk{}, s.io.Err()
+	case <-s.loop.Context.Done():
+		return read.Chunk{}, s.loop.Context.Err()
 	case s.fetches <- struct{}{}:
 		defer func() { <-s.fetches }()
 	case <-time.After(time.Second):
 		// One broker that hangs must not hold up the partitions of the others.
 	}
-	return src.Fetch(s.io, 0)
+	return src.Fetch(s.loop.Context, 0)
 }

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/cenkalti/backoff/v4"
 
-	"connectsync/worker/event"
+	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/record"
@@ -19,23 +19,19 @@ import (
 type kafkaStore struct {
 	*Owner
 	*lease
-	identity record.Identity
+	identity journal.Identity
 }
 
 // errRejoin ends a session that a new generation will put right.
 var errRejoin = errors.New("the lanes must be claimed anew")
 
-func (k *kafkaStore) keep(ctx context.Context) {
-	k.lease.keep(ctx, k.Telemetry.WatchKafka(observe.Heartbeat))
-}
-
-func (k *kafkaStore) journal(lane Lane) fact.Partition {
-	return fact.PartitionOf(k.RetryTopic, lane.ID)
+func (k *kafkaStore) keepLease(ctx context.Context) {
+	k.keep(ctx, k.Telemetry.WatchKafka(observe.Heartbeat))
 }
 
 // asMember runs a request that eviction makes pointless.
 func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op func() error) error {
-	return k.retry(ctx, request, func() error {
+	return k.Telemetry.UntilSuccess(ctx, request, func() error {
 		err := op()
 		if k.note(err); kafkaio.Evicted(err) {
 			return backoff.Permanent(fmt.Errorf("%w: %w", errRejoin, err))
@@ -47,54 +43,48 @@ func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op f
 // open confirms the generation after the marker is stored. Whoever owns the
 // lane later therefore marks later, and has the higher stamp. A marker that
 // lands late does no harm, as its writer fails this check and never uses it.
-func (k *kafkaStore) open(ctx context.Context, lane Lane) (int64, *record.View, error) {
-	p := k.journal(lane)
-	stamp, err := k.append(ctx, lane, []record.Retry{{Kind: record.Marker}})
+func (k *kafkaStore) open(ctx context.Context, lane int) (int64, *journal.View, error) {
+	p := k.Journal.Partition(lane)
+	stamp, err := k.append(ctx, lane, []journal.Record{{Kind: journal.Marker}})
 	if err != nil {
 		return 0, nil, err
 	}
 	if err := k.asMember(ctx, observe.Heartbeat, func() error { return k.renew(ctx) }); err != nil {
 		return 0, nil, err
 	}
-	positions, err := k.positions(ctx, []fact.Partition{p})
+	positions, err := k.positions(ctx, p)
 	if err != nil {
 		return 0, nil, err
 	}
 	at := positions[0]
-	fence, err := record.ParseFence(at.Metadata)
+	at.Resume(p, stamp, k.Telemetry.Gap) // no earlier owner can have committed past the marker
+	fence, err := journal.ParseFence(at.Metadata)
 	if errors.Is(err, record.ErrNewer) {
 		return 0, nil, fmt.Errorf("the offset of %s was %w", p, err)
 	}
-	if at.Offset > stamp {
-		k.Telemetry.Rewound(p.Topic(), p.ID(), at.Offset, stamp)
-		return stamp, record.NewView(at.start, record.Fence{}), nil
-	}
-	return stamp, record.NewView(at.Offset, fence), nil
+	return stamp, journal.NewView(at.Offset, fence), nil
 }
 
-func (k *kafkaStore) follow(ctx context.Context, lane Lane, from int64, deliver func([]journalled)) error {
-	reader := k.Kafka.NewReader(k.journal(lane), from, 2048)
-	for {
-		var records []journalled
-		err := k.retry(ctx, observe.Fetch, func() error {
+func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {
+	reader := k.Kafka.NewReader(k.Journal.Partition(lane), from, 2048)
+	truncated := false
+	reader.OnGap = func(gap kafkaio.Gap) {
+		if truncated = gap.Truncated(); !truncated {
+			k.Telemetry.Gap(gap)
+		}
+	}
+	for !truncated {
+		var records []journal.Stored
+		err := k.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
 			_, err := reader.Fetch(ctx, longPoll, func(r *kafkaio.Record) error {
-				retry, err := k.decode(reader.Partition, r)
-				if err != nil {
-					return backoff.Permanent(err)
+				stored, id, err := k.Journal.Decode(lane, r)
+				if id != nil {
+					err = id.Match(k.identity, k.Journal.Name)
 				}
-				records = append(records, journalled{r.Offset, r.Time, retry})
-				return nil
+				records = append(records, stored)
+				return backoff.Permanent(err)
 			})
-			gone, outOfRange := errors.AsType[*kafkaio.OutOfRangeError](err)
-			switch {
-			case !outOfRange:
-				return err
-			case gone.Offset > gone.End:
-				return backoff.Permanent(fmt.Errorf("%w: %w", errRejoin, err))
-			}
-			k.Telemetry.Lost(k.RetryTopic, lane.ID, gone.Offset, gone.Start)
-			reader.Next = gone.Start
-			return nil
+			return err
 		})
 		if err != nil {
 			return err
@@ -103,80 +93,25 @@ func (k *kafkaStore) follow(ctx context.Context, lane Lane, from int64, deliver 
 			deliver(records)
 		}
 	}
+	// Stamps are offsets, so this owner's means nothing in the log as it now is.
+	return fmt.Errorf("%w: %s was truncated or made anew", errRejoin, reader.Partition)
 }
 
-// decode refuses a record that is someone else's or from a later release. One
-// that is no retry record at all is reported, and passed over like a marker.
-func (k *kafkaStore) decode(p fact.Partition, r *kafkaio.Record) (*record.Retry, error) {
-	retry, identity, err := record.DecodeRetry(r.Value)
-	switch {
-	case errors.Is(err, record.ErrNewer):
-		return nil, fmt.Errorf("offset %d of %s was %w", r.Offset, p, err)
-	case err != nil:
-		k.Telemetry.Log.Error("ignoring a record that does not belong in the retry topic",
-			"partition", p.String(), "offset", r.Offset, "error", err)
-		return &record.Retry{Kind: record.Marker}, nil
-	}
-	return &retry, identity.Match(k.identity, k.RetryTopic)
-}
-
-func (k *kafkaStore) write(ctx context.Context, lane Lane, records []record.Retry) error {
+func (k *kafkaStore) write(ctx context.Context, lane int, records []journal.Record) error {
 	_, err := k.append(ctx, lane, records)
 	return err
 }
 
-func (k *kafkaStore) append(ctx context.Context, lane Lane, records []record.Retry) (last int64, err error) {
-	messages := make([]record.Message, len(records))
-	for i := range records {
-		m, f := &messages[i], &records[i].Fact
-		if m.Value, err = records[i].Encode(k.identity); err != nil {
-			return 0, err
-		}
-		if f.Hash != "" {
-			m.Key = []byte(f.Hash)
-		}
-		if f.Trace != "" {
-			m.Headers = []event.Header{{Key: observe.TraceHeader, Value: []byte(f.Trace)}}
-		}
-	}
-	return k.appendAll(ctx, k.journal(lane), messages, func(int) bool { return false })
-}
-
-// bury writes to the first partition alone: dead letters are few, and are read whole.
-func (k *kafkaStore) bury(ctx context.Context, letters []*record.DeadLetter) (err error) {
-	messages := make([]record.Message, len(letters))
-	for i, letter := range letters {
-		if messages[i], err = letter.Encode(); err != nil {
-			return err
-		}
-	}
-	_, err = k.appendAll(ctx, fact.PartitionOf(k.DeadLetterTopic, 0), messages, func(i int) bool {
-		if !letters[i].Truncate() {
-			return false
-		}
-		shorter, err := letters[i].Encode()
-		messages[i] = shorter
-		return err == nil
-	})
-	return err
-}
-
-// store appends messages. One that is too large for its topic is offered to
-// shrink and, failing that, waits for the topic's limit to be raised.
-func (k *kafkaStore) appendAll(ctx context.Context, p fact.Partition, messages []record.Message, shrink func(i int) bool) (int64, error) {
+func (k *kafkaStore) append(ctx context.Context, lane int, records []journal.Record) (last int64, err error) {
 	watch := k.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
-	for done := 0; ; {
-		last, err := k.Kafka.Append(ctx, p, messages[done:], watch.Report)
-		large, ok := errors.AsType[*kafkaio.TooLargeError](err)
-		if !ok {
-			return last, err
-		}
-		if done += large.Index; !shrink(done) {
-			watch.Report(err)
-			sleep(ctx, time.Second)
-		}
-	}
+	return k.Journal.Append(ctx, lane, k.identity, records, watch.Report)
+}
+
+func (k *kafkaStore) writeLetters(ctx context.Context, letters []*deadletter.Letter) error {
+	watch := k.Telemetry.WatchKafka(observe.Produce)
+	defer watch.Drop()
+	return k.DeadLetters.Append(ctx, letters, watch.Report)
 }
 
 func (k *kafkaStore) commit(ctx context.Context, cuts []laneCut) error {
@@ -185,7 +120,7 @@ func (k *kafkaStore) commit(ctx context.Context, cuts []laneCut) error {
 		for i, p := range c.lane.Events {
 			commits[p] = kafkaio.Commit{Offset: c.cut.Events[i]}
 		}
-		commits[k.journal(c.lane)] = kafkaio.Commit{Offset: c.cut.Journal, Metadata: c.cut.Fence.Metadata()}
+		commits[k.Journal.Partition(c.lane.ID)] = kafkaio.Commit{Offset: c.cut.Journal, Metadata: c.cut.Fence.Metadata()}
 	}
 	return k.asMember(ctx, observe.Commit, func() error { return k.Kafka.Commit(ctx, k.member, commits) })
 }

@@ -9,6 +9,15 @@ import (
 	"connectsync/worker/internal/observe"
 )
 
+// leaseState is how sure a worker is that its lanes are its own.
+type leaseState uint8
+
+const (
+	held   leaseState = iota
+	unsure            // start no call
+	lost              // another worker may own them already
+)
+
 // lease knows how long the lanes are certainly still ours: the group evicts a
 // member no sooner than a session timeout after its last heartbeat was sent.
 //
@@ -46,7 +55,7 @@ func (l *lease) note(err error) {
 // keep renews the lease until ctx ends.
 func (l *lease) keep(ctx context.Context, watch observe.KafkaWatch) {
 	defer watch.Drop()
-	for sleep(ctx, kafkaio.HeartbeatInterval(l.timeout)) && !l.evicted.Load() {
+	for kafkaio.Sleep(ctx, kafkaio.HeartbeatInterval(l.timeout)) && !l.evicted.Load() {
 		if err := l.renew(ctx); ctx.Err() == nil && !kafkaio.Evicted(err) {
 			watch.Report(err)
 		}
@@ -65,15 +74,5 @@ func (l *lease) leaseState() leaseState {
 		return unsure
 	default:
 		return held
-	}
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

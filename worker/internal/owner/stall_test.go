@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"io"
 	"log/slog"
 	"testing"
 	"time"
@@ -8,6 +9,8 @@ import (
 	metricnoop "go.opentelemetry.io/otel/metric/noop"
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
+	"connectsync/worker/destination"
+	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/send"
@@ -28,10 +31,16 @@ func TestStalled(t *testing.T) {
 		"a call that ignores its limit": {0, 3 * time.Hour, true},
 		"a loop that has stopped":       {2 * time.Hour, 0, true},
 	} {
-		w := &Owner{Telemetry: telemetry, Sender: &send.Sender{Timeout: time.Hour}}
-		w.Core.Table.MaxPending = 1
-		s := newSession(w, nil, nil)
-		s.calls[new(pipeline.Call)] = time.Now().Add(-c.callAge)
+		sender := &send.Sender{Destination: destination.Preview(destination.Info{}, io.Discard), Timeout: time.Hour, Telemetry: telemetry}
+		w := &Owner{Telemetry: telemetry, Sender: sender, Pacing: sender.NewPacing(batch.NewPacer(nil, 0))}
+		w.Pipeline.Table = batch.Config{BatchSize: 1, MaxInFlight: 1, MaxPending: 1}
+		s := newSession(t.Context(), w, newDryStore(nil, nil), nil)
+		// The loop is not run, so it never hears that the call has ended.
+		started := time.Now().Add(-c.callAge)
+		s.pipe.Table.Offer(new(pipeline.Entry), started)
+		if !s.loop.StartCall(started, true) {
+			t.Fatal("no call")
+		}
 		s.report(time.Now().Add(-c.lastTick))
 		if got := w.Stalled(); (got > time.Hour) != c.stalled {
 			t.Errorf("%s: stalled for %s", name, got)

@@ -1,112 +1,110 @@
 package pipeline
 
 import (
+	"slices"
 	"time"
 
 	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/commit"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/order"
+	"connectsync/worker/internal/read"
 )
 
 // Lane is the unit of ownership: the event partitions that can hold one key,
 // and one partition of the retry topic.
 type Lane struct {
-	core   *Pipeline
-	inputs []*Input
-	journal
-	progress
+	Inputs  order.Merge
+	Journal *journal.Writer
+
+	pipeline *Pipeline
+	commits  *commit.Tracker
 }
 
-// AddLane adds a lane that this owner has marked at offset stamp, having
-// confirmed its generation since. view is its journal at the committed cut, and
-// committed holds the offsets of its event partitions. The lane stays idle
-// until its claim has been read back.
-func (c *Pipeline) AddLane(stamp int64, view *record.View, committed []int64) *Lane {
-	l := &Lane{core: c, journal: journal{view: view, stamp: stamp}}
-	for _, offset := range committed {
-		l.inputs = append(l.inputs, &Input{merged: offset, unread: true})
-	}
-	l.current, l.safe = new(segment), l.merged()
-	l.write(record.Retry{Kind: record.Claim})
-	c.lanes = append(c.lanes, l)
+// AddLane adds a lane whose event partitions are committed at these offsets.
+// It stays idle until its claim has been read back.
+func (p *Pipeline) AddLane(claimed *journal.Writer, committed []int64) *Lane {
+	l := &Lane{Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p}
+	l.commits = commit.NewTracker(l.Inputs.Offsets)
+	p.lanes = append(p.lanes, l)
 	return l
 }
 
-// Input returns the ith event partition.
-func (l *Lane) Input(i int) *Input { return l.inputs[i] }
-
 // merge admits up to limit records in the lane's order, and returns how many.
 func (l *Lane) merge(limit int, now time.Time) int {
-	if !l.rebuilt {
+	if !l.Journal.Rebuilt() {
 		return 0
 	}
+	admit := func(it *read.Item) { l.admit(it, now) }
 	for n := range limit {
-		in := l.earliest()
-		if in == nil || l.unconfirmed() >= maxUnconfirmed || l.core.letters.bytes >= maxLetterBytes {
+		if l.Journal.Full() || l.pipeline.Letters.Full() || !l.Inputs.Next(admit) {
 			return n
 		}
-		l.admit(in.head(), now)
-		in.pop()
-		if l.current.size++; l.current.size >= segmentSize {
-			l.endSegment()
-		}
+		l.commits.Merged()
 	}
 	return limit
 }
 
-// earliest returns the partition whose first record comes next, or nil if that
-// cannot be known yet.
-func (l *Lane) earliest() *Input {
-	var first *Input
-	for _, in := range l.inputs {
-		switch head := in.head(); {
-		case head == nil && in.unread:
-			return nil
-		case head != nil && (first == nil || head.precedes(first.head())):
-			first = in
-		}
-	}
-	return first
-}
-
-func (it *Item) precedes(other *Item) bool {
-	switch {
-	case it.Past != other.Past:
-		return it.Past // the memory must be whole before it judges anything
-	case it.Letter != nil || other.Letter != nil:
-		return it.Letter != nil // it has no event time, and must not hold its partition back
-	default:
-		return it.Before(other.Rank)
-	}
-}
-
-func (l *Lane) admit(it *Item, now time.Time) {
+func (l *Lane) admit(it *read.Item, now time.Time) {
+	p := l.pipeline
 	if it.Letter != nil {
-		held := l.hold()
-		l.core.post(it.Letter, held.settle)
+		hold := l.commits.Hold()
+		p.setAside(it.Letter, hold.Release)
 		return
 	}
-	if it.Previous != "" {
-		removal := it.Removal(it.Previous)
-		l.offer(&removal, it.Past, now)
-	}
-	l.offer(&it.Fact, it.Past, now)
-}
-
-func (l *Lane) offer(f *fact.Fact, past bool, now time.Time) {
+	stale := false
 	// In a lane of one partition, log order leaves nothing to remember.
-	newest := len(l.inputs) == 1 || l.core.recent.admit(f)
+	if len(l.Inputs) > 1 {
+		it.Rank, stale = p.recent.Remember(&it.Fact)
+	}
 	switch {
-	case past:
-	case newest:
-		l.core.table.Offer(&Entry{Fact: *f, Tag: l.hold()}, now)
+	case it.Past:
+	case stale:
+		p.observer.Finished(&it.Fact, batch.Stale)
 	default:
-		l.core.observer.Finished(f, batch.Replaced)
+		p.Table.Offer(&Entry{Fact: it.Fact, Tag: Tag{l, l.commits.Hold()}}, now)
 	}
 }
 
-// hold keeps the commit behind the record being merged until the tag is settled.
-func (l *Lane) hold() Tag {
-	l.current.unsettled++
-	return Tag{lane: l, segment: l.current}
+// Read takes the next record of the lane's journal.
+func (l *Lane) Read(s journal.Stored, now time.Time) error {
+	return l.Journal.Read(s, func(r *journal.Record) {
+		e := &Entry{Fact: r.Fact, Tag: Tag{lane: l}, Attempts: r.Attempt, Due: r.Due}
+		if latest := now.Add(l.pipeline.cfg.RetryMax); e.Due.After(latest) {
+			e.Due = latest
+		}
+		l.pipeline.Table.Restore(e)
+	})
+}
+
+// Rewrite writes the lane's old open records again.
+func (l *Lane) Rewrite(now time.Time) {
+	l.Journal.Rewrite(now, func(hash string) {
+		if e := l.pipeline.Table.Get(hash); e != nil && e.Pending() && e.Tag.lane == l {
+			l.Journal.Open(&e.Fact, e.Attempts, e.Due)
+		}
+	})
+}
+
+// Cut is what a lane may commit. It must be committed whole, in one request:
+// a part of it could replay a signup without the deactivation that followed.
+type Cut struct {
+	Events  []int64 // in the order of the lane's inputs
+	Journal int64
+	Fence   journal.Fence
+}
+
+// Equal reports whether the two cuts are the same.
+func (c Cut) Equal(other Cut) bool {
+	return c.Journal == other.Journal && c.Fence == other.Fence && slices.Equal(c.Events, other.Events)
+}
+
+// Cut returns the furthest cut that is safe, once the lane is rebuilt.
+func (l *Lane) Cut() (Cut, bool) {
+	if !l.Journal.Rebuilt() {
+		return Cut{}, false
+	}
+	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed())}
+	cut.Journal, cut.Fence = l.Journal.Cut()
+	return cut, true
 }

@@ -11,28 +11,28 @@ import (
 	"testing"
 )
 
-// TestSimulationCatchesEachRemovedSafeguard compiles the core with one
+// TestSimulationCatchesEachRemovedSafeguard compiles the pipeline with one
 // safeguard removed, through a build overlay, and expects TestSimulation to fail.
 func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 	for _, m := range []struct{ safeguard, file, from, to string }{
-		{"closing record after a replacement", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Replaced {"},
+		{"closing record after a replacement", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Overtaken {"},
 		{"closing record after a delivery", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Delivered {"},
 		{"closing record after a dead letter", "pipeline.go", "if e.Pending() {", "if e.Pending() && !how.DeadLetter() {"},
-		{"dead letter stored first", "pipeline.go", "l.post(letter, func() { l.table.DeadLetterStored(e, why) })", "l.post(letter, func() {}); l.table.DeadLetterStored(e, why)"},
-		{"commit waits for the journal", "cut.go", " && l.Confirmed() >= l.candidateSeq", ""},
-		{"commit waits for delivery", "cut.go", " && l.ended[0].unsettled == 0", ""},
-		{"rebuild before sending", "lane.go", "if !l.rebuilt {", "if false {"},
-		{"no overtaking of unread records", "lane.go", "head == nil && in.unread:", "false:"},
-		{"merge by event time", "lane.go", "return it.Before(other.Rank)", "return false"},
-		{"memory of recent events", "lane.go", "len(l.inputs) == 1 ||", "true ||"},
-		{"memory refreshed at a handover", "lane.go", "len(l.inputs) == 1 ||", "past || len(l.inputs) == 1 ||"},
-		{"memory refreshed first", "lane.go", "case it.Past != other.Past:", "case false:"},
-		{"removal last on a tie", "../fact/fact.go", "return r.Op == event.Register && other.Op == event.Unregister", "return false"},
+		{"dead letter stored first", "pipeline.go", "l.setAside(letter, func() { l.Table.DeadLetterStored(e, why) })", "l.setAside(letter, func() {}); l.Table.DeadLetterStored(e, why)"},
+		{"commit waits for the journal", "../commit/commit.go", " && confirmed >= t.candidateSeq", ""},
+		{"commit waits for delivery", "../commit/commit.go", " && t.ended[0].holds == 0", ""},
+		{"rebuild before sending", "lane.go", "if !l.Journal.Rebuilt() {\n\t\treturn 0", "if false {\n\t\treturn 0"},
+		{"no overtaking of unread records", "../order/merge.go", "head == nil && in.unread:", "false:"},
+		{"merge by event time", "../order/merge.go", "return before(a.Rank, b.Rank)", "return false"},
+		{"memory of recent events", "lane.go", "len(l.Inputs) > 1", "false"},
+		{"memory refreshed at a handover", "lane.go", "len(l.Inputs) > 1", "len(l.Inputs) > 1 && !it.Past"},
+		{"memory refreshed first", "../order/merge.go", "case a.Past != b.Past:", "case false:"},
+		{"removal last on a tie", "../order/order.go", "return a.Op == event.Register && b.Op == event.Unregister", "return a.Op == event.Register && false"},
 		{"one call at a time for a hash", "../batch/table.go", "if present.inFlight {", "if false {"},
-		{"former owners fenced", "../record/view.go", "case r.Owner < v.Fence.Owner:", "case false:"},
-		{"second copies ignored", "../record/view.go", "case r.Owner == v.Fence.Owner && r.Seq <= v.Fence.Seq:", "case false:"},
-		{"fence kept across the cut", "../record/view.go", "return v.Next, v.Fence", "return v.Next, Fence{}"},
-		{"cut at the oldest open record", "../record/view.go", "cut = min(cut, open.Offset)", "cut = max(cut, open.Offset)"},
+		{"former owners fenced", "../journal/view.go", "case r.Owner < v.Fence.Owner:", "case false:"},
+		{"second copies ignored", "../journal/view.go", "case r.Owner == v.Fence.Owner && r.Seq <= v.Fence.Seq:", "case false:"},
+		{"fence kept across the cut", "../journal/view.go", "return v.Next, v.Fence", "return v.Next, Fence{}"},
+		{"cut at the oldest open record", "../journal/view.go", "cut = min(cut, open.Offset)", "cut = max(cut, open.Offset)"},
 	} {
 		t.Run(m.safeguard, func(t *testing.T) {
 			overlay := overlayWith(t, m.file, m.from, m.to)

@@ -1,7 +1,7 @@
-// Package pipeline keeps the delivery promise for the lanes that one owner holds:
-// it merges their partitions, journals their retries and says what may be
-// committed. It has no sockets, goroutines or clock, and is not safe for
-// concurrent use. docs/delivery.md explains the design.
+// Package pipeline keeps the delivery promise for the lanes that one owner
+// holds, by joining the steps of a record's way: order, batch, journal and
+// commit. It has no sockets, goroutines or clock, and is not safe for concurrent
+// use. docs/architecture.md follows a record through it.
 package pipeline
 
 import (
@@ -9,8 +9,11 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/commit"
+	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/order"
 )
 
 // Entry and Call are the table's, with this package's bookkeeping.
@@ -21,8 +24,8 @@ type (
 
 // Tag ties an entry to its lane.
 type Tag struct {
-	lane    *Lane
-	segment *segment // holds back the commit, until the entry is finished or journalled
+	lane *Lane
+	hold commit.Hold // until the entry is finished or in the journal
 }
 
 // Observer hears of outcomes, for metrics and traces.
@@ -41,39 +44,39 @@ type Config struct {
 	Destination string        // named in dead letters
 }
 
-// Core is one owner's state, from an assignment to its end.
+// Pipeline is one owner's state, from an assignment to its end.
 type Pipeline struct {
+	// Table gives the calls to make, and takes their results.
+	Table *batch.Table[Tag]
+	// Letters gives the dead letters to store.
+	Letters deadletter.Queue
+
 	cfg      Config
 	observer Observer
-	table    *batch.Table[Tag]
-	recent   *recent
+	recent   *order.Recent
 	lanes    []*Lane
 	turn     int
-	letters  letterbox
 }
 
-// New returns a core with no lanes.
+// New returns a pipeline with no lanes.
 func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
-	c := &Pipeline{cfg: cfg, observer: observer, recent: newRecent(cfg.OrderMemory)}
-	c.table = batch.New[Tag](cfg.Table, pacer, listener{c})
-	return c
+	p := &Pipeline{cfg: cfg, observer: observer, recent: order.NewRecent(cfg.OrderMemory)}
+	p.Table = batch.New[Tag](cfg.Table, pacer, listener{p})
+	return p
 }
-
-// Table gives the calls to make, and takes their results.
-func (c *Pipeline) Table() *batch.Table[Tag] { return c.table }
 
 // mergeTurn is how many events a lane may add before the next lane has its turn.
 const mergeTurn = 128
 
 // Admit moves buffered events into the table while it has room.
-func (c *Pipeline) Admit(now time.Time) {
-	for idle := 0; idle < len(c.lanes); {
-		room := c.table.Room()
+func (p *Pipeline) Admit(now time.Time) {
+	for idle := 0; idle < len(p.lanes); {
+		room := p.Table.Room()
 		if room == 0 {
 			return
 		}
-		c.turn = (c.turn + 1) % len(c.lanes)
-		if c.lanes[c.turn].merge(min(room, mergeTurn), now) > 0 {
+		p.turn = (p.turn + 1) % len(p.lanes)
+		if p.lanes[p.turn].merge(min(room, mergeTurn), now) > 0 {
 			idle = 0
 		} else {
 			idle++
@@ -83,21 +86,24 @@ func (c *Pipeline) Admit(now time.Time) {
 
 // Oldest returns, for each operation, when the oldest event that may still be
 // undelivered was published, in Unix nanoseconds; 0 if there is none.
-func (c *Pipeline) Oldest() (published [2]int64) {
+func (p *Pipeline) Oldest() (published [2]int64) {
 	note := func(op event.Op, at int64) {
 		if published[op] == 0 || at < published[op] {
 			published[op] = at
 		}
 	}
-	for e := range c.table.All() {
+	for e := range p.Table.All() {
 		note(e.Op, e.Published)
 	}
-	for _, l := range c.lanes {
-		for _, in := range l.inputs {
-			in.undelivered(note)
-		}
+	for _, l := range p.lanes {
+		l.Inputs.Undelivered(note)
 	}
 	return published
+}
+
+func (p *Pipeline) setAside(letter *deadletter.Letter, stored func()) {
+	letter.Destination = p.cfg.Destination
+	p.Letters.Add(letter, stored)
 }
 
 // listener turns the table's outcomes into journal records, dead letters and
@@ -105,32 +111,35 @@ func (c *Pipeline) Oldest() (published [2]int64) {
 type listener struct{ *Pipeline }
 
 func (l listener) Deferred(e *Entry) {
-	e.Tag.lane.open(e)
-	e.Tag.settle()
+	e.Tag.lane.Journal.Open(&e.Fact, e.Attempts, e.Due)
+	e.Tag.hold.Release()
 	l.observer.Deferred(&e.Fact)
 }
 
 func (l listener) GaveUp(e *Entry, why batch.Outcome) {
-	letter := &record.DeadLetter{Fact: e.Fact, Attempts: e.Attempts}
+	letter := &deadletter.Letter{Fact: e.Fact, Attempts: e.Attempts}
 	if why == batch.Exhausted {
-		letter.Reason, letter.Detail = record.Exhausted, "missing from the reply at every attempt"
+		letter.Reason, letter.Detail = deadletter.Exhausted, "missing from the reply at every attempt"
 	} else {
-		letter.Reason, letter.Detail = record.Rejected, "the destination refuses this account as invalid"
+		letter.Reason, letter.Detail = deadletter.Rejected, "the destination refuses this account as invalid"
 	}
-	l.post(letter, func() { l.table.DeadLetterStored(e, why) })
+	l.setAside(letter, func() { l.Table.DeadLetterStored(e, why) })
 }
 
 func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Pending() {
-		e.Tag.lane.close(e, how) // or a rebuild would revive it
+		e.Tag.lane.Journal.Close(&e.Fact, closedAs(how)) // or a rebuild would revive it
 	}
-	e.Tag.settle()
+	e.Tag.hold.Release()
 	l.observer.Finished(&e.Fact, how)
 }
 
-func (t *Tag) settle() {
-	if t.segment != nil {
-		t.segment.unsettled--
-		t.segment = nil
+func closedAs(how batch.Outcome) string {
+	switch {
+	case how == batch.Delivered:
+		return journal.Delivered
+	case how.DeadLetter():
+		return journal.DeadLettered
 	}
+	return journal.Replaced
 }

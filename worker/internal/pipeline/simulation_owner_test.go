@@ -8,13 +8,14 @@ import (
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/read"
 )
 
-// owner drives a core as the worker does, one step at a time.
+// owner drives a pipeline as the worker does, one step at a time.
 type owner struct {
 	w     *world
-	core  *Pipeline
+	pipe  *Pipeline
 	lanes []*ownedLane
 	calls []*Call
 	dead  bool
@@ -29,7 +30,7 @@ type ownedLane struct {
 	marker  int64 // -1 until it is written
 	fetched []int64
 	read    int64
-	writing []record.Retry
+	writing []journal.Record
 }
 
 type unobserved struct{}
@@ -40,7 +41,7 @@ func (unobserved) Finished(*fact.Fact, batch.Outcome) {}
 func newOwner(w *world) *owner {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
 	o := &owner{w: w, lastReplies: map[*Call]batch.Result{}}
-	o.core = New(Config{
+	o.pipe = New(Config{
 		OrderMemory: w.memory, RetryMax: time.Minute,
 		Table: batch.Config{
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
@@ -79,12 +80,12 @@ func (o *owner) do(step func(*owner, *ownedLane), l *ownedLane) {
 	case o.dead:
 	case l.marker < 0:
 		l.marker = int64(len(l.log.journal))
-		l.log.journal = append(l.log.journal, record.Retry{Kind: record.Marker})
+		l.log.journal = append(l.log.journal, journal.Record{Kind: journal.Marker})
 	case l.Lane != nil:
 		step(o, l)
-		o.core.Admit(o.w.now)
+		o.pipe.Admit(o.w.now)
 	case o.current():
-		l.Lane = o.core.AddLane(l.marker, record.NewView(l.start.Journal, l.start.Fence), l.start.Events)
+		l.Lane = o.pipe.AddLane(journal.NewWriter(l.marker, journal.NewView(l.start.Journal, l.start.Fence)), l.start.Events)
 	default:
 		o.dead = true
 	}
@@ -94,34 +95,34 @@ func (o *owner) fetch(l *ownedLane) {
 	i := o.w.rng.IntN(len(l.fetched))
 	log := l.log.events[i]
 	end := min(int64(len(log)), l.fetched[i]+1+o.w.rng.Int64N(6))
-	chunk := Chunk{Next: max(end, l.start.Events[i]), More: end < int64(len(log))}
+	chunk := read.Chunk{Next: max(end, l.start.Events[i]), More: end < int64(len(log))}
 	for _, f := range log[l.fetched[i]:end] {
-		chunk.Items = append(chunk.Items, Item{Fact: f, Past: f.Offset < l.start.Events[i]})
+		chunk.Items = append(chunk.Items, read.Item{Fact: f, Past: f.Offset < l.start.Events[i]})
 	}
 	l.fetched[i] = end
-	l.Input(i).Feed(chunk)
+	l.Inputs[i].Feed(chunk)
 }
 
 func (o *owner) write(l *ownedLane) {
 	if len(l.writing) == 0 {
-		l.writing = l.TakeWrites()
+		l.writing = l.Journal.TakeWrites()
 	}
 	if len(l.writing) == 0 {
 		return
 	}
-	batch := l.writing[:1+o.w.rng.IntN(len(l.writing))]
-	land := func() { l.log.journal = append(l.log.journal, batch...) }
+	taken := l.writing[:1+o.w.rng.IntN(len(l.writing))]
+	land := func() { l.log.journal = append(l.log.journal, taken...) }
 	if o.w.chance(0.3) {
 		o.w.ghosts = append(o.w.ghosts, land)
 		return
 	}
 	land()
-	l.writing = l.writing[len(batch):]
+	l.writing = l.writing[len(taken):]
 }
 
 func (o *owner) readBack(l *ownedLane) {
 	for n := 1 + o.w.rng.IntN(12); n > 0 && l.read < int64(len(l.log.journal)); n-- {
-		if l.Read(l.read, o.w.now, &l.log.journal[l.read], o.w.now) != nil {
+		if l.Read(journal.Stored{Offset: l.read, Written: o.w.now, Record: &l.log.journal[l.read]}, o.w.now) != nil {
 			if o.dead = true; o.current() {
 				o.w.failf("the rightful owner was fenced")
 			}
@@ -149,7 +150,7 @@ func (o *owner) call(*ownedLane) {
 	if !o.current() {
 		return
 	}
-	call := o.core.Table().Next(o.w.now, false)
+	call := o.pipe.Table.Next(o.w.now, false)
 	if call == nil {
 		return
 	}
@@ -168,7 +169,7 @@ func (o *owner) complete(*ownedLane) {
 	if o.current() {
 		result = o.w.answer(call)
 	}
-	o.core.Table().Complete(call, result, o.w.now)
+	o.pipe.Table.Complete(call, result, o.w.now)
 }
 
 // answer is the API.
@@ -197,17 +198,17 @@ func (o *owner) storeLetters(*ownedLane) {
 	if o.w.chance(0.7) {
 		return
 	}
-	letters := o.core.Letters()
+	letters := o.pipe.Letters.Waiting()
 	for _, letter := range letters {
 		o.w.letters = append(o.w.letters, *letter)
 	}
-	o.core.LettersStored(len(letters))
+	o.pipe.Letters.Stored(len(letters))
 }
 
 func (o *owner) wait(l *ownedLane) {
 	o.w.now = o.w.now.Add(time.Duration(o.w.rng.Int64N(int64(3 * time.Second))))
 	if o.w.chance(0.02) {
-		o.w.now = o.w.now.Add(RewriteAfter)
+		o.w.now = o.w.now.Add(journal.RewriteAfter)
 		l.Rewrite(o.w.now)
 	}
 }
@@ -215,13 +216,13 @@ func (o *owner) wait(l *ownedLane) {
 // idle reports whether everything is committed, and nothing is left to send
 // but an invalid account that no good call has come along to convict.
 func (o *owner) idle() bool {
-	for e := range o.core.Table().All() {
+	for e := range o.pipe.Table.All() {
 		if !o.w.refuses(&e.Fact) {
 			return false
 		}
 	}
 	for _, l := range o.lanes {
-		if l.Lane == nil || l.unconfirmed() > 0 {
+		if l.Lane == nil || l.Journal.Confirmed() < l.Journal.Issued() {
 			return false
 		}
 		for i, events := range l.log.events {

@@ -10,8 +10,9 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/journal"
 )
 
 var (
@@ -19,7 +20,7 @@ var (
 	schedules = flag.Uint64("schedules", 10000, "schedules that the simulation runs")
 )
 
-// TestSimulation runs the core against a model of Kafka and the API. Every
+// TestSimulation runs the pipeline against a model of Kafka and the API. Every
 // step is drawn from the seed: publishing, fetching, calls, omissions,
 // outages, writes that land late or twice, commits, crashes and handovers that
 // leave the former owner running.
@@ -54,7 +55,7 @@ type world struct {
 	lanes       []*laneLog
 	unpublished [][]fact.Fact // a queue for each topic
 	latest      map[string]fact.Fact
-	letters     []record.DeadLetter
+	letters     []deadletter.Letter
 	registered  map[string]bool
 	ghosts      []func() // writes that timed out, and may yet land
 
@@ -66,7 +67,7 @@ type world struct {
 type laneLog struct {
 	partitions []fact.Partition
 	events     [][]fact.Fact
-	journal    []record.Retry
+	journal    []journal.Record
 	committed  Cut
 }
 
@@ -213,14 +214,14 @@ func (w *world) finishWork() {
 		w.owner.everyStep()
 	}
 	for hash, f := range w.latest {
-		isLetter := func(d record.DeadLetter) bool { return d.Fact.Hash == hash && d.Fact.Published == f.Published }
-		waitsForProof := w.owner.core.Table().Get(hash) != nil && w.refuses(&f)
+		isLetter := func(d deadletter.Letter) bool { return d.Fact.Hash == hash && d.Fact.Published == f.Published }
+		waitsForProof := w.owner.pipe.Table.Get(hash) != nil && w.refuses(&f)
 		if w.registered[hash] != (f.Op == event.Register) && !slices.ContainsFunc(w.letters, isLetter) && !waitsForProof {
 			w.failf("%s: registered is %t, but its latest event is %s", hash, w.registered[hash], f.Op)
 		}
 	}
 	for _, d := range w.letters {
-		if d.Reason == record.Rejected && !w.refuses(&d.Fact) || d.Reason == record.Exhausted && d.Attempts < w.attempts {
+		if d.Reason == deadletter.Rejected && !w.refuses(&d.Fact) || d.Reason == deadletter.Exhausted && d.Attempts < w.attempts {
 			w.failf("%s is %s without cause", d.Fact.Hash, d.Reason)
 		}
 	}

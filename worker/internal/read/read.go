@@ -5,17 +5,21 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"math"
 	"slices"
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/record"
 )
+
+// Observer hears of what a source passes over.
+type Observer interface {
+	Skipped(records int)
+	Gap(kafkaio.Gap)
+}
 
 // Source reads one partition.
 type Source struct {
@@ -25,54 +29,57 @@ type Source struct {
 	// Fallback, if set, reads what the settings cannot, and removals that they skip.
 	Fallback *event.Decoder
 
-	decoder   *event.Decoder
-	telemetry *observe.Telemetry
+	decoder  *event.Decoder
+	observer Observer
+	facts    []fact.Fact // reused for each record
 }
 
 // New returns a source that starts at the reader's position.
-func New(reader *kafkaio.Reader, committed int64, format *event.Format, telemetry *observe.Telemetry) *Source {
-	return &Source{Reader: reader, Committed: committed, decoder: format.NewDecoder(), telemetry: telemetry}
+func New(reader *kafkaio.Reader, committed int64, format *event.Format, observer Observer) *Source {
+	s := &Source{Reader: reader, Committed: committed, decoder: format.NewDecoder(), observer: observer}
+	reader.OnGap = s.onGap
+	return s
 }
 
 // Fetch returns the next records. The chunk holds what was read even when
 // there is an error, which is worth another try.
-func (s *Source) Fetch(ctx context.Context, wait time.Duration) (pipeline.Chunk, error) {
-	var chunk pipeline.Chunk
+func (s *Source) Fetch(ctx context.Context, wait time.Duration) (Chunk, error) {
+	var chunk Chunk
 	topic, now, skipped := s.Partition.Topic(), time.Now(), 0
 	more, err := s.Reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
 		e, err := s.decode(ctx, r.Event(topic))
-		it := pipeline.Item{Past: r.Offset < s.Committed, Previous: e.PreviousHash}
-		it.Partition, it.Offset, it.Published = s.Partition, r.Offset, published(r.Time, now)
+		past := r.Offset < s.Committed
 		switch {
 		case err == nil:
-			Fill(&it.Fact, e, now)
 		case errors.Is(err, event.ErrUnavailable):
 			return err
-		case it.Past:
+		case past:
 			return nil
 		case errors.Is(err, event.ErrSkipped):
 			skipped++
 			return nil
 		}
-		it.Trace = observe.SampledTrace(r.Headers)
+		origin := Origin(s.Partition, r, now)
+		origin.Trace = fact.SampledTrace(r.Headers)
 		if err != nil {
-			it.Letter = &record.DeadLetter{Reason: record.Unreadable, Detail: err.Error(), Fact: it.Fact, Original: record.Message{
-				Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers),
-			}}
+			chunk.add(Item{Fact: origin, Letter: unreadable(origin, r, err)})
+			return nil
 		}
-		if chunk.Items == nil {
-			chunk.Items = pipeline.NewItems()
+		s.facts = AppendFacts(s.facts[:0], origin, e, now)
+		for i := range s.facts {
+			chunk.add(Item{Fact: s.facts[i], Past: past})
 		}
-		chunk.Items = append(chunk.Items, it)
 		return nil
 	})
-	s.telemetry.Skipped(skipped)
-	if gone, ok := errors.AsType[*kafkaio.OutOfRangeError](err); ok {
-		s.restart(gone)
-		more, err = true, nil
-	}
+	s.observer.Skipped(skipped)
 	chunk.Next, chunk.More = max(s.Next, s.Committed), more || err != nil
 	return chunk, err
+}
+
+func unreadable(origin fact.Fact, r *kafkaio.Record, why error) *deadletter.Letter {
+	return &deadletter.Letter{Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin, Original: record.Message{
+		Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers),
+	}}
 }
 
 func (s *Source) decode(ctx context.Context, r event.Record) (event.Event, error) {
@@ -87,41 +94,12 @@ func (s *Source) decode(ctx context.Context, r event.Record) (event.Event, error
 	return e, err
 }
 
-// restart goes to the log's start, and says what that means.
-func (s *Source) restart(gone *kafkaio.OutOfRangeError) {
-	topic, id := s.Partition.Topic(), s.Partition.ID()
-	if gone.Offset > gone.End {
-		s.telemetry.Rewound(topic, id, gone.Offset, gone.End)
-		s.Committed = gone.Start
-	} else if unread := max(gone.Offset, s.Committed); unread < gone.Start {
-		s.telemetry.Lost(topic, id, unread, gone.Start)
+// onGap reports the records that were still to be handled.
+func (s *Source) onGap(gap kafkaio.Gap) {
+	if gap.Truncated() {
+		s.Committed = gap.Start
+	} else if gap.Offset = max(gap.Offset, s.Committed); gap.Offset >= gap.Start {
+		return
 	}
-	s.Next = gone.Start
-}
-
-// published returns a record's timestamp. One that has none counts as new.
-func published(t, now time.Time) int64 {
-	if t.Unix() <= 0 {
-		return now.UnixNano()
-	}
-	return nanos(t)
-}
-
-// maxClockLead is how far ahead an event's time is believed. One from the far
-// future would beat every later deactivation, and hold its partition back.
-const maxClockLead = 24 * time.Hour
-
-// Fill sets what f says from a decoded event. f.Published must be set.
-func Fill(f *fact.Fact, e event.Event, now time.Time) {
-	f.Op, f.Hash, f.AccountID, f.AccountURL = e.Op, e.Hash, e.AccountID, e.AccountURL
-	f.Time = nanos(e.Time)
-	if ahead := int64(maxClockLead); f.Time > now.UnixNano()+ahead {
-		f.Time = min(f.Published, now.UnixNano()+ahead)
-	}
-}
-
-// nanos is UnixNano for any year.
-func nanos(t time.Time) int64 {
-	const limit = math.MaxInt64/int64(time.Second) - 1
-	return min(max(t.Unix(), -limit), limit)*int64(time.Second) + int64(t.Nanosecond())
+	s.observer.Gap(gap)
 }

@@ -1,11 +1,7 @@
-// Package record defines what connectsync stores in Kafka: retry records, the
-// journal's commit metadata and dead letters. Every format carries a version,
-// and every released version must stay readable.
 package record
 
 import (
 	"errors"
-	"fmt"
 	"regexp"
 	"strings"
 	"time"
@@ -14,56 +10,45 @@ import (
 	"connectsync/worker/internal/fact"
 )
 
-const version = 1
-
-// ErrNewer marks a record in a format that only a later release can read.
-var ErrNewer = errors.New("written by a newer connectsync")
-
-func checkVersion(v int) error {
-	switch {
-	case v > version:
-		return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, v, version)
-	case v < 1:
-		return errors.New("no format version")
-	}
-	return nil
-}
-
-// change is a fact as it is stored.
-type change struct {
+// Change is a fact as it is stored.
+type Change struct {
 	Hash       string    `json:"hash"`
 	Operation  string    `json:"operation"`
 	AccountID  string    `json:"account_id,omitempty"`
 	AccountURL string    `json:"account_url,omitempty"`
 	OccurredAt time.Time `json:"occurred_at"`
-	Source     source    `json:"source"`
+	Source     Source    `json:"source"`
 	Trace      string    `json:"traceparent,omitempty"`
 }
 
-type source struct {
+// Source is the record that a fact was read from.
+type Source struct {
 	Topic     string    `json:"topic"`
 	Partition int       `json:"partition"`
 	Offset    int64     `json:"offset"`
 	Timestamp time.Time `json:"timestamp"`
 }
 
-func changeOf(f *fact.Fact) *change {
-	return &change{
+// ChangeOf returns f as it is stored.
+func ChangeOf(f *fact.Fact) *Change {
+	return &Change{
 		Hash:       f.Hash,
 		Operation:  f.Op.String(),
 		AccountID:  WithoutAddress(f.AccountID),
 		AccountURL: WithoutAddress(f.AccountURL),
 		OccurredAt: time.Unix(0, f.Time).UTC(),
-		Source:     sourceOf(f),
+		Source:     SourceOf(f),
 		Trace:      f.Trace,
 	}
 }
 
-func sourceOf(f *fact.Fact) source {
-	return source{f.Partition.Topic(), f.Partition.ID(), f.Offset, time.Unix(0, f.Published).UTC()}
+// SourceOf returns where f was read.
+func SourceOf(f *fact.Fact) Source {
+	return Source{f.Partition.Topic(), f.Partition.ID(), f.Offset, time.Unix(0, f.Published).UTC()}
 }
 
-func (s source) fact() fact.Fact {
+// Fact returns a fact that has only its position.
+func (s Source) Fact() fact.Fact {
 	return fact.Fact{
 		Rank:      fact.Rank{Partition: fact.PartitionOf(s.Topic, s.Partition)},
 		Offset:    s.Offset,
@@ -71,11 +56,12 @@ func (s source) fact() fact.Fact {
 	}
 }
 
-func (c *change) fact() (fact.Fact, error) {
+// Fact returns the stored fact.
+func (c *Change) Fact() (fact.Fact, error) {
 	if c == nil || c.Hash == "" {
 		return fact.Fact{}, errors.New("no hash")
 	}
-	f := c.Source.fact()
+	f := c.Source.Fact()
 	switch c.Operation {
 	case event.Register.String():
 		f.Op = event.Register

@@ -12,7 +12,7 @@ import (
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/order"
 	"connectsync/worker/internal/read"
 )
 
@@ -39,8 +39,8 @@ type History struct {
 	only    map[string]bool // if not nil, the hashes worth remembering
 	live    bool            // the first reading has reached the end
 
-	// Gaps names the partitions from which retention may have removed events.
-	Gaps []fact.Partition
+	// gaps names the partitions from which retention may have removed events.
+	gaps []string
 }
 
 // latest is replaced, never changed, so a pointer to it identifies a state.
@@ -107,7 +107,7 @@ func (h *History) locate(ctx context.Context, since time.Time, offsets map[fact.
 			gap = offset+1 < start || offset >= end || gap && len(offsets) > 1
 		}
 		if gap {
-			h.Gaps = append(h.Gaps, p)
+			h.gaps = append(h.gaps, p.String())
 		}
 		h.open(p, max(from, start))
 	}
@@ -147,9 +147,7 @@ func (h *History) open(p fact.Partition, offset int64) {
 
 // CatchUp reads every partition to its present end, waiting out any outage.
 func (h *History) CatchUp(ctx context.Context) error {
-	watch := h.stream.Telemetry.WatchKafka(observe.Fetch)
-	defer watch.Drop()
-	err := kafkaio.UntilSuccess(ctx, watch.Report, func() error { return h.read(ctx) })
+	err := h.stream.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error { return h.read(ctx) })
 	h.live = err == nil
 	return err
 }
@@ -161,7 +159,7 @@ func (h *History) read(ctx context.Context) error {
 	}
 	for len(partitions) > 0 {
 		round := partitions[:min(len(partitions), 4)]
-		chunks := make([]pipeline.Chunk, len(round))
+		chunks := make([]read.Chunk, len(round))
 		var fetches errgroup.Group
 		for i, p := range round {
 			if h.sources[p] == nil {
@@ -188,16 +186,12 @@ func (h *History) read(ctx context.Context) error {
 	return nil
 }
 
-func (h *History) addAll(items []pipeline.Item) {
+func (h *History) addAll(items []read.Item) {
 	for i := range items {
 		it := &items[i]
-		if it.Letter != nil {
-			continue
+		if it.Letter == nil {
+			h.add(it.Fact)
 		}
-		if it.Previous != "" {
-			h.add(it.Removal(it.Previous))
-		}
-		h.add(it.Fact)
 	}
 }
 
@@ -207,7 +201,11 @@ func (h *History) add(f fact.Fact) {
 	}
 	if known := h.latest[f.Hash]; known != nil {
 		// Facts are not added in log order, so their offsets must be compared.
-		if known.Partition == f.Partition && known.Offset >= f.Offset || !f.Supersede(known.Rank) {
+		if known.Partition == f.Partition && known.Offset >= f.Offset {
+			return
+		}
+		var stale bool
+		if f.Rank, stale = order.Judge(f.Rank, known.Rank); stale {
 			return
 		}
 	}

@@ -10,7 +10,7 @@ package resend
 
 import (
 	"context"
-	"sync"
+	"fmt"
 	"time"
 
 	"connectsync/worker/internal/batch"
@@ -19,59 +19,75 @@ import (
 	"connectsync/worker/internal/send"
 )
 
-const (
-	verifyInterval = 500 * time.Millisecond
-	// maxUnverified bounds the facts that are sent but not yet verified.
-	maxUnverified = 100_000
-)
+// maxUnverified bounds the facts that are sent but not yet verified.
+const maxUnverified = 100_000
 
-// Item is an old fact.
-type Item struct {
+// Request is an old fact.
+type Request struct {
 	fact.Fact
 	ID int64 // the caller's own
 }
 
-// Done is an item that needs nothing more.
+// Done is a request that needs nothing more.
 type Done struct {
 	ID int64
-	// Outcome is Replaced where another item for the address stands in for it.
+	// Outcome is Overtaken where another request for the address stands in for it.
 	Outcome batch.Outcome
 	// Overridden says that a later event's state was sent in its place.
 	Overridden bool
 }
 
+// Resender is what all jobs share.
+type Resender struct {
+	Stream
+	Table    batch.Config
+	NewPacer func() *batch.Pacer
+	Sender   *send.Sender
+}
+
+// Failure says why a request with this outcome was not delivered, or is empty.
+func (r *Resender) Failure(outcome batch.Outcome) string {
+	switch outcome {
+	case batch.Exhausted:
+		return fmt.Sprintf("missing from the reply at each of %d attempts", r.Table.MaxAttempts)
+	case batch.Rejected:
+		return "the destination refuses it as invalid"
+	default:
+		return ""
+	}
+}
+
 // Job is one run.
 type Job struct {
-	Table   batch.Config
-	Pacer   *batch.Pacer
-	Sender  *send.Sender
 	History *History // nil where the stream cannot be read
-	// OnlyOverridden leaves out items that have no later event, as they have been sent.
+	// OnlyOverridden leaves out requests that have no later event, as they have been sent.
 	OnlyOverridden bool
-	// Items is closed after the last.
-	Items <-chan []Item
-	// Done hears of finished items, in groups. An error ends the run.
+	// Requests is closed after the last.
+	Requests <-chan []Request
+	// Done hears of finished requests, in groups. An error ends the run.
 	Done func([]Done) error
 }
 
-// tag is an item, and the later event that was sent in its place.
+// tag is a request, and the later event that was sent in its place.
 type tag struct {
 	id    int64
 	time  int64
 	newer *latest
-	// overridden is false where the latest event is the item's own.
+	// overridden is false where the latest event is the request's own.
 	overridden bool
 }
 
 type run struct {
 	Job
-	table    *batch.Table[tag]
-	outcomes *observe.Outcomes
-	queue    []Item
-	sent     []sent
-	givenUp  []givenUp
-	done     []Done
-	serial   int64
+	table     *batch.Table[tag]
+	outcomes  *observe.Outcomes
+	loop      *send.Loop[tag]
+	receiving bool
+	queue     []Request
+	sent      []sent
+	givenUp   []givenUp
+	done      []Done
+	serial    int64
 }
 
 type sent struct {
@@ -84,77 +100,66 @@ type givenUp struct {
 	why   batch.Outcome
 }
 
-// Run sends every item, waiting out any outage, unless ctx ends.
-func (j Job) Run(ctx context.Context) error {
+// Run sends every request, waiting out any outage, unless ctx ends.
+func (r *Resender) Run(ctx context.Context, j Job) error {
 	if j.History != nil {
 		if err := j.History.CatchUp(ctx); err != nil {
 			return err
 		}
 	}
-	telemetry := j.Sender.Telemetry
-	r := &run{Job: j, outcomes: telemetry.Outcomes()}
-	r.table = batch.New[tag](j.Table, j.Pacer, r)
-	receiver := &send.Receiver[tag]{
-		Table: r.table, Pacer: j.Pacer, Outcomes: r.outcomes, Outage: telemetry.Pauses.New(), Refusals: telemetry.Pauses.New(),
+	pacing := r.Sender.NewPacing(r.NewPacer())
+	defer pacing.Close()
+	job := &run{Job: j, outcomes: r.Telemetry.Outcomes()}
+	job.table = batch.New[tag](r.Table, pacing.Pacer, job)
+	job.loop = send.NewLoop(ctx, send.Config[tag]{Sender: r.Sender, Table: job.table, Pacing: pacing, Outcomes: job.outcomes})
+	return job.loop.Run(job)
+}
+
+// Advance implements send.Driver.
+func (r *run) Advance(now time.Time) (wake time.Time, done bool) {
+	r.finishGivenUp()
+	r.startCalls(now)
+	if over := r.exhausted() && r.table.Len() == 0; over || len(r.sent)+len(r.done) >= maxUnverified {
+		if r.Tick(now); over && r.table.Len() == 0 {
+			return wake, true
+		}
+		r.startCalls(time.Now())
 	}
-	defer receiver.Outage.Drop()
-	defer receiver.Refusals.Drop()
+	if len(r.queue) == 0 && r.Requests != nil && !r.receiving {
+		r.receive()
+	}
+	return wake, false
+}
 
-	var calls sync.WaitGroup
-	defer calls.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	replies := make(chan send.Reply[tag], j.Table.MaxInFlight)
-	ticker, alarm := time.NewTicker(verifyInterval), time.NewTimer(verifyInterval)
-	defer ticker.Stop()
-	defer alarm.Stop()
+// Tick implements send.Driver.
+func (r *run) Tick(time.Time) { r.loop.Fail(r.verify(r.loop.Context)) }
 
-	for {
-		now := time.Now()
-		for call := r.next(now); call != nil; call = r.next(now) {
-			calls.Go(func() { replies <- send.Do(ctx, j.Sender, call) })
+func (r *run) exhausted() bool { return r.Requests == nil && len(r.queue) == 0 }
+
+func (r *run) receive() {
+	var more []Request
+	var open bool
+	r.loop.Background(&r.receiving, func() error {
+		select {
+		case more, open = <-r.Requests:
+		case <-r.loop.Context.Done():
 		}
-		over := r.exhausted() && r.table.Len() == 0
-		verify := over || len(r.sent)+len(r.done) >= maxUnverified
-		if wake := r.table.Wake(now); !wake.IsZero() {
-			alarm.Reset(wake.Sub(now))
+		return nil
+	}, func() {
+		if r.queue = more; !open {
+			r.Requests = nil
 		}
-		items := r.Items
-		if len(r.queue) > 0 {
-			items = nil
-		}
-		if !verify {
-			select {
-			case <-ctx.Done():
-				return ctx.Err()
-			case more, open := <-items:
-				if r.queue = more; !open {
-					r.Items = nil
-				}
-			case reply := <-replies:
-				if ctx.Err() != nil {
-					return ctx.Err() // the call was cut short, which is no outage
-				}
-				receiver.Apply(reply, time.Now())
-				reply.Batch.End()
-				r.bury()
-			case <-alarm.C:
-			case <-ticker.C:
-				verify = true
-			}
-		}
-		if verify {
-			if err := r.verify(ctx); err != nil || over && r.table.Len() == 0 {
-				return err
-			}
-		}
+	})
+}
+
+func (r *run) startCalls(now time.Time) {
+	for r.admit(now); r.loop.StartCall(now, r.exhausted() && r.table.Pending() == 0); {
+		r.admit(now)
 	}
 }
 
-func (r *run) exhausted() bool { return r.Items == nil && len(r.queue) == 0 }
-
-// next tops the table up, and returns a call to start.
-func (r *run) next(now time.Time) *batch.Call[tag] {
+// admit moves requests into the table while it has room.
+func (r *run) admit(now time.Time) {
 	for len(r.queue) > 0 && r.table.Room() > 0 {
 		it := &r.queue[0]
 		r.queue = r.queue[1:]
@@ -168,7 +173,6 @@ func (r *run) next(now time.Time) *batch.Call[tag] {
 			r.offer(&it.Fact, t, now)
 		}
 	}
-	return r.table.Next(now, r.exhausted() && r.table.Pending() == 0)
 }
 
 func (r *run) offer(f *fact.Fact, t tag, now time.Time) {
@@ -183,7 +187,7 @@ func (r *run) offer(f *fact.Fact, t tag, now time.Time) {
 func (r *run) verify(ctx context.Context) error {
 	if r.exhausted() {
 		r.table.RejectSuspects()
-		r.bury()
+		r.finishGivenUp()
 	}
 	if r.History != nil && len(r.sent) > 0 {
 		if err := r.History.CatchUp(ctx); err != nil {
@@ -204,7 +208,7 @@ func (r *run) verify(ctx context.Context) error {
 	return r.Done(done)
 }
 
-func (r *run) bury() {
+func (r *run) finishGivenUp() {
 	for _, g := range r.givenUp {
 		r.table.DeadLetterStored(g.entry, g.why)
 	}
@@ -226,14 +230,14 @@ func (r *run) Finished(e *batch.Entry[tag], how batch.Outcome) {
 	}
 }
 
-// Numbered returns facts as a job's items, each with its index for an ID.
-func Numbered(facts []fact.Fact) <-chan []Item {
-	items := make([]Item, len(facts))
+// Numbered returns facts as a job's requests, each with its index for an ID.
+func Numbered(facts []fact.Fact) <-chan []Request {
+	requests := make([]Request, len(facts))
 	for i := range facts {
-		items[i] = Item{facts[i], int64(i)}
+		requests[i] = Request{facts[i], int64(i)}
 	}
-	all := make(chan []Item, 1)
-	all <- items
+	all := make(chan []Request, 1)
+	all <- requests
 	close(all)
 	return all
 }

@@ -1,4 +1,5 @@
-// Package send makes the calls that a dispatch table asks for.
+// Package send makes the calls that a table asks for, in the one loop that the
+// worker, backfill, replay and repair all run.
 package send
 
 import (
@@ -19,16 +20,15 @@ type Sender struct {
 	Telemetry   *observe.Telemetry
 }
 
-// Reply is a call that has ended.
-type Reply[T any] struct {
-	Call   *batch.Call[T]
-	Batch  *observe.Batch // the receiver ends it
+// answer is how a call ended.
+type answer struct {
+	trace  *observe.Batch // the loop ends it
 	result batch.Result
 	err    error
 }
 
-// Do makes the call. It may run beside the table's goroutine.
-func Do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) Reply[T] {
+// do makes the call. It runs beside the table's goroutine.
+func do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) answer {
 	accounts := make([]fbapi.Account, len(call.Entries))
 	var sampled []observe.Sampled
 	partition := call.Entries[0].Partition
@@ -42,8 +42,8 @@ func Do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) Reply[T] {
 			topic = ""
 		}
 	}
-	reply := Reply[T]{Call: call, Batch: s.Telemetry.StartBatch(ctx, call.Op, topic, len(accounts), sampled)}
-	reply.result, reply.err = reply.Batch.Call(ctx, func(ctx context.Context) (batch.Result, int, error) {
+	a := answer{trace: s.Telemetry.StartBatch(ctx, call.Op, topic, len(accounts), sampled)}
+	a.result, a.err = a.trace.Call(ctx, func(ctx context.Context) (batch.Result, int, error) {
 		ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 		defer cancel()
 		r, err := s.Destination.Send(ctx, call.Op, accounts)
@@ -52,7 +52,7 @@ func Do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) Reply[T] {
 		}
 		return batch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
 	})
-	return reply
+	return a
 }
 
 func failure(err error) batch.Result {
@@ -60,33 +60,4 @@ func failure(err error) batch.Result {
 		return batch.Result{Failed: true, Class: apiErr.Class, Wait: apiErr.RetryAfter}
 	}
 	return batch.Result{Failed: true, Class: fbapi.Transient}
-}
-
-// Receiver applies replies to a table, and reports its outages.
-type Receiver[T any] struct {
-	Table    *batch.Table[T]
-	Pacer    *batch.Pacer
-	Outcomes *observe.Outcomes
-	// Outage lasts as long as the pacer, and Refusals as long as the table.
-	Outage, Refusals *observe.Pause
-}
-
-// Apply must run on the table's goroutine.
-func (r *Receiver[T]) Apply(reply Reply[T], now time.Time) {
-	r.Outcomes.Apply(reply.Batch, func() { r.Table.Complete(reply.Call, reply.result, now) })
-	ctx := reply.Batch.Context(context.Background())
-	refused := reply.err != nil && reply.result.Class == fbapi.BadData
-
-	if !r.Pacer.Failing() {
-		r.Outage.Clear()
-	} else if reply.err != nil && !refused {
-		r.Outage.Set(ctx, reply.result.Class.String(), reply.err.Error())
-	}
-	if !r.Table.AllRefused() {
-		r.Refusals.Clear()
-	} else if refused {
-		r.Refusals.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+reply.err.Error())
-	} else if reply.result.Short {
-		r.Refusals.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
-	}
 }

@@ -1,0 +1,40 @@
+package deadletter
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/record/recordtest"
+)
+
+func TestDeadLettersOfVersion1(t *testing.T) {
+	blocks := recordtest.Golden(t, "dead-letters-v1.txt", "\n\n")
+	for i, want := range []Letter{
+		{Reason: Exhausted, Detail: "why", Destination: "audiences:77", Attempts: 20, Fact: recordtest.Mary},
+		{
+			Reason: Unreadable, Detail: "why", Destination: "audiences:77", Truncated: true,
+			Fact:     fact.Fact{Rank: fact.Rank{Partition: recordtest.Mary.Partition}, Offset: recordtest.Mary.Offset, Published: recordtest.Mary.Published},
+			Original: record.Message{Key: []byte("42"), Value: []byte(`{"email":`), Headers: []event.Header{{Key: "ce_type", Value: []byte("signup")}}},
+		},
+	} {
+		lines := strings.Split(blocks[i], "\n")
+		stored := record.Message{Key: []byte(lines[0]), Value: []byte(lines[1])}
+		for _, line := range lines[2:] {
+			key, value, _ := strings.Cut(line, "=")
+			stored.Headers = append(stored.Headers, event.Header{Key: key, Value: []byte(value)})
+		}
+		got, err := Decode(stored)
+		if diff := cmp.Diff(want, got, recordtest.ByValue); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", want.Reason, err, diff)
+		}
+		encoded, err := want.Encode()
+		if diff := cmp.Diff(stored, encoded); err != nil || diff != "" {
+			t.Errorf("%s is written otherwise: %v\n%s", want.Reason, err, diff)
+		}
+	}
+}

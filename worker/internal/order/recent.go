@@ -1,0 +1,65 @@
+package order
+
+import (
+	"hash/maphash"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/fact"
+)
+
+// Recent remembers the latest events, so that one published after a newer
+// event for its address is recognised as stale. Each operation has a ring of
+// its own: a flood of signups cannot push removals out.
+//
+// Addresses are known by a 64-bit fingerprint under a random seed. With the
+// default size, the chance that an event meets a stranger's is about 1e-14.
+type Recent struct {
+	size  int
+	seed  maphash.Seed
+	index map[uint64]slot
+	rings [2]ring
+}
+
+type slot struct {
+	op event.Op
+	at uint32
+}
+
+type ring struct {
+	memories []memory
+	next     int
+}
+
+type memory struct {
+	key  uint64
+	rank fact.Rank
+}
+
+// NewRecent returns a memory of size events for each operation.
+func NewRecent(size int) *Recent {
+	return &Recent{size: size, seed: maphash.MakeSeed(), index: map[uint64]slot{}}
+}
+
+// Remember stores f unless it is stale, and returns what Judge does.
+func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, stale bool) {
+	if rank = f.Rank; r.size == 0 {
+		return rank, false
+	}
+	key := maphash.String(r.seed, f.Hash)
+	if s, known := r.index[key]; known {
+		if rank, stale = Judge(rank, r.rings[s.op].memories[s.at].rank); stale {
+			return rank, true
+		}
+	}
+	ring := &r.rings[f.Op]
+	here := slot{f.Op, uint32(ring.next)}
+	if ring.next == len(ring.memories) {
+		ring.memories = append(ring.memories, memory{})
+	} else if old := ring.memories[ring.next].key; r.index[old] == here {
+		delete(r.index, old)
+	}
+	ring.memories[ring.next] = memory{key, rank}
+	ring.next = (ring.next + 1) % r.size
+	r.index[key] = here
+	return rank, false
+}

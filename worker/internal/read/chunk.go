@@ -1,0 +1,47 @@
+package read
+
+import (
+	"sync"
+
+	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/fact"
+)
+
+// Item is one thing that a record asks for. A change of address makes two,
+// which share an offset.
+type Item struct {
+	fact.Fact
+	// Letter is set for an unreadable record.
+	Letter *deadletter.Letter
+	// Past marks a record before the committed offset. It only refreshes the
+	// memory of recent events.
+	Past bool
+}
+
+// Chunk is the result of one fetch.
+type Chunk struct {
+	Items []Item
+	// Next is the offset to commit once Items are done with. It covers records
+	// that need no handling: skipped types, markers and aborted transactions.
+	Next int64
+	// More says that the partition has, or may have, further records now.
+	More bool
+}
+
+// spareItems holds the slices of released chunks. Making them anew would be
+// two fifths of all that the worker allocates.
+var spareItems = sync.Pool{New: func() any { return new([]Item) }}
+
+func (c *Chunk) add(it Item) {
+	if c.Items == nil {
+		c.Items = *spareItems.Get().(*[]Item)
+	}
+	c.Items = append(c.Items, it)
+}
+
+// Release lets the chunk's items be used again.
+func (c *Chunk) Release() {
+	clear(c.Items)
+	spareItems.Put(new(c.Items[:0]))
+	c.Items = nil
+}

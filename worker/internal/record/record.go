@@ -1,0 +1,58 @@
+// Package record holds what the formats stored in Kafka have in common. Every
+// format carries a version, and every released version must stay readable.
+package record
+
+import (
+	"errors"
+	"fmt"
+
+	json "github.com/goccy/go-json"
+
+	"connectsync/worker/event"
+)
+
+// Message is the content of a Kafka record.
+type Message struct {
+	Key, Value []byte
+	Headers    []event.Header
+}
+
+// Size returns the bytes of content.
+func (m *Message) Size() int {
+	size := len(m.Key) + len(m.Value)
+	for _, h := range m.Headers {
+		size += len(h.Key) + len(h.Value)
+	}
+	return size
+}
+
+// Version is the latest version of every format.
+const Version = 1
+
+// ErrNewer marks a record in a format that only a later release can read.
+var ErrNewer = errors.New("written by a newer connectsync")
+
+func checkVersion(v int) error {
+	switch {
+	case v > Version:
+		return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, v, Version)
+	case v < 1:
+		return errors.New("no format version")
+	}
+	return nil
+}
+
+// Decode fills into, whose version field is v. A later format may not
+// fit the type at all, and must still be recognised as later.
+func Decode[T any](value []byte, into *T, v *int) error {
+	if json.Unmarshal(value, into) == nil {
+		return checkVersion(*v)
+	}
+	var head struct {
+		Version int `json:"v"`
+	}
+	if json.Unmarshal(value, &head) == nil && head.Version > Version {
+		return checkVersion(head.Version)
+	}
+	return fmt.Errorf("%d bytes that are not the expected JSON", len(value))
+}

@@ -1,0 +1,123 @@
+// Package status reads a group's state from Kafka.
+package status
+
+import (
+	"context"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
+)
+
+// Status is a consumer group's state, as Kafka holds it.
+type Status struct {
+	Group   string `json:"group"`
+	State   string `json:"state"`
+	Members int    `json:"members"`
+	// Lag, PendingRetries and PendingRemovals are the sums over the lanes.
+	Lag             int64          `json:"lag"`
+	PendingRetries  int            `json:"pending_retries"`
+	PendingRemovals int            `json:"pending_removals"`
+	DeadLetters     int            `json:"dead_letters"` // not yet replayed
+	ByReason        map[string]int `json:"dead_letters_by_reason"`
+	Lanes           []Lane         `json:"lanes"`
+}
+
+// Lane is the state of one lane.
+type Lane struct {
+	Lane            int         `json:"lane"`
+	Owner           string      `json:"owner"` // a member ID, or empty
+	Lag             int64       `json:"lag"`
+	PendingRetries  int         `json:"pending_retries"`
+	PendingRemovals int         `json:"pending_removals"`
+	NextRetry       time.Time   `json:"next_retry,omitzero"`
+	Partitions      []Partition `json:"partitions"`
+}
+
+// Partition is the group's position in an event partition.
+type Partition struct {
+	Topic     string `json:"topic"`
+	Partition int    `json:"partition"`
+	Committed int64  `json:"committed"` // -1 if nothing is
+	End       int64  `json:"end"`
+	Lag       int64  `json:"lag"`
+}
+
+// Read returns the group's state. It changes nothing, and needs no running worker.
+func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic) (Status, error) {
+	s := Status{Group: topics.Group, ByReason: map[string]int{}}
+	l, err := topics.Survey(ctx)
+	if err != nil {
+		return s, err
+	}
+	group, err := l.Kafka.DescribeGroup(ctx, l.Group)
+	if err != nil {
+		return s, err
+	}
+	s.State, s.Members = group.State, group.Members
+	for id := range l.Lanes {
+		lane, err := readLane(ctx, l, id)
+		if err != nil {
+			return s, err
+		}
+		lane.Owner = group.Owners[l.Journal.Partition(id)]
+		s.Lanes = append(s.Lanes, lane)
+		s.Lag += lane.Lag
+		s.PendingRetries += lane.PendingRetries
+		s.PendingRemovals += lane.PendingRemovals
+	}
+	err = letters.Scan(ctx, deadletter.Filter{}, func(d *deadletter.Stored) error {
+		s.DeadLetters++
+		s.ByReason[d.Reason]++
+		return nil
+	})
+	return s, err
+}
+
+func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {
+	lane := Lane{Lane: id}
+	events, retries := l.Lane(id).Events, l.Journal.Partition(id)
+	hasJournal := id < l.Counts[l.Journal.Name]
+	asked := events
+	if hasJournal {
+		asked = append(asked, retries)
+	}
+	commits, err := l.Kafka.Committed(ctx, l.Group, asked)
+	if err != nil {
+		return lane, err
+	}
+	for _, p := range events {
+		start, end, err := l.Kafka.Bounds(ctx, p)
+		if err != nil {
+			return lane, err
+		}
+		committed := int64(-1)
+		if commit, ok := commits[p]; ok {
+			committed = commit.Offset
+		}
+		lag := max(0, end-max(start, committed))
+		lane.Partitions = append(lane.Partitions, Partition{p.Topic(), p.ID(), committed, end, lag})
+		lane.Lag += lag
+	}
+	if hasJournal {
+		err = countPending(ctx, l.Journal, commits[retries], &lane)
+	}
+	return lane, err
+}
+
+func countPending(ctx context.Context, topic journal.Topic, cut kafkaio.Commit, lane *Lane) error {
+	view, err := topic.View(ctx, lane.Lane, cut)
+	for _, open := range view.Open {
+		lane.PendingRetries++
+		if open.Record.Fact.Op == event.Unregister {
+			lane.PendingRemovals++
+		}
+		if lane.NextRetry.IsZero() || open.Record.Due.Before(lane.NextRetry) {
+			lane.NextRetry = open.Record.Due
+		}
+	}
+	return err
+}

@@ -1,0 +1,101 @@
+package worker
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"go.opentelemetry.io/otel/metric"
+	metricnoop "go.opentelemetry.io/otel/metric/noop"
+	"go.opentelemetry.io/otel/trace"
+	tracenoop "go.opentelemetry.io/otel/trace/noop"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/check"
+	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/group"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
+	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/owner"
+	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/repair"
+	"connectsync/worker/internal/resend"
+	"connectsync/worker/internal/send"
+)
+
+// New checks cfg. It opens no connection.
+func New(cfg Config) (*Worker, error) {
+	if cfg.Destination == nil {
+		return nil, errors.New("the configuration has no destination")
+	}
+	cfg.RetryTopic = cmp.Or(cfg.RetryTopic, cfg.Group+".retry")
+	cfg.DeadLetterTopic = cmp.Or(cfg.DeadLetterTopic, cfg.Group+".dead")
+	scheme := cfg.Destination.Info().Scheme
+	format, err := event.NewFormat(cfg.Events, scheme)
+	standard, standardErr := event.NewFormat(event.Config{}, scheme)
+	if err = errors.Join(cfg.validate(), err, standardErr); err != nil {
+		return nil, err
+	}
+	telemetry, err := observe.New(observe.Config{
+		Log:     cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		Tracers: cmp.Or[trace.TracerProvider](cfg.TracerProvider, tracenoop.NewTracerProvider()),
+		Meters:  cmp.Or[metric.MeterProvider](cfg.MeterProvider, metricnoop.NewMeterProvider()),
+		Group:   cfg.Group, Topics: cfg.Topics, RetryTopic: cfg.RetryTopic, BatchSize: cfg.BatchSize, MaxPending: cfg.MaxPending,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("register the metrics: %w", err)
+	}
+	return assemble(&cfg, format, standard, telemetry), nil
+}
+
+// assemble gives each job what it needs. docs/architecture.md has a line for each.
+func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) *Worker {
+	name, log := cfg.Destination.Info().Name(), telemetry.Log
+	kafka := kafkaio.New(kafkaio.Config{
+		Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, []string{cfg.RetryTopic, cfg.DeadLetterTopic}),
+	})
+	retries := journal.Topic{Kafka: kafka, Name: cfg.RetryTopic, Log: log}
+	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Log: log}
+	topics := &layout.Topics{
+		Kafka: kafka, Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: retries, DeadLetters: letters.Name,
+		Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
+	}
+	sender := &send.Sender{Destination: cfg.Destination, Timeout: cfg.CallTimeout, Telemetry: telemetry}
+	table := batch.Config{
+		BatchSize: cfg.BatchSize, BatchWait: cfg.BatchWait, MaxInFlight: cfg.MaxInFlight, MaxPending: cfg.MaxPending,
+		MaxAttempts: cfg.RetryAttempts, RetryDelay: batch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
+	}
+	resender := &resend.Resender{
+		Stream: resend.Stream{Kafka: kafka, Topics: cfg.Topics, Format: format, Standard: standard, Telemetry: telemetry},
+		Table:  table, NewPacer: cfg.newPacer, Sender: sender,
+	}
+	repairer := repair.New(resender)
+	return &Worker{
+		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, repairer: repairer, resender: resender,
+		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
+		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
+			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
+			Sender: sender, Pacing: sender.NewPacing(cfg.newPacer()), Overran: repairer.Add,
+			Pipeline: pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
+			Group:    cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
+		}},
+	}
+}
+
+// maxPause caps the pauses of an outage, unless the server names a time.
+const maxPause = time.Minute
+
+func (c *Config) newPacer() *batch.Pacer {
+	var spacing time.Duration
+	if c.MaxCallsPerSecond > 0 {
+		spacing = time.Duration(float64(time.Second) / c.MaxCallsPerSecond)
+	}
+	return batch.NewPacer(batch.Curve(c.RetryInitial, min(c.RetryMax, maxPause)), spacing)
+}
