@@ -15,7 +15,7 @@ type Class uint8
 const (
 	// Transient calls for the same request again after a pause.
 	Transient = Class(wire.Transient)
-	// Throttled calls for a pause in all calls.
+	// Throttled calls for a pause in all calls, unless [Error.OperationOnly] is set.
 	Throttled = Class(wire.Throttled)
 	// Setup means that credentials or settings need mending. The data is not at
 	// fault, so keep it.
@@ -50,6 +50,9 @@ type Error struct {
 	HTTPStatus int
 	// RetryAfter is the wait that the server asked for, or zero.
 	RetryAfter time.Duration
+	// OperationOnly says that the failure and its RetryAfter concern only this
+	// operation, as with a limit on additions. Calls of the other may go on.
+	OperationOnly bool
 	// Reason says what happened and what to do.
 	Reason string
 	// Err is the context's or the transport's error, if there was one. It is no

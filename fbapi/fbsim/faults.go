@@ -34,6 +34,9 @@ type Faults struct {
 
 	// Fail, unless it is zero, fails every well-formed, authenticated call.
 	Fail Failure
+	// FailIf gives the failure of one write, or zero for none. It is asked only
+	// while Fail is zero.
+	FailIf func(op Op, hashes []string) Failure
 
 	// Usage is the least that an audience's usage header reports.
 	Usage Usage

@@ -20,7 +20,10 @@ func (s *Server) write(c *call, op Op, scheme hashing.Scheme) outcome {
 
 	faults := s.currentFaults()
 	picks := func(pick func(Op, string) bool, hash string) bool { return pick != nil && pick(op, hash) }
-	if c.failure = faults.Fail; c.failure != (Failure{}) && !c.failure.Applied {
+	if c.failure = faults.Fail; c.failure == (Failure{}) && faults.FailIf != nil {
+		c.failure = faults.FailIf(op, hashes)
+	}
+	if c.failure != (Failure{}) && !c.failure.Applied {
 		return outcome{}
 	}
 	if slices.ContainsFunc(hashes, func(hash string) bool { return picks(faults.Refuse, hash) }) {

@@ -16,7 +16,7 @@ func AudiencesInfo(audienceID string) Info {
 		Scheme: hashing.Audiences, Target: audienceID, MaxBatch: audiences.MaxBatch, MaxInFlight: 1,
 		// Two methods then make at most 20 part-filled calls in five minutes,
 		// which is what the lowest rate tier allows.
-		BatchWait: 30 * time.Second,
+		BatchWait: 30 * time.Second, SharedRateLimit: true,
 	}
 }
 

@@ -30,6 +30,9 @@ type Info struct {
 	// BatchWait and MaxInFlight are the defaults that suit the destination.
 	BatchWait   time.Duration
 	MaxInFlight int
+	// SharedRateLimit says that BatchWait suits all workers together, so each
+	// stretches it according to its share of the lanes.
+	SharedRateLimit bool
 }
 
 // Name is what retry records and dead letters call the destination.
@@ -48,6 +51,8 @@ type Reply struct {
 	Unverified int
 	// Wait holds the next call, to stay under a rate limit.
 	Wait time.Duration
+	// OperationWait holds only further calls of the same operation.
+	OperationWait time.Duration
 }
 
 func hashesOf(accounts []fbapi.Account) []string {
