@@ -1,34 +1,61 @@
 package event
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"math"
 	"math/big"
+	"strings"
 	"time"
 
 	"github.com/twmb/avro"
 )
 
-// avroObject turns an Avro record into JSON, so that every shape and setting
-// means the same in both encodings.
-func avroObject(schema *avro.Schema, body []byte) ([]byte, error) {
+// avroSchema is a schema with the full name of its record, or of each branch if
+// it is a union, as the schema of a topic with several types is.
+type avroSchema struct {
+	*avro.Schema
+	name     string
+	branches []string
+}
+
+func newAvroSchema(schema *avro.Schema) *avroSchema {
+	root := schema.Root()
+	s := &avroSchema{Schema: schema, name: fullName(root)}
+	for i := range root.Branches {
+		s.branches = append(s.branches, fullName(&root.Branches[i]))
+	}
+	return s
+}
+
+func fullName(n *avro.SchemaNode) string {
+	switch {
+	case n.Name == "":
+		return n.Type // a reference, or a type that has no name
+	case n.Namespace == "" || strings.Contains(n.Name, "."):
+		return n.Name
+	}
+	return n.Namespace + "." + n.Name
+}
+
+// toJSON lets every shape and setting mean the same in both encodings.
+func (s *avroSchema) toJSON(body []byte) (text []byte, name string, err error) {
 	var datum any
 	// The library's errors may quote the data.
-	if rest, err := schema.Decode(body, &datum, avro.AliasInput()); err != nil || len(rest) > 0 {
-		return nil, errors.New("the Avro data does not fit its schema, or is nested too deeply")
+	if rest, err := s.Decode(body, &datum, avro.AliasInput()); err != nil || len(rest) > 0 {
+		return nil, "", errors.New("the Avro data does not fit its schema, or is nested too deeply")
 	}
 	if datum == nil {
-		return nil, errNoValue
+		return nil, "", errNoValue
 	}
-	if _, ok := datum.(map[string]any); !ok {
-		return nil, errors.New("the Avro data is not a record")
+	if text, err = json.Marshal(jsonForm(datum)); err != nil {
+		return nil, "", errors.New("the Avro data has no JSON form")
 	}
-	object, err := json.Marshal(jsonForm(datum))
-	if err != nil {
-		return nil, errors.New("the Avro data has no JSON form")
+	if branch, _ := binary.Varint(body); 0 <= branch && branch < int64(len(s.branches)) {
+		return text, s.branches[branch], nil
 	}
-	return object, nil
+	return text, s.name, nil
 }
 
 // jsonForm rewrites, in place, the values that encoding/json would refuse or
@@ -40,7 +67,9 @@ func jsonForm(datum any) any {
 			v[key] = jsonForm(field)
 		}
 	case []any:
-		return []any{} // no path leads into an array
+		for i, item := range v {
+			v[i] = jsonForm(item)
+		}
 	case []byte:
 		return string(v)
 	case [16]byte:

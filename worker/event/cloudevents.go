@@ -21,7 +21,7 @@ const (
 // cloudMode follows section 3 of the Kafka binding. The content type decides,
 // because a structured event may carry the ce_ headers as well.
 func (f *Format) cloudMode(r *Record) cloudMode {
-	if len(r.Headers) == 0 || f.shape == shapeJSON || f.shape == shapeDebezium {
+	if len(r.Headers) == 0 || f.shape != shapeAuto && f.shape != shapeCloudEvents {
 		return modeNone
 	}
 	switch contentType := view(bytes.TrimSpace(r.header("content-type"))); {
@@ -45,16 +45,13 @@ func dataSelector(p paths) *selector {
 	for i := range p {
 		p[i] = strings.TrimPrefix(p[i], "data.")
 	}
-	return newSelector(p)
+	return valueSelector(p)
 }
 
-func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) (Event, error) {
-	if v.isCloudEnvelope() {
-		return d.structuredCloudEvent(r, k, v) // the content-type header is optional
-	}
+func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) error {
 	var short fields
 	if err := d.scan(d.format.data, data, &short); err != nil {
-		return Event{}, err
+		return err
 	}
 	v.fillFrom(&short)
 	// A path that names an attribute, such as subject, finds it in its header.
@@ -68,64 +65,67 @@ func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) (E
 	if v[slotOccurredAt].blank() {
 		v[slotOccurredAt] = textValue(r.header("ce_time"))
 	}
-	return d.typedEvent(r, k, v)
+	return d.typedEvent(r, k, "", v)
 }
 
-func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) (Event, error) {
+func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) error {
 	f := d.format
 	if !v[slotSpecVersion].exists() {
-		return Event{}, errors.New(`not a CloudEvent: it has neither a "specversion" field nor a ce_type header; see --event-format`)
+		return errors.New(`not a CloudEvent: it has neither a "specversion" field nor a ce_type header; see --event-format`)
 	}
-	if k == kindUnstated && !f.typeMapped {
-		name, err := v[slotCloudType].scalar()
+	name, err := v[slotCloudType].scalar()
+	// Debezium's converter gives every change one type, and names the operation apart.
+	isChange := v[slotCloudOp].exists() && bytes.HasPrefix(name, []byte("io.debezium."))
+	if k == kindUnstated && !f.typeMapped && !isChange {
 		if err != nil {
-			return Event{}, f.value.fault(slotType, err)
+			return f.value.fault(slotType, err)
 		}
-		if k = f.types.ofCloudEvent(name); k == kindOther {
-			return Event{}, errOtherType
+		if k = f.types.ofQualified(name); k == kindOther {
+			return d.skip(name)
 		}
-	}
-	data, err := d.cloudData(v)
-	if err != nil {
-		return Event{}, fmt.Errorf("the CloudEvent's data: %w", err)
 	}
 	var inner fields
-	if data != nil {
-		if err := d.scan(f.data, data, &inner); err != nil {
-			return Event{}, err
-		}
+	if err := d.cloudData(v, &inner); err != nil {
+		return fmt.Errorf("the CloudEvent's data: %w", err)
+	}
+	if isChange {
+		inner[slotOp], inner[slotSourceTime] = v[slotCloudOp], v[slotCloudTime]
+		return d.changeEvent(r, &inner)
 	}
 	// The data comes first: "id" there is the user's, and outside the event's.
 	inner.fillFrom(v)
 	if inner[slotOccurredAt].blank() {
 		inner[slotOccurredAt] = v[slotCloudTime]
 	}
-	return d.typedEvent(r, k, &inner)
+	return d.typedEvent(r, k, "", &inner)
 }
 
-// cloudData returns a structured event's data as an object, or nil if it has none.
-func (d *Decoder) cloudData(v *fields) ([]byte, error) {
+// cloudData scans a structured event's data, if it has any.
+func (d *Decoder) cloudData(v, out *fields) (err error) {
+	var text []byte
 	switch data, encoded := &v[slotData], &v[slotDataBase64]; {
 	case data.conflict || encoded.conflict:
-		return nil, errRepeated
-	case data.isObject():
-		return data.text, nil
+		return errRepeated
 	case !data.blank():
-		return jsonObject(data.text) // some producers put the JSON in a string
-	case !encoded.blank():
-		decoded, err := base64.StdEncoding.AppendDecode(d.reserve(len(encoded.text))[:0], encoded.text)
-		if err != nil {
-			return nil, errors.New("not valid base64")
+		text = data.text // an object, or a string that holds one
+	case encoded.blank():
+		return nil
+	default:
+		if text, err = base64.StdEncoding.AppendDecode(d.reserve(len(encoded.text)), encoded.text); err != nil {
+			return errors.New("not valid base64")
 		}
-		return jsonObject(decoded)
 	}
-	return nil, nil
+	if _, err = d.open(d.format.data, text, out); errors.Is(err, errNoValue) {
+		*out = fields{}
+		return nil
+	}
+	return err
 }
 
 // fillFrom takes from other the event's fields that v lacks.
 func (v *fields) fillFrom(other *fields) {
-	for s := range standardFields {
-		if !v[s].exists() {
+	for s := range v {
+		if (s < len(standardFields) || slot(s) >= slotSoftDelete) && !v[s].exists() {
 			v[s] = other[s]
 		}
 	}

@@ -3,91 +3,150 @@ package event
 import (
 	"context"
 	"errors"
-	"fmt"
-)
-
-var (
-	errNoValue   = fmt.Errorf("%w: no value", ErrSkipped)
-	errOtherType = fmt.Errorf("%w: another type of event", ErrSkipped)
 )
 
 // Decoder reads records. It holds scratch memory, so each goroutine needs its own.
+//
+// An error that is neither [ErrSkipped] nor [ErrUnavailable] means that the
+// record is unreadable; its text is short and never quotes the record. The
+// context bounds calls to the schema registry.
 type Decoder struct {
 	format  *Format
+	changes []change // of the record being read
 	scratch []byte
+	wrapper []byte // see open
 	topics  map[string]kind
+	skips   map[string]*SkipError
 }
 
 // NewDecoder returns a decoder that shares f's schema cache.
 func (f *Format) NewDecoder() *Decoder {
-	return &Decoder{format: f, topics: map[string]kind{}}
+	return &Decoder{format: f, topics: map[string]kind{}, skips: map[string]*SkipError{}}
 }
 
-// Decode reads one record. An error that is neither [ErrSkipped] nor
-// [ErrUnavailable] means that the record is unreadable; its text is short and
-// never quotes the record. The context bounds calls to the schema registry.
+// Decode reads a record that holds one event. Only a mapping makes more, which
+// takes [Decoder.AppendEvents].
 func (d *Decoder) Decode(ctx context.Context, r Record) (Event, error) {
-	e, err := d.decode(ctx, &r)
+	var one [1]Event
+	switch events, err := d.AppendEvents(ctx, one[:0], r); {
+	case err != nil:
+		return Event{}, err
+	case len(events) > 1:
+		return Event{}, errors.New("the mapping makes several events of the record, and the caller takes one")
+	}
+	return one[0], nil
+}
+
+// AppendEvents appends what a record asks for, in the order in which it
+// applies. It appends at least one event, or else none and returns an error.
+func (d *Decoder) AppendEvents(ctx context.Context, dst []Event, r Record) ([]Event, error) {
+	defer d.reset()
+	if err := d.read(ctx, &r); err != nil {
+		return dst, err
+	}
+	var err error
+	start := len(dst)
+	for i := range d.changes {
+		var e Event
+		if e, err = d.format.event(&d.changes[i], &r); err == nil {
+			dst = append(dst, e)
+		} else if !errors.Is(err, ErrSkipped) {
+			return dst[:start], err
+		}
+	}
+	if len(dst) == start {
+		return dst, err
+	}
+	return dst, nil
+}
+
+// AppendUpdates is [Decoder.AppendEvents] for a reader that remembers accounts,
+// and so can act on an event that has only an ID.
+func (d *Decoder) AppendUpdates(ctx context.Context, dst []Update, r Record) ([]Update, error) {
+	defer d.reset()
+	if err := d.applyKey(ctx, &r, d.read(ctx, &r)); err != nil {
+		return dst, err
+	}
+	var err error
+	start := len(dst)
+	for i := range d.changes {
+		var u Update
+		if u, err = d.format.update(&d.changes[i], &r); err == nil {
+			dst = append(dst, u)
+		} else if !errors.Is(err, ErrSkipped) {
+			return dst[:start], err
+		}
+	}
+	if len(dst) == start {
+		return dst, err
+	}
+	return dst, nil
+}
+
+// reset lets go of the record.
+func (d *Decoder) reset() {
+	clear(d.changes)
+	d.changes = d.changes[:0]
 	if d.scratch = d.scratch[:0]; cap(d.scratch) > maxKept {
 		d.scratch = nil
 	}
-	if err != nil {
-		return Event{}, err
-	}
-	if e.Time.IsZero() {
-		e.Time = r.Time
-	}
-	return e, nil
 }
 
-func (d *Decoder) decode(ctx context.Context, r *Record) (Event, error) {
-	if len(r.Value) == 0 {
-		return Event{}, errNoValue
-	}
+// newChange adds a change to the record's. The pointer is good until the next call.
+func (d *Decoder) newChange() *change {
+	d.changes = append(d.changes, change{})
+	return &d.changes[len(d.changes)-1]
+}
+
+// read finds at least one change in the record, unless it returns an error.
+func (d *Decoder) read(ctx context.Context, r *Record) error {
 	f := d.format
 	mode := f.cloudMode(r)
 	// Headers come first: the value of another type need not even be JSON.
-	k := f.headerKind(r, mode)
-	if k == kindOther {
-		return Event{}, errOtherType
+	k, name := f.headerKind(r, mode)
+	switch {
+	case len(r.Value) == 0 && (k == kindUnstated || k == kindDeactivated):
+		return errNoValue
+	case len(r.Value) == 0, k == kindOther:
+		return d.skip(name)
+	case mode == modeOtherFormat:
+		return errors.New("a CloudEvent in a batch or in an event format other than JSON")
 	}
-	if mode == modeOtherFormat {
-		return Event{}, errors.New("a CloudEvent in a batch or in an event format other than JSON")
-	}
-	object, err := d.unframe(ctx, r)
+	text, schemaName, err := d.unframe(ctx, r.Value, r.header(valueSchemaHeader))
 	if err != nil {
-		return Event{}, err
+		return err
 	}
 	var v fields
-	if err := d.scan(f.value, object, &v); err != nil {
-		return Event{}, err
+	if text, err = d.open(f.value, text, &v); err != nil {
+		if schemaName != "" && errors.Is(err, errNotObject) {
+			return errors.New("the Avro data is not a record")
+		}
+		return err
 	}
-	if mode == modeBinary {
-		return d.binaryCloudEvent(r, k, object, &v)
-	}
-	if err := d.unwrap(&v); err != nil {
-		return Event{}, err
-	}
-	switch f.shapeOf(mode, &v) {
+	switch d.shapeOf(r, mode, k, &v) {
+	case shapeBinaryCloudEvent:
+		return d.binaryCloudEvent(r, k, text, &v)
 	case shapeCloudEvents:
 		return d.structuredCloudEvent(r, k, &v)
 	case shapeDebezium:
 		return d.changeEvent(r, &v)
+	case shapeRows:
+		return d.flatRow(r, text, &v)
 	default:
-		return d.typedEvent(r, k, &v)
+		return d.typedEvent(r, k, schemaName, &v)
 	}
 }
 
-func (f *Format) headerKind(r *Record, mode cloudMode) kind {
+func (f *Format) headerKind(r *Record, mode cloudMode) (k kind, name []byte) {
 	if f.typeHeader != "" {
-		if k := f.types.of(r.header(f.typeHeader)); k != kindUnstated {
-			return k
-		}
+		name = r.header(f.typeHeader)
+		k = f.types.of(name)
 	}
-	if mode != modeNone && !f.typeMapped {
-		return f.types.ofCloudEvent(r.header("ce_type"))
+	if k == kindUnstated && mode != modeNone && !f.typeMapped {
+		name = r.header("ce_type")
+		k = f.types.ofQualified(name)
 	}
-	return kindUnstated
+	return k, name
 }
 
 // plain reports whether the object is an event itself, whatever else it holds.
@@ -99,30 +158,23 @@ func (v *fields) namesAddress() bool {
 	return v[slotEmail].exists() || v[slotEmailHash].exists()
 }
 
-// unwrap opens the {"schema", "payload"} pair of Kafka Connect's JSON converter.
-func (d *Decoder) unwrap(v *fields) error {
-	payload := v[slotPayload]
+func (d *Decoder) shapeOf(r *Record, mode cloudMode, k kind, v *fields) shape {
+	f := d.format
 	switch {
-	case !v[slotSchema].exists() || !payload.exists():
-		return nil
-	case v.plain() && d.format.shape != shapeDebezium:
-		return nil
-	case payload.blank():
-		return errNoValue
-	case payload.conflict || !payload.isObject():
-		return errors.New(`field "payload" is not one object`)
-	}
-	return d.scan(d.format.value, payload.text, v)
-}
-
-func (f *Format) shapeOf(mode cloudMode, v *fields) shape {
-	switch {
+	case mode == modeBinary && !v.isCloudEnvelope(): // a structured event need not state its content type
+		return shapeBinaryCloudEvent
+	case v[slotCloudOp].exists() && f.shape != shapeJSON:
+		return shapeCloudEvents
 	case f.shape != shapeAuto:
 		return f.shape
-	case mode == modeStructured, v.isCloudEnvelope(), v[slotSpecVersion].exists() && !v.namesAddress():
+	case mode != modeNone, v.isCloudEnvelope(), v[slotSpecVersion].exists() && !v.namesAddress():
 		return shapeCloudEvents
 	case v[slotOp].isString() && !v.plain() && (v[slotBefore].exists() || v[slotAfter].exists() || v[slotSourceTime].exists()):
 		return shapeDebezium
+	case v[slotFlatOp].exists(), v[slotFlatDeleted].exists(), r.header(flatOp) != nil:
+		return shapeRows
+	case v[slotSoftDelete].exists() && k == kindUnstated && !v[slotType].exists() && d.topicKind(r.Topic) == kindUnstated:
+		return shapeRows
 	}
 	return shapeJSON
 }

@@ -216,7 +216,6 @@ func TestSizeAndDepth(t *testing.T) {
 	nested := func(depth int) string {
 		return `,"x":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1)
 	}
-	// Small and large events are checked by different libraries.
 	for _, bulk := range []string{"", `,"bulk":"` + strings.Repeat("x", 2<<20) + `"`} {
 		check(t, []example{
 			{signup + bulk + nested(event.MaxDepth) + `}`, registered},
@@ -317,9 +316,9 @@ func TestDebezium(t *testing.T) {
 func TestConfigErrorsNameTheFlag(t *testing.T) {
 	for _, args := range []string{
 		"--event-format xml", "--time-format days", "--field-email a..b", "--field-type $.type", "--field-user-id ids[0]",
-		"--field-user-id email", "--created-types .", "--deactivated-types UserCreated",
+		"--field-user-id email", "--created-types .", "--deactivated-types UserCreated --created-types user.created",
 		"--account-url-template https://x.io/u", "--account-url-template /u/{user_id}", "--account-url-template https://x.io/{user_id}/{id}",
-		"--soft-delete-field status=", "--soft-delete-field gone --event-format json",
+		"--soft-delete-field status=", "--soft-delete-field a,b,c,d,e,f,g,h,i",
 		"--schema-registry-url registry:8081", "--schema-registry-url https://me:hunter2@x.io", "--schema-registry-username me",
 	} {
 		_, err := event.NewFormat(parseFlags(t, args), hashing.Connect)

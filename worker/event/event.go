@@ -21,11 +21,14 @@ const (
 
 var (
 	// ErrSkipped marks a record that asks for nothing: it has no value, or is
-	// an event of another type.
+	// an event of another type. The error is a [*SkipError].
 	ErrSkipped = errors.New("skipped")
 	// ErrUnavailable marks a record whose schema cannot be fetched just now.
 	// The record may be sound, so the caller waits and decodes it again.
 	ErrUnavailable = errors.New("schema registry unavailable")
+	// ErrNeedsDirectory marks an event that is unreadable on its own, but that a
+	// reader who remembers accounts could act on.
+	ErrNeedsDirectory = errors.New("with --directory, the worker remembers each account's address and needs only the ID")
 )
 
 // Op is what an event asks of the destination.
@@ -54,6 +57,7 @@ type Header struct {
 // Record is a Kafka record. Decoding neither changes nor keeps its buffers.
 type Record struct {
 	Topic   string
+	Key     []byte
 	Value   []byte
 	Headers []Header
 	Time    time.Time
@@ -80,4 +84,12 @@ type Event struct {
 	PreviousHash string
 	// Time is when the event occurred, or else the record's timestamp.
 	Time time.Time
+	// Precision is a second if the event's own time was written in whole
+	// seconds, so that it may have occurred up to that much later. Otherwise it is zero.
+	Precision time.Duration
+	// OwnTime is false if the record's timestamp stands in.
+	OwnTime bool
+	// NoOldRow marks an update of a table's row that lacks the old row. If it
+	// changed the address, the old one stays registered.
+	NoOldRow bool
 }

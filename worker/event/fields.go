@@ -2,71 +2,15 @@ package event
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"unicode/utf8"
 )
 
 var (
-	errDamaged    = errors.New("holds control characters or is not valid UTF-8")
-	errNoPrevious = errors.New("is missing, so the old address cannot be unregistered")
+	errDamaged = errors.New("holds control characters or is not valid UTF-8")
+	errDigest  = errors.New("holds a hash, as an anonymised row does; if the column is meant for hashes, name it in --field-email-hash")
 )
-
-// typedEvent reads an event whose type gives the operation. k is the type that
-// a header or an envelope has stated, if any.
-func (d *Decoder) typedEvent(r *Record, k kind, v *fields) (Event, error) {
-	f, s := d.format, d.format.value
-	k, err := d.resolveKind(r, k, v)
-	if err != nil {
-		return Event{}, err
-	}
-	var e Event
-	if e.Hash, err = f.address(s, v); err != nil {
-		return Event{}, err
-	}
-	if e.Time, err = v[slotOccurredAt].time(f.unit); err != nil {
-		err = s.fault(slotOccurredAt, err)
-	}
-	if k == kindDeactivated {
-		e.Op = Unregister
-		return e, nil // only its address can keep a removal from being delivered
-	}
-	optionalErr := cmp.Or(err, f.account(s, v, &e))
-	if k == kindEmailChanged {
-		previous, err := f.previousAddress(&v[slotPreviousEmail])
-		if err != nil {
-			return Event{}, s.fault(slotPreviousEmail, err)
-		}
-		if previous != "" && previous != e.Hash {
-			e.PreviousHash = previous
-			return e, nil // this is a removal too
-		}
-	}
-	return e, optionalErr
-}
-
-func (d *Decoder) resolveKind(r *Record, k kind, v *fields) (kind, error) {
-	s := d.format.value
-	if k == kindUnstated {
-		name, err := v[slotType].scalar()
-		if err != nil {
-			return k, s.fault(slotType, err)
-		}
-		k = d.format.types.of(name)
-	}
-	if k == kindUnstated {
-		k = d.topicKind(r.Topic)
-	}
-	switch k {
-	case kindUnstated:
-		return k, s.fault(slotType, errors.New("is missing, and the topic's name does not end in a type"))
-	case kindOther:
-		return k, errOtherType
-	default:
-		return k, nil
-	}
-}
 
 // address returns the hash of the address, or failing that the ready hash.
 func (f *Format) address(s *selector, v *fields) (string, error) {
@@ -106,13 +50,9 @@ func (f *Format) hash(v *value) (string, error) {
 	return f.scheme.Hash(view(text))
 }
 
-// previousAddress takes an address or a ready hash. A null or empty one says
-// that the user had none, while a missing one is more likely a wrong path.
+// previousAddress takes an address or a ready hash, and returns "" for none.
 func (f *Format) previousAddress(v *value) (string, error) {
-	switch {
-	case !v.exists():
-		return "", errNoPrevious
-	case v.blank():
+	if v.blank() || v.isFalse() {
 		return "", nil
 	}
 	hash, err := f.hash(v)
@@ -124,26 +64,14 @@ func (f *Format) previousAddress(v *value) (string, error) {
 	return hash, err
 }
 
-// account sets the account fields that are sound, and reports one that is not.
-func (f *Format) account(s *selector, v *fields, e *Event) error {
-	id, idErr := accountText(&v[slotUserID], MaxAccountID)
-	url, urlErr := accountText(&v[slotAccountURL], MaxAccountURL)
-	var buf [256]byte
-	both := string(append(append(buf[:0], id...), url...)) // one allocation for the two
-	e.AccountID, e.AccountURL = both[:len(id)], both[len(id):]
-	switch {
-	case idErr != nil:
-		return s.fault(slotUserID, idErr)
-	case urlErr != nil:
-		return s.fault(slotAccountURL, urlErr)
-	case url == nil:
-		made := f.AccountURL(e.AccountID)
-		if len(made) > MaxAccountURL {
-			return fmt.Errorf("--account-url-template makes a URL longer than %d bytes", MaxAccountURL)
-		}
-		e.AccountURL = made
+func (c *change) readAccount(s *selector, id, url *value) {
+	var err error
+	if c.id, err = accountText(id, MaxAccountID); err != nil {
+		c.idErr = s.fault(slotUserID, err)
 	}
-	return nil
+	if c.url, err = accountText(url, MaxAccountURL); err != nil {
+		c.optionalErr = s.fault(slotAccountURL, err)
+	}
 }
 
 func accountText(v *value, limit int) ([]byte, error) {

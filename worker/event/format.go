@@ -14,12 +14,13 @@ import (
 // Config describes a site's events. The zero value reads the standard event,
 // and recognises CloudEvents and Debezium by their envelopes.
 type Config struct {
-	// Format is auto (the default), json, cloudevents or debezium.
+	// Format is auto (the default), json, cloudevents, debezium or rows.
 	Format string
 	Fields Fields
 	// TypeHeader names a record header that overrides the type in the value.
 	TypeHeader string
-	// Each list that is not empty replaces the standard type of its kind.
+	// Each list that is not empty replaces the standard type of its kind, and
+	// takes precedence over any other standard type.
 	CreatedTypes, DeactivatedTypes, EmailChangedTypes []string
 	// AccountURLTemplate makes the URL of an account whose event has none.
 	// It holds {user_id}.
@@ -27,10 +28,14 @@ type Config struct {
 	// TimeFormat is auto (the default), rfc3339, seconds, milliseconds or
 	// microseconds.
 	TimeFormat string
-	// SoftDeleteField is the column that marks a Debezium row as deleted:
-	// "deleted_at" for a flag or a time, "status=closed|banned" for values.
+	// SoftDeleteField is the column that marks a row as deleted: "deleted_at" for
+	// a flag or a time, "status=closed|banned" for values. Commas join several
+	// conditions, of which any one is enough.
 	SoftDeleteField string
 	Registry        RegistryConfig
+	// Directory says that the reader remembers accounts, and so calls
+	// [Decoder.AppendUpdates].
+	Directory bool
 }
 
 // Fields holds dotted paths, such as data.user.email. An empty one stands for
@@ -53,6 +58,8 @@ const (
 	shapeJSON
 	shapeCloudEvents
 	shapeDebezium
+	shapeRows
+	shapeBinaryCloudEvent // no setting asks for it
 )
 
 const idPlaceholder = "{user_id}"
@@ -60,35 +67,39 @@ const idPlaceholder = "{user_id}"
 // Format is a checked [Config] and the schemas fetched so far. It is safe for
 // concurrent use.
 type Format struct {
-	scheme      hashing.Scheme
-	shape       shape
-	value       *selector // reads a record's value
-	data        *selector // reads a CloudEvent's data
-	row         *selector // reads a Debezium row
-	types       types
-	typeHeader  string
-	typeMapped  bool // the type's path is not the standard one
-	unit        timeUnit
-	urlTemplate string
-	softDelete  softDelete
-	registry    *registry // nil if none is set
+	scheme       hashing.Scheme
+	shape        shape
+	value        *selector // reads a record's value
+	data         *selector // reads a CloudEvent's data
+	row          *selector // reads a table's row
+	types        types
+	typeHeader   string
+	typeMapped   bool // the type's path is not the standard one
+	idMapped     bool // nor is the ID's
+	readsWrapper bool // a path starts outside the payload of Kafka Connect's wrapper
+	directory    bool
+	unit         timeUnit
+	urlTemplate  string
+	softDelete   softDelete
+	registry     *registry // nil if none is set
 }
 
 // NewFormat checks c. Its errors name the setting by its flag.
 func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	f := &Format{
 		scheme:      scheme,
+		directory:   c.Directory,
 		typeHeader:  strings.TrimSpace(c.TypeHeader),
 		urlTemplate: c.AccountURLTemplate,
 	}
 	var errs [7]error
 	var p paths
-	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium")
+	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium", "rows")
 	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
 	p, errs[2] = c.Fields.paths()
 	f.types, errs[3] = newTypes(c)
 	errs[4] = checkTemplate(c.AccountURLTemplate)
-	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField, f.shape)
+	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField)
 	f.registry, errs[6] = newRegistry(c.Registry)
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
@@ -97,11 +108,19 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	if f.shape == shapeAuto && !f.typeMapped && columnPath(p[slotEmail]) != p[slotEmail] {
 		f.shape = shapeDebezium // the path reaches into a change event's row
 	}
-	f.value = valueSelector(p)
-	f.data = dataSelector(p)
-	f.row = rowSelector(p, f.softDelete.column)
+	f.idMapped = c.Fields.UserID != ""
+	f.readsWrapper = f.shape != shapeDebezium && slices.ContainsFunc(p[:], func(path string) bool {
+		return strings.HasPrefix(path, "payload") || strings.HasPrefix(path, "schema")
+	})
+	for i, condition := range f.softDelete {
+		p[int(slotSoftDelete)+i] = condition.column
+	}
+	f.value, f.data, f.row = valueSelector(p), dataSelector(p), rowSelector(p)
 	return f, nil
 }
+
+// Directory returns [Config.Directory].
+func (f *Format) Directory() bool { return f.directory }
 
 // Close drops idle connections to the schema registry.
 func (f *Format) Close() {
@@ -137,6 +156,7 @@ var standardFields = [...]struct{ path, flag string }{
 	slotUserID:        {"user_id", "--field-user-id"},
 	slotAccountURL:    {"account_url", "--field-account-url"},
 	slotOccurredAt:    {"occurred_at", "--field-occurred-at"},
+	slotActive:        {"active", ""},
 }
 
 func (f Fields) paths() (paths, error) {

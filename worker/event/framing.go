@@ -1,6 +1,7 @@
 package event
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -10,7 +11,7 @@ import (
 // Confluent's serializers name a schema by a version byte and an identifier,
 // either before the value or in a header.
 const (
-	schemaHeader = "__value_schema_id"
+	keySchemaHeader, valueSchemaHeader = "__key_schema_id", "__value_schema_id"
 
 	versionID, idSize     = 0, 1 + 4
 	versionGUID, guidSize = 1, 1 + 16
@@ -43,27 +44,30 @@ func formatUUID(u [16]byte) string {
 	return fmt.Sprintf("%x-%x-%x-%x-%x", u[:4], u[4:6], u[6:8], u[8:10], u[10:])
 }
 
-// unframe returns the record's value as a valid JSON object.
-func (d *Decoder) unframe(ctx context.Context, r *Record) ([]byte, error) {
-	body := r.Value
-	id, _, framed := cutSchemaID(r.header(schemaHeader))
+// unframe takes a key or a value out of its framing, if it has any, and turns
+// Avro into JSON. The name is that of an Avro record's schema.
+func (d *Decoder) unframe(ctx context.Context, body, header []byte) (text []byte, name string, err error) {
+	id, _, framed := cutSchemaID(header)
 	if !framed {
-		id, body, framed = cutSchemaID(body)
+		if id, body, framed = cutSchemaID(body); !framed {
+			return body, "", nil
+		}
 	}
 	// JSON describes itself, so it is read even while the registry is down.
-	object, jsonErr := jsonObject(body)
-	if !framed || jsonErr == nil {
-		return object, jsonErr
+	if object := bytes.TrimSpace(trimBOM(body)); bytes.HasPrefix(object, []byte("{")) {
+		if _, ok := d.parse(object); ok {
+			return body, "", nil
+		}
 	}
 	if d.format.registry == nil {
-		return nil, errors.New("not JSON, but framed as for a schema registry: set --schema-registry-url to read Avro")
+		return nil, "", errors.New("not JSON, but framed as for a schema registry: set --schema-registry-url to read Avro")
 	}
 	schema, err := d.format.registry.schema(ctx, id)
 	switch {
 	case errors.Is(err, errJSONSchema):
-		return nil, jsonErr
+		return body, "", nil
 	case err != nil:
-		return nil, err
+		return nil, "", err
 	}
-	return avroObject(schema, body)
+	return schema.toJSON(body)
 }

@@ -38,7 +38,7 @@ type registry struct {
 }
 
 type cachedSchema struct {
-	schema  *avro.Schema
+	schema  *avroSchema
 	err     error
 	fetched time.Time
 }
@@ -78,7 +78,7 @@ func newRegistry(c RegistryConfig) (*registry, error) {
 	return &registry{config: c, client: client, cache: map[schemaID]cachedSchema{}}, nil
 }
 
-func (r *registry) schema(ctx context.Context, id schemaID) (*avro.Schema, error) {
+func (r *registry) schema(ctx context.Context, id schemaID) (*avroSchema, error) {
 	r.mu.RLock()
 	c, ok := r.cache[id]
 	r.mu.RUnlock()
@@ -114,7 +114,7 @@ func (r *registry) evict() {
 }
 
 // load parses the schema at path, after those that it refers to.
-func (r *registry) load(ctx context.Context, path string, named *avro.SchemaCache, seen map[reference]bool) (*avro.Schema, error) {
+func (r *registry) load(ctx context.Context, path string, named *avro.SchemaCache, seen map[reference]bool) (*avroSchema, error) {
 	reply, err := r.get(ctx, path)
 	switch {
 	case err != nil:
@@ -142,7 +142,7 @@ func (r *registry) load(ctx context.Context, path string, named *avro.SchemaCach
 	if err != nil {
 		return nil, fmt.Errorf("not valid Avro: %.200s", err.Error())
 	}
-	return schema, nil
+	return newAvroSchema(schema), nil
 }
 
 func (r *registry) get(ctx context.Context, path string) (schemaReply, error) {

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,30 +9,42 @@ import (
 	"strings"
 )
 
-// softDelete is the rule by which a row that still exists counts as deleted.
-type softDelete struct {
+// maxConditions is how many conditions --soft-delete-field takes.
+const maxConditions = 8
+
+// softDelete is the rule by which a row that still exists counts as deleted:
+// it meets any of the conditions.
+type softDelete []condition
+
+type condition struct {
 	column string
 	values []string // none means that the column is a flag or a time
 }
 
-func newSoftDelete(setting string, s shape) (softDelete, error) {
-	if setting = strings.TrimSpace(setting); setting == "" {
-		return softDelete{}, nil
-	}
-	if s != shapeAuto && s != shapeDebezium {
-		return softDelete{}, errors.New("--soft-delete-field: applies only to Debezium events, which --event-format rules out")
-	}
-	column, values, listed := strings.Cut(setting, "=")
-	rule := softDelete{column: strings.TrimSpace(column)}
-	if listed {
-		for v := range strings.SplitSeq(values, "|") {
-			rule.values = append(rule.values, normalFlag(v))
+func newSoftDelete(setting string) (rule softDelete, err error) {
+	for text := range strings.SplitSeq(setting, ",") {
+		if strings.TrimSpace(text) == "" {
+			continue
 		}
+		column, values, listed := strings.Cut(text, "=")
+		c := condition{column: strings.TrimSpace(column)}
+		if listed {
+			for v := range strings.SplitSeq(values, "|") {
+				c.values = append(c.values, normalFlag(v))
+			}
+		}
+		if slices.Contains(c.values, "") {
+			return nil, errors.New("--soft-delete-field: list the values that mean deleted, as in status=closed|banned")
+		}
+		if err := checkPath("--soft-delete-field", c.column); err != nil {
+			return nil, err
+		}
+		rule = append(rule, c)
 	}
-	if slices.Contains(rule.values, "") {
-		return rule, errors.New("--soft-delete-field: list the values that mean deleted, as in status=closed|banned")
+	if len(rule) > maxConditions {
+		return nil, fmt.Errorf("--soft-delete-field: takes at most %d conditions", maxConditions)
 	}
-	return rule, checkPath("--soft-delete-field", rule.column)
+	return rule, nil
 }
 
 // normalFlag gives every database's spelling of a boolean as 0 or 1.
@@ -45,33 +58,47 @@ func normalFlag(s string) string {
 	return s
 }
 
+// marks reports whether v meets a condition, in which case a fault in another
+// does not matter. Only a whole row must have every column.
+func (s softDelete) marks(v *fields, wholeRow bool) (deleted bool, fault error) {
+	for i, c := range s {
+		if column := &v[int(slotSoftDelete)+i]; wholeRow || column.exists() {
+			deleted, err := c.marks(column)
+			if deleted {
+				return true, nil
+			}
+			fault = cmp.Or(fault, err)
+		}
+	}
+	return false, fault
+}
+
 // marks reports whether v marks its row as deleted. It does not guess: a wrong
 // guess would register every deleted user, or unregister every other.
-func (s softDelete) marks(v *value) (bool, error) {
+func (c condition) marks(v *value) (bool, error) {
 	switch {
-	case s.column == "":
-		return false, nil
 	case !v.exists():
-		return false, s.fault("is not in the row")
+		return false, c.fault("is not in the row")
 	case v.conflict || v.withheld():
-		return false, s.fault("has no single known value")
+		return false, c.fault("has no single known value")
 	case v.blank():
 		return false, nil
 	}
 	text := normalFlag(view(v.text))
-	if s.values != nil {
-		return slices.Contains(s.values, text), nil
+	if c.values != nil {
+		return slices.Contains(c.values, text), nil
 	}
 	if n, err := strconv.ParseFloat(text, 64); err == nil {
 		return n > 0, nil
 	}
 	if len(text) >= len("2006-01-02") && text[4] == '-' && text[7] == '-' {
 		// Columns that cannot be null use the earliest or the latest date for "never".
-		return text[:4] > "1970" && text[:4] < "9999", nil
+		// In a column such as banned_until, the latest means "for ever".
+		return text[:4] > "1970" && (text[:4] < "9999" || strings.HasSuffix(strings.ToLower(c.column), "until")), nil
 	}
-	return false, s.fault("is neither a flag nor a time; list the values that mean deleted, as in status=closed|banned")
+	return false, c.fault("is neither a flag nor a time; list the values that mean deleted, as in status=closed|banned")
 }
 
-func (s softDelete) fault(what string) error {
-	return fmt.Errorf("column %q (--soft-delete-field): %s", s.column, what)
+func (c condition) fault(what string) error {
+	return fmt.Errorf("column %q (--soft-delete-field): %s", c.column, what)
 }

@@ -30,28 +30,30 @@ var (
 
 // time returns the zero time for a value that states none: a blank, or what
 // programs write for an unset time (0, 1970-01-01, 0001-01-01).
-func (v *value) time(unit timeUnit) (time.Time, error) {
+func (v *value) time(unit timeUnit) (t time.Time, precision time.Duration, err error) {
 	text, err := v.scalar()
 	if err != nil || text == nil {
-		return time.Time{}, err
+		return time.Time{}, 0, err
 	}
 	const maxTime = 64
-	var t time.Time
-	switch s := strings.TrimSpace(view(text)); {
+	s, tick := strings.TrimSpace(view(text)), time.Second
+	switch {
 	case len(s) > maxTime:
 		err = errNotTime
 	case len(s) > 4 && s[4] == '-':
 		t, err = parseRFC3339(s)
 	default:
-		t, err = parseEpoch(s, unit)
+		t, tick, err = parseEpoch(s, unit)
 	}
 	switch {
 	case err != nil || t.Unix() <= 0:
-		return time.Time{}, err
+		return time.Time{}, 0, err
 	case t.Unix() > lastSecond:
-		return time.Time{}, errTimeRange
+		return time.Time{}, 0, errTimeRange
+	case tick == time.Second && t.Nanosecond() == 0 && (!strings.Contains(s, ".") || strings.ContainsAny(s, "eE")):
+		precision = time.Second
 	}
-	return t.UTC(), nil
+	return t.UTC(), precision, nil
 }
 
 func parseRFC3339(s string) (time.Time, error) {
@@ -73,16 +75,17 @@ func parseRFC3339(s string) (time.Time, error) {
 	return time.Time{}, errNotTime
 }
 
-func parseEpoch(s string, unit timeUnit) (time.Time, error) {
+// parseEpoch also returns the unit that it took the number to be in.
+func parseEpoch(s string, unit timeUnit) (time.Time, time.Duration, error) {
 	whole, fraction, ok := splitNumber(s)
 	if !ok {
-		return time.Time{}, errNotTime
+		return time.Time{}, 0, errNotTime
 	}
 	// Automatic units tell apart all times from 1973 on.
 	tick := time.Nanosecond
 	switch {
 	case unit == unitNone:
-		return time.Time{}, errEpoch
+		return time.Time{}, 0, errEpoch
 	case unit == unitSeconds, unit == unitAuto && whole < 1e11:
 		tick = time.Second
 	case unit == unitMilliseconds, unit == unitAuto && whole < 1e14:
@@ -91,9 +94,9 @@ func parseEpoch(s string, unit timeUnit) (time.Time, error) {
 		tick = time.Microsecond
 	}
 	if whole/int64(time.Second/tick) > lastSecond {
-		return time.Time{}, errTimeRange
+		return time.Time{}, 0, errTimeRange
 	}
-	return time.Unix(0, whole*int64(tick)+int64(math.Round(fraction*float64(tick)))), nil
+	return time.Unix(0, whole*int64(tick)+int64(math.Round(fraction*float64(tick)))), tick, nil
 }
 
 // splitNumber reads a number that is not negative. The parts are parsed apart

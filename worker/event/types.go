@@ -18,7 +18,12 @@ const (
 	kindCreated
 	kindDeactivated
 	kindEmailChanged
+	kindUpdated
 )
+
+func (k kind) standardName() string {
+	return [...]string{kindCreated: TypeCreated, kindDeactivated: TypeDeactivated, kindEmailChanged: TypeEmailChanged, kindUpdated: TypeUpdated}[k]
+}
 
 // maxType bounds the work spent on a type; a longer one is another type.
 const maxType = 255
@@ -27,23 +32,32 @@ const maxType = 255
 // spares most events the folding.
 type types map[string]kind
 
-var standardTypes = types{"usercreated": kindCreated, "userdeactivated": kindDeactivated, "useremailchanged": kindEmailChanged}
+// typeDeleted is a second name for TypeDeactivated.
+const typeDeleted = "user.deleted"
 
+var standardTypes = types{
+	"usercreated": kindCreated, "userdeactivated": kindDeactivated, "userdeleted": kindDeactivated,
+	"useremailchanged": kindEmailChanged, "userupdated": kindUpdated,
+}
+
+// newTypes lets a list replace the standard type of its kind, and take the name
+// of any other. No list replaces user.deleted by leaving it out.
 func newTypes(c Config) (types, error) {
 	t, flags := types{}, map[kind]string{}
+	standard := []string{typeDeleted, TypeUpdated}
 	var errs []error
 	for _, list := range []struct {
-		kind           kind
-		flag, standard string
-		names          []string
+		kind  kind
+		flag  string
+		names []string
 	}{
-		{kindCreated, "--created-types", "user.created", c.CreatedTypes},
-		{kindDeactivated, "--deactivated-types", "user.deactivated", c.DeactivatedTypes},
-		{kindEmailChanged, "--email-changed-types", "user.email_changed", c.EmailChangedTypes},
+		{kindCreated, "--created-types", c.CreatedTypes},
+		{kindDeactivated, "--deactivated-types", c.DeactivatedTypes},
+		{kindEmailChanged, "--email-changed-types", c.EmailChangedTypes},
 	} {
 		flags[list.kind] = list.flag
 		if len(list.names) == 0 {
-			list.names = []string{list.standard}
+			standard = append(standard, list.kind.standardName())
 		}
 		for _, name := range list.names {
 			folded := string(fold(nil, name))
@@ -55,6 +69,11 @@ func newTypes(c Config) (types, error) {
 			default:
 				t[folded], t[name] = list.kind, list.kind
 			}
+		}
+	}
+	for _, name := range standard {
+		if folded := string(fold(nil, name)); t[folded] == kindUnstated {
+			t[folded], t[name] = standardTypes[folded], standardTypes[folded]
 		}
 	}
 	return t, errors.Join(errs...)
@@ -89,8 +108,8 @@ func (t types) of(name []byte) kind {
 	return kindOther
 }
 
-// ofCloudEvent looks past the reverse-DNS prefix that CloudEvents recommends.
-func (t types) ofCloudEvent(name []byte) kind {
+// ofQualified looks past a CloudEvent's reverse-DNS prefix, or an Avro namespace.
+func (t types) ofQualified(name []byte) kind {
 	k := t.of(name)
 	for k == kindOther && len(name) <= maxType {
 		_, name, _ = bytes.Cut(name, []byte("."))
@@ -108,11 +127,12 @@ func (t types) ofTopic(topic string) kind {
 	for i, r := range topic {
 		suffix := fold(nil, topic[i:])
 		startsWord := !unicode.IsLetter(previous) || unicode.IsLower(previous) && unicode.IsUpper(r)
-		if k, ok := t[string(suffix)]; ok && startsWord {
+		standard, isStandard := standardTypes[string(suffix)]
+		if k, ok := t[string(suffix)]; ok && (startsWord || isStandard) {
 			return k
 		}
-		if k, ok := standardTypes[string(suffix)]; ok {
-			return k
+		if isStandard {
+			return standard
 		}
 		previous = r
 	}

@@ -1,0 +1,114 @@
+package event
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// change is the one reading of an event, from which both an [Event] and an
+// [Update] are made. Like a value, it is good until the next record is read.
+type change struct {
+	kind           kind
+	activity       Activity
+	address        Address
+	hash, previous string
+	id, url        []byte
+	time           time.Time // zero if the event states none
+	precision      time.Duration
+
+	row      bool // it is a row of a table, and the record's key is that row's
+	noOldRow bool
+	// aloneErr is why a reader that remembers no accounts can do nothing with it.
+	aloneErr error
+	// The faults in optional fields, which never keep an address registered.
+	idErr, optionalErr error
+}
+
+// name sets the address, or what it takes to do without.
+func (c *change) name(hash string, missing error) {
+	if hash == c.previous {
+		c.previous = ""
+	}
+	if c.hash = hash; hash == "" && c.previous == "" {
+		c.aloneErr = missing
+	}
+}
+
+// event is the change without the directory.
+func (f *Format) event(c *change, r *Record) (Event, error) {
+	if c.aloneErr != nil {
+		if (c.id != nil || c.row) && !f.directory && !errors.Is(c.aloneErr, ErrSkipped) {
+			return Event{}, fmt.Errorf("%w; %w", c.aloneErr, ErrNeedsDirectory)
+		}
+		return Event{}, c.aloneErr
+	}
+	e := Event{Op: Unregister, Hash: c.hash, PreviousHash: c.previous, NoOldRow: c.noOldRow}
+	e.Time, e.Precision, e.OwnTime = c.when(r)
+	switch {
+	case c.hash == "":
+		e.Hash, e.PreviousHash = c.previous, ""
+	case c.activity != Inactive:
+		var err error
+		e.Op = Register
+		if e.AccountID, e.AccountURL, err = f.account(c); err != nil && c.previous == "" {
+			return Event{}, err
+		}
+	}
+	return e, nil
+}
+
+// update is the change with the directory.
+func (f *Format) update(c *change, r *Record) (Update, error) {
+	u := Update{Type: c.kind.standardName(), Activity: c.activity, Address: c.address, Hash: c.hash, PreviousHash: c.previous}
+	u.Time, u.Precision, u.OwnTime = c.when(r)
+	switch {
+	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "":
+		return Update{}, errStatesNothing
+	case c.id != nil, c.previous != "", c.hash != "" && c.activity == Inactive:
+	case c.idErr != nil:
+		return Update{}, c.idErr
+	case c.activity == ActivityUnstated:
+		return Update{}, f.value.fault(slotUserID, errors.New("is missing, so the update names no account"))
+	case c.aloneErr != nil && errors.Is(c.aloneErr, ErrSkipped):
+		return Update{}, c.aloneErr
+	case c.aloneErr != nil:
+		return Update{}, fmt.Errorf("%w; nor is there a user ID (--field-user-id)", c.aloneErr)
+	}
+	if c.activity == Inactive {
+		u.AccountID = string(c.id)
+		return u, nil
+	}
+	// Anything but a signup can end an address that only the directory knows.
+	var err error
+	if u.AccountID, u.AccountURL, err = f.account(c); err != nil && c.kind == kindCreated {
+		return Update{}, err
+	}
+	return u, nil
+}
+
+func (c *change) when(r *Record) (t time.Time, precision time.Duration, own bool) {
+	if c.time.IsZero() {
+		return r.Time, 0, false
+	}
+	return c.time, c.precision, true
+}
+
+var errLongURL = fmt.Errorf("--account-url-template makes a URL longer than %d bytes", MaxAccountURL)
+
+// account returns the account's fields that are sound, and reports any optional
+// field that is not.
+func (f *Format) account(c *change) (id, url string, err error) {
+	var buf [256]byte
+	both := string(append(append(buf[:0], c.id...), c.url...)) // one allocation for the two
+	id, url = both[:len(c.id)], both[len(c.id):]
+	switch {
+	case c.idErr != nil:
+		return id, url, c.idErr
+	case url == "":
+		if url = f.AccountURL(id); len(url) > MaxAccountURL {
+			return id, "", errLongURL
+		}
+	}
+	return id, url, c.optionalErr
+}

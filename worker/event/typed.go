@@ -1,0 +1,153 @@
+package event
+
+import (
+	"errors"
+	"strings"
+)
+
+// outboxTypeHeader is where Debezium's outbox router is usually told to put the type.
+const outboxTypeHeader = "eventType"
+
+var (
+	errNoPrevious = errors.New("is missing, so the old address cannot be unregistered")
+	errGivenUp    = errors.New("gives up an address, and the event does not say which")
+	errNoType     = errors.New("is missing, and the topic's name does not end in a type")
+	errNoOutbox   = errors.New("is missing; for Debezium's outbox router, set table.fields.additional.placement=type:header:" +
+		outboxTypeHeader + ", and for flattened rows, add.fields=op or --event-format rows")
+)
+
+// typedEvent reads an event whose type gives its meaning. k is the type that a
+// header or an envelope has stated, if any.
+func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) error {
+	f, s := d.format, d.format.value
+	k, err := d.resolveKind(r, k, schemaName, v)
+	if err != nil {
+		return err
+	}
+	c := d.newChange()
+	c.kind = k
+	c.readAccount(s, &v[slotUserID], &v[slotAccountURL])
+	if c.time, c.precision, err = v[slotOccurredAt].time(f.unit); err != nil {
+		c.optionalErr = s.fault(slotOccurredAt, err)
+	}
+	if c.activity, err = f.activity(k, v); err != nil {
+		return err
+	}
+	switch {
+	case v[slotEmail].isFalse() && v[slotPreviousEmail].isFalse(): // the account has no address, and had none
+		c.address, c.aloneErr = GivesUp, errNoAddress
+	case k == kindCreated && c.activity == Active:
+		c.address = Holds
+		c.hash, err = f.address(s, v)
+		return err
+	case k == kindDeactivated, k == kindCreated:
+		c.kind = kindDeactivated
+		c.previous, _ = f.previousAddress(&v[slotPreviousEmail])
+		c.name(f.address(s, v))
+	default:
+		err = f.newAddress(c, v)
+	}
+	if c.activity == ActivityUnstated {
+		c.aloneErr = errStatesNothing
+	}
+	return err
+}
+
+func (d *Decoder) resolveKind(r *Record, k kind, schemaName string, v *fields) (kind, error) {
+	if k != kindUnstated {
+		return k, nil
+	}
+	s, types := d.format.value, d.format.types
+	name, err := v[slotType].scalar()
+	if err != nil {
+		return k, s.fault(slotType, err)
+	}
+	if name == nil {
+		name = r.header(outboxTypeHeader)
+	}
+	k = types.of(name)
+	if k == kindUnstated {
+		// A schema's name counts as another type only if nothing else gives one.
+		name = []byte(schemaName)
+		if k = types.ofQualified(name); k == kindUnstated || k == kindOther {
+			k = d.topicKind(r.Topic)
+		}
+		if k == kindUnstated && namesAnEvent(schemaName) {
+			k = kindOther
+		}
+	}
+	switch {
+	case k == kindOther:
+		return k, d.skip(name)
+	case k != kindUnstated:
+		return k, nil
+	case r.fromDebezium():
+		return k, s.fault(slotType, errNoOutbox)
+	}
+	return k, s.fault(slotType, errNoType)
+}
+
+// namesAnEvent tells a record such as shop.OrderPaid from one such as User,
+// Value or ConnectDefault, whose type is elsewhere and has been missed.
+func namesAnEvent(schemaName string) bool {
+	name := schemaName[strings.LastIndexByte(schemaName, '.')+1:]
+	return name != "" && name != "ConnectDefault" && !strings.HasSuffix(name, "Event") &&
+		strings.ContainsFunc(name[1:], func(r rune) bool { return r == '_' || 'A' <= r && r <= 'Z' })
+}
+
+func (f *Format) activity(k kind, v *fields) (Activity, error) {
+	if k == kindDeactivated {
+		return Inactive, nil
+	}
+	// Unlike a row, an event need not hold every column.
+	switch deleted, err := f.softDelete.marks(v, false); {
+	case deleted || err != nil:
+		return Inactive, err
+	case k == kindCreated:
+		return Active, nil
+	case k == kindEmailChanged:
+		return ActiveIfUnknown, nil
+	}
+	switch active := &v[slotActive]; {
+	case active.blank():
+		return ActivityUnstated, nil
+	case active.conflict:
+		return Inactive, f.value.fault(slotActive, errRepeated)
+	case normalFlag(view(active.text)) == "1":
+		return Active, nil
+	case normalFlag(view(active.text)) == "0":
+		return Inactive, nil
+	}
+	return Inactive, f.value.fault(slotActive, errors.New("is neither true nor false"))
+}
+
+// newAddress reads the addresses of an update or a change of address.
+func (f *Format) newAddress(c *change, v *fields) error {
+	s, email := f.value, &v[slotEmail]
+	var previousErr error
+	c.previous, previousErr = f.previousAddress(&v[slotPreviousEmail])
+	if previousErr != nil {
+		previousErr = s.fault(slotPreviousEmail, previousErr)
+	} else if c.kind == kindEmailChanged && !v[slotPreviousEmail].exists() {
+		previousErr = s.fault(slotPreviousEmail, errNoPrevious)
+	}
+	hash, err := f.address(s, v)
+	switch {
+	case email.conflict, err != nil && email.blank() && !v[slotEmailHash].blank():
+		return err
+	case err != nil && c.kind == kindEmailChanged && !v.namesAddress():
+		return err // more likely a wrong path than an address given up
+	case c.kind == kindUpdated && !email.blank() && !email.hasAt():
+		hash, err, c.address = "", s.fault(slotEmail, errGivenUp), GivesUp
+	case err == nil:
+		c.address = Holds
+	case c.kind == kindEmailChanged, email.exists() && !email.isNull():
+		c.address = GivesUp
+	case c.activity != Inactive:
+		c.previous = "" // with no new address stated, the previous one may still be held
+	}
+	if c.name(hash, err); previousErr != nil && (c.activity != Inactive || hash == "") {
+		c.aloneErr = previousErr
+	}
+	return nil
+}

@@ -1,0 +1,59 @@
+package event
+
+import "time"
+
+// The standard types, as [Update.Type] gives them.
+const (
+	TypeCreated      = "user.created"
+	TypeDeactivated  = "user.deactivated"
+	TypeEmailChanged = "user.email_changed"
+	TypeUpdated      = "user.updated"
+)
+
+// Activity is what an update says about whether its account is active.
+type Activity uint8
+
+// The activities.
+const (
+	ActivityUnstated Activity = iota
+	Active
+	Inactive
+	// ActiveIfUnknown is said by a change of address, which brings back nobody
+	// who is known to have left.
+	ActiveIfUnknown
+)
+
+// Address is what an update says about the address that its account holds.
+type Address uint8
+
+// What can be said of an address.
+const (
+	AddressUnstated Address = iota
+	// Holds says that the account's address is [Update.Hash].
+	Holds
+	// GivesUp says that the account no longer has an address.
+	GivesUp
+)
+
+// Update is what an event says about one account, for a reader that remembers
+// accounts. It has an AccountID or a hash, or both. It holds no plain address,
+// unless the site uses one as the ID or in the URL.
+type Update struct {
+	// Type is the standard type that comes closest to the event.
+	Type string
+	// AccountID is empty if the event has no usable one.
+	AccountID string
+	Activity  Activity
+	Address   Address
+	// Hash is the address that the account holds. In a deactivation, whose
+	// Address is unstated, it is the address that the event names, if any.
+	Hash string
+	// PreviousHash is an address that the account gave up. It never equals Hash.
+	PreviousHash string
+	// AccountURL is optional, and empty for an inactive account.
+	AccountURL string
+	// Time, Precision and OwnTime are as in [Event].
+	Time      time.Time
+	Precision time.Duration
+	OwnTime   bool
+}
