@@ -38,7 +38,7 @@ func (c *change) name(hash string, missing error) {
 // event is the change without the directory.
 func (f *Format) event(c *change, r *Record) (Event, error) {
 	if c.aloneErr != nil {
-		if (c.id != nil || c.row) && !f.directory && !errors.Is(c.aloneErr, ErrSkipped) {
+		if c.needsDirectory() && !f.directory && !errors.Is(c.aloneErr, ErrSkipped) {
 			return Event{}, fmt.Errorf("%w; %w", c.aloneErr, ErrNeedsDirectory)
 		}
 		return Event{}, c.aloneErr
@@ -56,6 +56,15 @@ func (f *Format) event(c *change, r *Record) (Event, error) {
 		}
 	}
 	return e, nil
+}
+
+// needsDirectory reports whether the directory would make up for aloneErr. A row
+// may have its ID in the record's key.
+func (c *change) needsDirectory() bool {
+	if c.row {
+		return c.activity == Inactive || c.noOldRow
+	}
+	return c.id != nil
 }
 
 // update is the change with the directory.

@@ -42,7 +42,7 @@ func (d *Decoder) Decode(ctx context.Context, r Record) (Event, error) {
 func (d *Decoder) AppendEvents(ctx context.Context, dst []Event, r Record) ([]Event, error) {
 	defer d.reset()
 	if err := d.read(ctx, &r); err != nil {
-		return dst, err
+		return dst, d.withIntent(err)
 	}
 	var err error
 	start := len(dst)
@@ -51,7 +51,7 @@ func (d *Decoder) AppendEvents(ctx context.Context, dst []Event, r Record) ([]Ev
 		if e, err = d.format.event(&d.changes[i], &r); err == nil {
 			dst = append(dst, e)
 		} else if !errors.Is(err, ErrSkipped) {
-			return dst[:start], err
+			return dst[:start], d.withIntent(err)
 		}
 	}
 	if len(dst) == start {
@@ -65,7 +65,7 @@ func (d *Decoder) AppendEvents(ctx context.Context, dst []Event, r Record) ([]Ev
 func (d *Decoder) AppendUpdates(ctx context.Context, dst []Update, r Record) ([]Update, error) {
 	defer d.reset()
 	if err := d.applyKey(ctx, &r, d.read(ctx, &r)); err != nil {
-		return dst, err
+		return dst, d.withIntent(err)
 	}
 	var err error
 	start := len(dst)
@@ -74,7 +74,7 @@ func (d *Decoder) AppendUpdates(ctx context.Context, dst []Update, r Record) ([]
 		if u, err = d.format.update(&d.changes[i], &r); err == nil {
 			dst = append(dst, u)
 		} else if !errors.Is(err, ErrSkipped) {
-			return dst[:start], err
+			return dst[:start], d.withIntent(err)
 		}
 	}
 	if len(dst) == start {
