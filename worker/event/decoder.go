@@ -101,6 +101,9 @@ func (d *Decoder) newChange() *change {
 // read finds at least one change in the record, unless it returns an error.
 func (d *Decoder) read(ctx context.Context, r *Record) error {
 	f := d.format
+	if f.mapping != nil {
+		return d.mapped(ctx, r)
+	}
 	mode := f.cloudMode(r)
 	// Headers come first: the value of another type need not even be JSON.
 	k, name := f.headerKind(r, mode)

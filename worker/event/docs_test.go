@@ -15,6 +15,7 @@ func parseFlags(t *testing.T, args string) (c event.Config) {
 	t.Helper()
 	set := flag.NewFlagSet("", flag.ContinueOnError)
 	for name, target := range map[string]*string{
+		"source": &c.Source, "mapping": &c.Mapping,
 		"event-format": &c.Format, "type-header": &c.TypeHeader, "time-format": &c.TimeFormat,
 		"account-url-template": &c.AccountURLTemplate, "soft-delete-field": &c.SoftDeleteField,
 		"schema-registry-url": &c.Registry.URL, "schema-registry-username": &c.Registry.Username,
@@ -29,6 +30,7 @@ func parseFlags(t *testing.T, args string) (c event.Config) {
 	} {
 		set.Func(name, "", func(s string) error { *target = strings.Split(s, ","); return nil })
 	}
+	set.BoolVar(&c.Directory, "directory", false, "")
 	if err := set.Parse(strings.Fields(args)); err != nil {
 		t.Fatal(err)
 	}
@@ -49,6 +51,8 @@ func parseExample(t *testing.T, example string) (event.Config, event.Record) {
 			r.Value = append(r.Value, line...)
 		case key == "topic":
 			r.Topic = value
+		case key == "key":
+			r.Key = []byte(value)
 		case key == "bytes":
 			var err error
 			if r.Value, err = hex.DecodeString(strings.ReplaceAll(value, " ", "")); err != nil {

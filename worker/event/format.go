@@ -9,11 +9,16 @@ import (
 	"strings"
 
 	"connectsync/hashing"
+	"connectsync/worker/jq"
 )
 
 // Config describes a site's events. The zero value reads the standard event,
 // and recognises CloudEvents and Debezium by their envelopes.
 type Config struct {
+	// Source names one of [Sources], and Mapping a file with a jq program. Either
+	// turns each record into any number of standard events, and takes the place
+	// of Format, Fields, TypeHeader, the lists of types and SoftDeleteField.
+	Source, Mapping string
 	// Format is auto (the default), json, cloudevents, debezium or rows.
 	Format string
 	Fields Fields
@@ -81,6 +86,8 @@ type Format struct {
 	unit         timeUnit
 	urlTemplate  string
 	softDelete   softDelete
+	mapping      *jq.Program // nil if none is set
+	source       Source
 	registry     *registry // nil if none is set
 }
 
@@ -92,7 +99,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 		typeHeader:  strings.TrimSpace(c.TypeHeader),
 		urlTemplate: c.AccountURLTemplate,
 	}
-	var errs [7]error
+	var errs [8]error
 	var p paths
 	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium", "rows")
 	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
@@ -101,6 +108,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	errs[4] = checkTemplate(c.AccountURLTemplate)
 	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField)
 	f.registry, errs[6] = newRegistry(c.Registry)
+	f.mapping, f.source, errs[7] = newMapping(c)
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
@@ -116,6 +124,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 		p[int(slotSoftDelete)+i] = condition.column
 	}
 	f.value, f.data, f.row = valueSelector(p), dataSelector(p), rowSelector(p)
+	f.value.mapped = f.mapping != nil
 	return f, nil
 }
 

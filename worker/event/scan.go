@@ -25,6 +25,7 @@ const _ = slots(1 << (slotCount - 1)) // every slot has a bit
 type selector struct {
 	paths     paths
 	byInitial [256]slots // spares most keys any comparison
+	mapped    bool       // it reads a mapping's results, where no flag moves a field
 }
 
 func newSelector(p paths) *selector {
@@ -49,7 +50,7 @@ func valueSelector(p paths) *selector {
 
 // fault says what is wrong with a field, and which flag moves it.
 func (s *selector) fault(at slot, err error) error {
-	if flag := standardFields[at].flag; flag != "" {
+	if flag := standardFields[at].flag; flag != "" && !s.mapped {
 		return fmt.Errorf("field %q (%s): %w", s.paths[at], flag, err)
 	}
 	return fmt.Errorf("field %q: %w", s.paths[at], err)

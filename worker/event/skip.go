@@ -1,7 +1,7 @@
 package event
 
 import (
-	"slices"
+	"regexp"
 	"strings"
 )
 
@@ -19,15 +19,17 @@ type SkipError struct {
 	// Type is fit for a log and a metric's label. It is the event's type as
 	// written, or [Unnamed], or a few words such as [Tombstone].
 	Type string
+
+	removal bool
 }
 
 var (
-	errNoValue       = &SkipError{Tombstone}
-	errUnnamed       = &SkipError{Unnamed}
-	errStatesNothing = &SkipError{TypeUpdated}
-	errNoAddress     = &SkipError{"account with no address"}
-	errPurge         = &SkipError{"purge of an inactive row"}
-	errMessage       = &SkipError{"debezium message"}
+	errNoValue       = &SkipError{Type: Tombstone, removal: true}
+	errUnnamed       = &SkipError{Type: Unnamed}
+	errStatesNothing = &SkipError{Type: TypeUpdated}
+	errNoAddress     = &SkipError{Type: "account with no address"}
+	errPurge         = &SkipError{Type: "purge of an inactive row"}
+	errMessage       = &SkipError{Type: "debezium message"}
 )
 
 func (e *SkipError) Error() string { return "skipped: " + e.Type }
@@ -35,19 +37,20 @@ func (e *SkipError) Error() string { return "skipped: " + e.Type }
 // Unwrap returns [ErrSkipped].
 func (e *SkipError) Unwrap() error { return ErrSkipped }
 
-var removalWords = []string{
-	"delet", "deactivat", "remov", "disabl", "suspend", "banned", "block", "clos", "eras", "forget", "forgot",
-	"redact", "anonymi", "destroy", "terminat", "unregist", "unsubscrib", "optout", "optedout", "withdr", "cancel", Tombstone,
-}
+var (
+	removalVerb = regexp.MustCompile(`(?i)delet|deactivat|remov|disabl|suspend|suspension|ban(ned)?$|^ban|block|clos(e|ur)|eras|forg[eo]t|redact|` +
+		`anonymi|destroy|terminat|(un|de)regist|unsubscri|opt(ed)?.?out|withdr|revok|cancel|purg|archiv|left$`)
+	// A name that has a subject must have a user as that subject.
+	removalSubject = regexp.MustCompile(`(?i)user|account|customer|member|profile|contact|subscriber|person|identity|consent|marketing|gdpr|unsubscri|opt(ed)?.?out`)
+	oneWord        = regexp.MustCompile(`^([A-Z]?[a-z]+|[A-Z]+)$`)
+	noRemoval      = regexp.MustCompile(`(?i)un(block|ban|suspend|delet|archiv)|password|session|token`)
+)
 
 // LooksLikeRemoval guesses from its name whether a user left by the record.
-func (e *SkipError) LooksLikeRemoval() bool {
-	name := string(fold(nil, e.Type))
-	if strings.Contains(name, "unblock") || strings.Contains(name, "unbanned") || strings.Contains(name, "password") {
-		return false
-	}
-	return strings.HasSuffix(name, "userban") || strings.HasSuffix(name, "left") ||
-		slices.ContainsFunc(removalWords, func(word string) bool { return strings.Contains(name, word) })
+func (e *SkipError) LooksLikeRemoval() bool { return e.removal }
+
+func looksLikeRemoval(name []byte) bool {
+	return removalVerb.Match(name) && !noRemoval.Match(name) && (removalSubject.Match(name) || oneWord.Match(name))
 }
 
 // skip returns the error for a type, without allocating for one that recurs.
@@ -62,7 +65,8 @@ func (d *Decoder) skip(name []byte) *SkipError {
 	if len(d.skips) >= maxSkips {
 		clear(d.skips)
 	}
-	e := &SkipError{string(name)}
+	// A built-in mapping has been checked to skip no removal.
+	e := &SkipError{Type: string(name), removal: d.format.source.Name == "" && looksLikeRemoval(name)}
 	d.skips[e.Type] = e
 	return e
 }

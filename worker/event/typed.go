@@ -11,7 +11,7 @@ const outboxTypeHeader = "eventType"
 var (
 	errNoPrevious = errors.New("is missing, so the old address cannot be unregistered")
 	errGivenUp    = errors.New("gives up an address, and the event does not say which")
-	errNoType     = errors.New("is missing, and the topic's name does not end in a type")
+	errNoType     = errors.New("is missing, and the topic's name does not end in a type; if the records are a table's rows, set --event-format rows")
 	errNoOutbox   = errors.New("is missing; for Debezium's outbox router, set table.fields.additional.placement=type:header:" +
 		outboxTypeHeader + ", and for flattened rows, add.fields=op or --event-format rows")
 )
@@ -35,7 +35,9 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 	}
 	switch {
 	case v[slotEmail].isFalse() && v[slotPreviousEmail].isFalse(): // the account has no address, and had none
-		c.address, c.aloneErr = GivesUp, errNoAddress
+		if c.aloneErr = errNoAddress; k != kindDeactivated {
+			c.address = GivesUp
+		}
 	case k == kindCreated && c.activity == Active:
 		c.address = Holds
 		c.hash, err = f.address(s, v)

@@ -1,0 +1,16 @@
+# Auth0's event streams (not its log streams). A blocked user counts as gone.
+# Without the directory, a change of address removes the old one only if the
+# event has previous_object.
+# Checked against the EventStreamCloudEventUser types in github.com/auth0/node-auth0.
+
+objects
+| (.data // .) as {object: $user, previous_object: $old}
+| (.type // $headers.ce_type) as $type
+| if $type | IN("user.created", "user.updated", "user.deleted") then {
+    type: (if $user.blocked then "user.deactivated" else $type end),
+    active: true,
+    user_id: $user.user_id,
+    email: ($user.email // false),
+    previous_email: ($old.email // false),
+    occurred_at: (.time // $headers.ce_time)
+  } else {type: $type} end

@@ -1,0 +1,16 @@
+# Shopify's customer webhooks. The record needs their X-Shopify-Topic header.
+# A customer counts as gone after customers/disable. The state "disabled" alone
+# does not count, as every customer who has never signed in has it.
+# Needs the directory: a deletion has only the customer's ID.
+# Checked against the changelog of customer webhooks at shopify.dev. The names
+# of the other topics and headers were checked only against apps that use them.
+
+objects
+| ($headers["x-shopify-topic"] // error("the record has no X-Shopify-Topic header")) as $topic
+| if $topic == "customers/create" then {type: "user.created", email: (.email // false), previous_email: false}
+  elif $topic == "customers/update" then {type: "user.email_changed", email}
+  elif $topic == "customers/enable" then {type: "user.updated", email, active: true}
+  elif $topic | IN("customers/disable", "customers/delete") then {type: "user.deactivated", email}
+  elif $topic == "customers/redact" then {type: "user.deleted", email: .customer.email}
+  else {type: $topic} end
+  + {user_id: (.id // .customer.id), occurred_at: ($headers["x-shopify-triggered-at"] // .updated_at)}
