@@ -81,7 +81,7 @@ func (e *Error) Error() string {
 // Unwrap returns Err.
 func (e *Error) Unwrap() error { return e.Err }
 
-func replyError(reply wire.Reply, f wire.Failure, code int) *Error {
+func replyError(reply wire.Response, f wire.Failure, code int) *Error {
 	return &Error{
 		Class: Class(f.Class), Code: code, HTTPStatus: reply.Status,
 		RetryAfter: reply.RetryAfter(), Reason: f.Reason, Err: f.Err,

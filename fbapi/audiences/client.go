@@ -1,5 +1,5 @@
 // Package audiences adds hashed email addresses to a Meta customer-list Custom
-// Audience, and removes them.
+// Audience, and removes them. A [Manager] inspects and creates audiences.
 //
 // A client makes one request for each call and never retries. A failed call
 // returns an [*fbapi.Error]. Meta promises no order between concurrent calls, so
@@ -8,16 +8,13 @@ package audiences
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"regexp"
 	"strings"
 	"time"
-	"unicode"
 
 	"connectsync/fbapi"
 	"connectsync/fbapi/internal/wire"
@@ -47,13 +44,17 @@ type Config struct {
 	AllowHTTP bool
 	// WrapTransport, if set, wraps the client's transport, as for tracing.
 	WrapTransport func(http.RoundTripper) http.RoundTripper
+	// Logger, if set, is warned once an hour while Meta says that the URL's
+	// version is deprecated.
+	Logger *slog.Logger
 }
 
 // Result is Meta's account of a call that it accepted. There is no result for
 // each row, and a received row need not match anyone.
 type Result struct {
-	// Received and Invalid are Meta's counts of rows. If their sum is below the
-	// number sent, the rest did not arrive, and Meta does not say which.
+	// Received and Invalid are Meta's counts of rows; the first includes the
+	// second. If Received is below the number sent, the rest did not arrive, and
+	// Meta does not say which.
 	Received, Invalid int
 	// InvalidDigests holds the digests of this call that Meta's samples name, once
 	// each and in the order sent. There may be fewer than Invalid, never more.
@@ -61,13 +62,16 @@ type Result struct {
 	// Wait is how long to hold the next call: zero while less than 75% of the rate
 	// limit is used, then growing to a minute, or the time that Meta names.
 	Wait time.Duration
+	// OperationWait is the same for the limits of the ad account and the app. It
+	// holds only the next call of the same operation.
+	OperationWait time.Duration
 }
 
 // Client changes one audience. It is safe for concurrent use.
 type Client struct {
-	endpoint      *wire.Endpoint
-	token, secret fbapi.Secret
-	addLayout     layout
+	graph     *graph
+	users     string // the path of the audience's members
+	addLayout layout
 }
 
 // pathSegment keeps an ID from leading the call to another path.
@@ -75,32 +79,34 @@ var pathSegment = regexp.MustCompile(`^[\w-]+$`)
 
 // New checks the configuration. It opens no connection.
 func New(cfg Config) (*Client, error) {
-	switch {
-	case cfg.AudienceID == "":
-		return nil, errors.New("the audience ID is not set")
-	case strings.HasPrefix(cfg.AudienceID, "act_"):
-		return nil, errors.New("the audience ID is an ad account's; use the number that Ads Manager shows for the audience")
-	case !pathSegment.MatchString(cfg.AudienceID):
-		return nil, errors.New("the audience ID is malformed; use the number that Ads Manager shows for the audience")
-	case cfg.AccessToken.Reveal() == "":
-		return nil, errors.New("the access token is not set")
+	if err := checkAudienceID(cfg.AudienceID); err != nil {
+		return nil, err
 	}
-	endpoint, err := wire.NewEndpoint(wire.Options{
-		URL: cfg.URL, Path: []string{cfg.AudienceID, "users"},
-		Timeout: cfg.Timeout, AllowHTTP: cfg.AllowHTTP, WrapTransport: cfg.WrapTransport,
-	})
+	g, err := newGraph(cfg)
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{endpoint: endpoint, token: cfg.AccessToken, secret: cfg.AppSecret, addLayout: emailOnly}
+	c := &Client{graph: g, users: cfg.AudienceID + "/users", addLayout: emailOnly}
 	if cfg.LimitedDataUse {
 		c.addLayout = emailWithLDU
 	}
 	return c, nil
 }
 
+func checkAudienceID(id string) error {
+	switch {
+	case id == "":
+		return errors.New("the audience ID is not set")
+	case strings.HasPrefix(id, accountPrefix):
+		return errors.New("the audience ID is an ad account's; use the number that Ads Manager shows for the audience")
+	case !pathSegment.MatchString(id):
+		return errors.New("the audience ID is malformed; use the number that Ads Manager shows for the audience")
+	}
+	return nil
+}
+
 // Close drops idle connections. The client stays usable.
-func (c *Client) Close() { c.endpoint.Close() }
+func (c *Client) Close() { c.graph.endpoint.Close() }
 
 // Add adds up to [MaxBatch] digests, as [hashing.Audiences] makes them. It makes
 // no request for none, nor if one of them is malformed.
@@ -117,23 +123,14 @@ func (c *Client) call(ctx context.Context, method string, l layout, digests []st
 	if err := checkRows(digests); err != nil || len(digests) == 0 {
 		return Result{}, err
 	}
-	// Read once, so that the header and the proof agree during a rotation.
-	token := c.token.Reveal()
-	if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
-		return Result{}, &fbapi.Error{Class: fbapi.Setup, Reason: "the access token is empty or holds a control character; set it again"}
-	}
 	form := wire.NewForm()
 	defer form.Release()
 	l.write(form, digests)
-	if secret := c.secret.Reveal(); secret != "" {
-		form.Add("appsecret_proof", proof(token, secret))
+	response, err := c.graph.send(ctx, method, c.users, nil, form)
+	if err != nil {
+		return Result{}, err
 	}
-
-	reply, failure := c.endpoint.Send(ctx, method, http.Header{"Authorization": {"Bearer " + token}}, form)
-	if failure != nil {
-		return Result{}, replyError(reply, *failure)
-	}
-	return readReply(reply, digests)
+	return readReply(response, method == http.MethodPost, digests)
 }
 
 // checkRows matters twice over: Meta would not name a bad row, and a plain
@@ -148,10 +145,4 @@ func checkRows(digests []string) error {
 		}
 	}
 	return nil
-}
-
-func proof(token, secret string) string {
-	mac := hmac.New(sha256.New, []byte(secret))
-	mac.Write([]byte(token))
-	return hex.EncodeToString(mac.Sum(nil))
 }

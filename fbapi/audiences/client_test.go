@@ -92,7 +92,7 @@ func TestAddAndRemove(t *testing.T) {
 		Invalid: func(_ fbsim.Op, d string) bool { return slices.Contains(all[1:151], d) },
 	})
 	result, err = client.Remove(t.Context(), all)
-	want := audiences.Result{Received: len(all) - 151, Invalid: 150, InvalidDigests: all[1:101]}
+	want := audiences.Result{Received: len(all) - 1, Invalid: 150, InvalidDigests: all[1:101]}
 	if diff := cmp.Diff(want, result); err != nil || diff != "" || sim.Count() != 151 {
 		t.Errorf("%v, %d members\n%s", err, sim.Count(), diff)
 	}

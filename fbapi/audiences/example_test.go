@@ -30,5 +30,5 @@ func Example() {
 	digest, _ := hashing.Audiences.Hash("mary@example.com")
 	result, err := client.Add(context.Background(), []string{digest})
 	fmt.Printf("%+v %v\n", result, err)
-	// Output: {Received:1 Invalid:0 InvalidDigests:[] Wait:0s} <nil>
+	// Output: {Received:1 Invalid:0 InvalidDigests:[] Wait:0s OperationWait:0s} <nil>
 }

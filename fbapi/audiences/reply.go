@@ -12,22 +12,17 @@ import (
 	"connectsync/fbapi/internal/wire"
 )
 
-func readReply(reply wire.Reply, sent []string) (Result, error) {
+func readReply(response wire.Response, addition bool, sent []string) (Result, error) {
+	if failure := readFailure(response, addition); failure != nil {
+		return Result{}, failure
+	}
 	var body struct {
-		Error    json.RawMessage `json:"error"`
 		Received *wire.Count     `json:"num_received"`
 		Invalid  wire.Count      `json:"num_invalid_entries"`
 		Samples  json.RawMessage `json:"invalid_entry_samples"`
 	}
-	err := json.Unmarshal(reply.Body, &body)
-	if hasError := len(body.Error) > 0 && string(body.Error) != "null"; hasError || reply.Status != http.StatusOK {
-		g := readGraphError(body.Error)
-		failure := replyError(reply, reply.Classify(g.meaning()))
-		failure.Code, failure.Subcode = int(g.Code), int(g.Subcode)
-		return Result{}, failure
-	}
-	if err != nil || body.Received == nil {
-		return Result{}, replyError(reply, wire.Unexpected)
+	if json.Unmarshal(response.Body, &body) != nil || body.Received == nil {
+		return Result{}, replyError(response, wire.Unexpected)
 	}
 	named := namedInSamples(body.Samples, sent)
 	return Result{
@@ -35,14 +30,47 @@ func readReply(reply wire.Reply, sent []string) (Result, error) {
 		// Meta calls its count approximate.
 		Invalid:        max(int(body.Invalid), len(named)),
 		InvalidDigests: named,
-		Wait:           readUsage(reply.Header).wait(),
+		Wait:           businessUsage(response.Header).wait(),
+		OperationWait:  max(accountUsage(response.Header).wait(), appUsage(response.Header).wait()),
 	}, nil
 }
 
-func replyError(reply wire.Reply, f wire.Failure) *fbapi.Error {
+// readFailure returns nil for a response that reports no failure.
+func readFailure(response wire.Response, addition bool) *fbapi.Error {
+	var body struct {
+		Error json.RawMessage `json:"error"`
+	}
+	err := json.Unmarshal(response.Body, &body)
+	switch hasError := len(body.Error) > 0 && string(body.Error) != "null"; {
+	case !hasError && response.Status == http.StatusOK:
+		return nil
+	case err != nil && response.Status == http.StatusBadRequest:
+		// Meta's front end sends its passing error page under this status too.
+		return replyError(response, wire.Unexpected)
+	}
+	g := readGraphError(body.Error)
+	failure := replyError(response, response.Classify(g.meaning()))
+	failure.Code, failure.Subcode = int(g.Code), int(g.Subcode)
+	switch failure.Class {
+	case fbapi.Setup:
+		failure.OperationOnly = g.is(codeTooSmall) || addition && g.wantsValues()
+	case fbapi.Throttled:
+		// Additions are metered by the ad account and the app, and removals are not.
+		account, app := accountUsage(response.Header), appUsage(response.Header)
+		ownLimit := g.accountOrAppLimit() || max(account.percent, app.percent) >= 100
+		failure.OperationOnly = addition && ownLimit && businessUsage(response.Header).blocked == 0
+		failure.RetryAfter = max(failure.RetryAfter, account.blocked)
+		if g.accountOrAppLimit() {
+			failure.RetryAfter = max(failure.RetryAfter, account.reset)
+		}
+	}
+	return failure
+}
+
+func replyError(response wire.Response, f wire.Failure) *fbapi.Error {
 	return &fbapi.Error{
-		Class: fbapi.Class(f.Class), HTTPStatus: reply.Status, Reason: f.Reason, Err: f.Err,
-		RetryAfter: max(reply.RetryAfter(), readUsage(reply.Header).blocked),
+		Class: fbapi.Class(f.Class), HTTPStatus: response.Status, Reason: f.Reason, Err: f.Err,
+		RetryAfter: max(response.RetryAfter(), businessUsage(response.Header).blocked),
 	}
 }
 

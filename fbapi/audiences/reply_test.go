@@ -139,7 +139,7 @@ func FuzzReply(f *testing.F) {
 	}
 	sent := digests(2)
 	f.Fuzz(func(t *testing.T, body []byte, usage string) {
-		got, err := audiences.ReadReply(wire.Reply{Status: 200, Header: http.Header{usageHeader: {usage}}, Body: body}, sent)
+		got, err := audiences.ReadReply(wire.Response{Status: 200, Header: http.Header{usageHeader: {usage}}, Body: body}, true, sent)
 		if _, typed := errors.AsType[*fbapi.Error](err); err != nil && !typed {
 			t.Errorf("untyped error %v", err)
 		}

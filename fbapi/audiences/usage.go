@@ -1,13 +1,13 @@
 package audiences
 
 import (
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"time"
 )
 
 const (
-	usageHeader = "X-Business-Use-Case-Usage"
 	// slowFrom is the percentage at which calls start to be spaced out.
 	slowFrom = 75
 	// waitAtLimit is the space between calls at 100%.
@@ -16,10 +16,14 @@ const (
 	maxBlocked = 24 * time.Hour
 )
 
-// usage is the worst of what the usage header reports.
+// usage is the worst of what one header reports. The headers are advice, so what
+// cannot be read counts as zero.
 type usage struct {
 	percent float64
+	// blocked is how long calls will be refused.
 	blocked time.Duration
+	// reset is when the percentage returns to zero, if Meta says so.
+	reset time.Duration
 }
 
 type usageEntry struct {
@@ -30,11 +34,10 @@ type usageEntry struct {
 	Minutes json.Number `json:"estimated_time_to_regain_access"`
 }
 
-// readUsage goes by the entries for audiences, or by all if there are none. The
-// header is advice, so what cannot be read counts as zero.
-func readUsage(header http.Header) usage {
+// businessUsage goes by the entries for audiences, or by all if there are none.
+func businessUsage(header http.Header) usage {
 	var objects map[string][]usageEntry
-	_ = json.Unmarshal([]byte(header.Get(usageHeader)), &objects)
+	_ = json.Unmarshal([]byte(header.Get("X-Business-Use-Case-Usage")), &objects)
 
 	var all, audiences usage
 	var found bool
@@ -53,6 +56,26 @@ func readUsage(header http.Header) usage {
 	return all
 }
 
+func appUsage(header http.Header) (u usage) {
+	var e usageEntry
+	_ = json.Unmarshal([]byte(header.Get("X-App-Usage")), &e)
+	u.add(e)
+	return u
+}
+
+func accountUsage(header http.Header) usage {
+	var e struct {
+		Percent json.Number `json:"acc_id_util_pct"`
+		Seconds json.Number `json:"reset_time_duration"`
+	}
+	_ = json.Unmarshal([]byte(header.Get("X-Ad-Account-Usage")), &e)
+	u := usage{percent: clamp(e.Percent, 100), reset: time.Duration(clamp(e.Seconds, maxBlocked.Seconds()) * float64(time.Second))}
+	if u.percent == 100 {
+		u.blocked = u.reset
+	}
+	return u
+}
+
 func (u *usage) add(e usageEntry) {
 	u.percent = max(u.percent, clamp(e.Calls, 100), clamp(e.CPU, 100), clamp(e.Time, 100))
 	u.blocked = max(u.blocked, time.Duration(clamp(e.Minutes, maxBlocked.Minutes())*float64(time.Minute)))
@@ -67,5 +90,6 @@ func clamp(n json.Number, limit float64) float64 {
 // slowed at first and settles below the limit.
 func (u usage) wait() time.Duration {
 	excess := max(u.percent-slowFrom, 0) / (100 - slowFrom)
-	return max(u.blocked, time.Duration(excess*excess*float64(waitAtLimit)).Round(time.Millisecond))
+	longest := min(waitAtLimit, cmp.Or(u.reset, waitAtLimit))
+	return max(u.blocked, time.Duration(excess*excess*float64(longest)).Round(time.Millisecond))
 }

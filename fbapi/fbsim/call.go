@@ -9,8 +9,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/valyala/fastjson"
 )
 
 const (
@@ -21,7 +19,6 @@ const (
 // scratch is the memory that one call after another uses.
 type scratch struct {
 	in, out bytes.Buffer
-	parser  fastjson.Parser
 	rows    []Account
 }
 
@@ -37,6 +34,8 @@ type call struct {
 	// overQuota and usage are settled on arrival.
 	overQuota bool
 	usage     Usage
+	// management marks a call that is about audiences or the token, not members.
+	management bool
 	// held is what the call has added to Server.held.
 	held []string
 	// failure is zero for a call that succeeds.
@@ -44,9 +43,9 @@ type call struct {
 }
 
 // handler wraps an API, which leaves its reply in the call's out buffer.
-func (s *Server) handler(serve func(*call)) http.HandlerFunc {
+func (s *Server) handler(serve func(*call), management bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		c := &call{scratch: scratches.Get().(*scratch), request: r, header: w.Header(), status: http.StatusOK}
+		c := &call{scratch: scratches.Get().(*scratch), request: r, header: w.Header(), status: http.StatusOK, management: management}
 		defer scratches.Put(c.scratch)
 		c.in.Reset()
 		c.out.Reset()
@@ -60,8 +59,12 @@ func (s *Server) handler(serve func(*call)) http.HandlerFunc {
 // Otherwise a caller's next call could seem to overlap it.
 func (s *Server) process(c *call, body io.Reader, serve func(*call)) {
 	arrived := time.Now()
-	s.enter(c, arrived)
-	defer s.leave(c)
+	if c.management {
+		s.enterManagement(c)
+	} else {
+		s.enter(c, arrived)
+		defer s.leave(c)
+	}
 
 	if _, err := c.in.ReadFrom(body); err != nil {
 		c.failure = Failure{HTTPStatus: http.StatusRequestEntityTooLarge}
@@ -86,6 +89,13 @@ func (s *Server) enter(c *call, now time.Time) {
 	if s.faults.Quota > 0 {
 		s.chargeQuota(c, now)
 	}
+}
+
+func (s *Server) enterManagement(c *call) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stats.ManagementCalls++
+	c.config, c.usage = s.config, s.faults.Usage
 }
 
 // chargeQuota needs s.mu.
@@ -145,16 +155,6 @@ func (c *call) send(w http.ResponseWriter) {
 }
 
 func roundUp(d, unit time.Duration) int { return int((d + unit - 1) / unit) }
-
-// parseJSON also validates, because the parser alone forgives bad escapes. It
-// returns nil for anything but JSON, and the value lasts until its next use.
-func (c *call) parseJSON(text string) *fastjson.Value {
-	value, err := c.parser.Parse(text) // First, because it bounds the nesting.
-	if err != nil || fastjson.Validate(text) != nil {
-		return nil
-	}
-	return value
-}
 
 // params merges the query and a form body, which wins a clash.
 func (c *call) params() map[string]string {

@@ -13,10 +13,14 @@ const (
 	codeTooMany       = 105
 	codeBadJSON       = 144
 	codeBadToken      = 190
+	codePermission    = 200
 	codeBadQuery      = 601
 	codeAudienceLimit = 80003
 
 	subcodeNoObject      = 33
+	subcodeFlagged       = 1713230
+	subcodeTooSmall      = 1870047
+	subcodeTerms         = 1870090
 	subcodeAudienceLimit = 2446079
 )
 

@@ -27,7 +27,7 @@ type Faults struct {
 	// Refuse fails a whole call with code 100 if it picks any of its rows.
 	Refuse func(op Op, hash string) bool
 	// Invalid picks rows that do not take effect, and that an audience counts in
-	// num_invalid_entries instead of num_received. The first 100 are named in the
+	// num_invalid_entries as well as num_received. The first 100 are named in the
 	// samples, unless HideSamples is set. The REST API omits them.
 	Invalid     func(op Op, hash string) bool
 	HideSamples bool
@@ -38,7 +38,10 @@ type Faults struct {
 	// while Fail is zero.
 	FailIf func(op Op, hashes []string) Failure
 
-	// Usage is the least that an audience's usage header reports.
+	// Setup is what is wrong with the audiences, their ad account or the token.
+	Setup Setup
+
+	// Usage is the least that an audience's usage headers report.
 	Usage Usage
 	// Quota, unless it is zero, is how many calls are allowed in each QuotaWindow
 	// (a minute if that is zero). The rest are throttled.
@@ -72,12 +75,32 @@ type Failure struct {
 	Applied bool
 }
 
-// Usage is what the X-Business-Use-Case-Usage header reports.
+// Setup is a set-up of Custom Audiences; the zero value is a sound one.
+type Setup struct {
+	// Subtype, if set, replaces CUSTOM, and all writes are refused.
+	Subtype string
+	// ValueBased refuses additions, as they have no LOOKALIKE_VALUE.
+	ValueBased bool
+	// ReadOnly denies can_edit, and TermsPending the terms. Both refuse all writes.
+	ReadOnly, TermsPending bool
+	// Status, if set, replaces operation_status 200. With 471 all writes are refused.
+	Status int
+	// MinSize refuses a removal that would leave fewer members.
+	MinSize int
+	// TokenExpires is what debug_token reports; zero is never.
+	TokenExpires time.Time
+	// UpgradeTo, if set, is the version that serves every call, with a warning.
+	UpgradeTo string
+}
+
+// Usage is what the usage headers report.
 type Usage struct {
-	// Percent is call_count.
-	Percent int
-	// RegainMinutes is estimated_time_to_regain_access.
-	RegainMinutes int
+	// Percent and RegainMinutes are call_count and estimated_time_to_regain_access
+	// in X-Business-Use-Case-Usage. An addition carries that only if one is set.
+	Percent, RegainMinutes int
+	// AccountPercent and ResetSeconds are X-Ad-Account-Usage, and AppPercent is
+	// X-App-Usage. Only additions carry these, and they succeed even at 100.
+	AccountPercent, ResetSeconds, AppPercent int
 }
 
 // SetFaults replaces all faults.

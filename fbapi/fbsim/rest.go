@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/valyala/fastjson"
+	"github.com/go-faster/jx"
 
 	"connectsync/hashing"
 )
@@ -98,52 +98,51 @@ func (s *Server) dispatch(c restCall) int {
 	return serve(s, c)
 }
 
-func (s *Server) restWrite(c restCall, op Op, list string, read func(*fastjson.Value) (Account, bool)) int {
+func (s *Server) restWrite(c restCall, op Op, list string, read func(*jx.Decoder) (Account, error)) int {
 	if list == "" {
 		return codeInvalid
 	}
-	value := c.parseJSON(list)
-	if value == nil {
-		return codeBadJSON
-	}
-	items, err := value.Array()
-	if err != nil {
-		return codeInvalid
-	}
-	if len(items) > maxAccounts {
-		return codeTooMany
-	}
-	for _, item := range items {
-		row, ok := read(item)
-		if !ok {
-			return codeInvalid
-		}
+	d := c.decoder(list)
+	err := d.Arr(func(d *jx.Decoder) error {
+		row, err := read(d)
 		c.rows = append(c.rows, row)
+		return err
+	})
+	switch malformed := err != nil || !atEnd(d); {
+	case malformed && !jx.Valid([]byte(list)):
+		return codeBadJSON
+	case malformed:
+		return codeInvalid
+	case len(c.rows) > maxAccounts:
+		return codeTooMany
 	}
 	c.writeHashes(s.write(c.call, op, hashing.Connect).applied)
 	return 0
 }
 
-func readAccount(item *fastjson.Value) (Account, bool) {
-	account := Account{
-		EmailHash:  string(item.GetStringBytes("email_hash")),
-		AccountID:  scalar(item.Get("account_id")),
-		AccountURL: scalar(item.Get("account_url")),
+func readAccount(d *jx.Decoder) (account Account, err error) {
+	err = d.ObjBytes(func(d *jx.Decoder, key []byte) (err error) {
+		switch string(key) {
+		case "email_hash":
+			account.EmailHash, err = d.Str()
+		case "account_id":
+			account.AccountID, err = scalar(d)
+		case "account_url":
+			account.AccountURL, err = scalar(d)
+		default:
+			err = d.Skip()
+		}
+		return err
+	})
+	if err == nil && account.EmailHash == "" {
+		err = errShape
 	}
-	return account, account.EmailHash != ""
+	return account, err
 }
 
-func readHash(item *fastjson.Value) (Account, bool) {
-	hash, err := item.StringBytes()
-	return Account{EmailHash: string(hash)}, err == nil
-}
-
-// scalar returns a string, or a number as written.
-func scalar(v *fastjson.Value) string {
-	if v != nil && v.Type() == fastjson.TypeNumber {
-		return v.String()
-	}
-	return string(v.GetStringBytes())
+func readHash(d *jx.Decoder) (Account, error) {
+	hash, err := d.Str()
+	return Account{EmailHash: hash}, err
 }
 
 func (s *Server) restFriendsCount(c restCall) int {

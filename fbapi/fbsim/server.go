@@ -1,10 +1,12 @@
 // Package fbsim is a simulated Facebook for tests, demos and benchmarks.
 //
 // A [Server] answers the REST API at /restserver.php and Custom Audiences at
-// /{version}/{audience}/users, over one set of registered hashes. It checks
-// credentials, signatures and limits with code of its own, so that a mistake in
-// a client's encoder is not repeated here. It follows what is documented of the
-// two APIs, and was not compared with the live ones.
+// /{version}/{audience}/users, over one set of registered hashes. It also
+// describes the token, and describes and creates the audiences of one ad account.
+//
+// It checks credentials, signatures and limits with code of its own, so that a
+// mistake in a client's encoder is not repeated here. It follows what is
+// documented or recorded of the two APIs, and was not compared with the live ones.
 package fbsim
 
 import (
@@ -40,6 +42,9 @@ type Config struct {
 type Stats struct {
 	// Calls counts requests to either API, and Failed those not answered with success.
 	Calls, Failed int
+	// ManagementCalls counts the requests that read the token, the ad account or
+	// an audience, or create one. They are in no other count, and outside the quota.
+	ManagementCalls int
 	// ByMethod counts authenticated calls by the REST method's name, such as
 	// "connect.registerUsers", or as "audiences.add" and "audiences.remove".
 	ByMethod map[string]int
@@ -60,17 +65,18 @@ type Stats struct {
 type Server struct {
 	mux *http.ServeMux
 
-	mu       sync.Mutex
-	config   Config
-	faults   Faults
-	random   *rand.Rand
-	accounts map[string]Account
-	users    map[string]*user
-	stats    Stats
-	inFlight int
-	held     map[string]int // by hash, the writes under way that hold it
-	window   time.Time      // when the quota's window opened
-	spent    int            // calls in that window
+	mu        sync.Mutex
+	config    Config
+	faults    Faults
+	random    *rand.Rand
+	accounts  map[string]Account
+	users     map[string]*user
+	audiences []audience
+	stats     Stats
+	inFlight  int
+	held      map[string]int // by hash, the writes under way that hold it
+	window    time.Time      // when the quota's window opened
+	spent     int            // calls in that window
 }
 
 // New returns a simulator with no accounts, users or faults.
@@ -84,8 +90,15 @@ func New(config Config) *Server {
 		stats:    Stats{ByMethod: map[string]int{}},
 		held:     map[string]int{},
 	}
-	s.mux.Handle("/restserver.php", s.handler(s.serveREST))
-	s.mux.Handle("/{version}/{audience}/users", s.handler(s.serveGraph))
+	s.mux.Handle("/restserver.php", s.handler(s.serveREST, false))
+	s.mux.Handle("/{version}/{audience}/users", s.handler(s.graph(s.graphWrite), false))
+	s.mux.Handle("/{version}/debug_token", s.handler(s.graph(s.debugToken), true))
+	s.mux.Handle("/{version}/me/adaccounts", s.handler(s.graph(s.adAccounts), true))
+	s.mux.Handle("/{version}/{node}", s.handler(s.graph(s.node), true))
+	s.mux.Handle("/{version}/{node}/customaudiences", s.handler(s.graph(s.customAudiences), true))
+	if config.AudienceID != "" {
+		s.audiences = []audience{{ID: config.AudienceID, Name: "Simulated audience"}}
+	}
 	return s
 }
 

@@ -2,7 +2,11 @@ package destination
 
 import (
 	"context"
+	"errors"
+	"sync"
 	"time"
+
+	"go.opentelemetry.io/otel/trace"
 
 	"connectsync/fbapi"
 	"connectsync/fbapi/audiences"
@@ -22,9 +26,18 @@ func AudiencesInfo(audienceID string) Info {
 
 // Audiences sends to a Meta Custom Audience.
 type Audiences struct {
-	client *audiences.Client
-	info   Info
+	client  *audiences.Client
+	manager *audiences.Manager
+	info    Info
+
+	mu sync.Mutex
+	// What is known of the audience's kind, which cannot change.
+	audience *audiences.Audience
+	askedAt  time.Time
 }
+
+// askAgainAfter spaces out reads of the audience that fail.
+const askAgainAfter = 5 * time.Minute
 
 // NewAudiences checks the configuration. It opens no connection.
 func NewAudiences(cfg audiences.Config) (*Audiences, error) {
@@ -32,7 +45,11 @@ func NewAudiences(cfg audiences.Config) (*Audiences, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Audiences{client, AudiencesInfo(cfg.AudienceID)}, nil
+	manager, err := audiences.NewManager(cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &Audiences{client: client, manager: manager, info: AudiencesInfo(cfg.AudienceID)}, nil
 }
 
 // Info implements Destination.
@@ -46,11 +63,13 @@ func (a *Audiences) Send(ctx context.Context, op event.Op, accounts []fbapi.Acco
 	}
 	digests := hashesOf(accounts)
 	result, err := call(ctx, digests)
-	if err != nil {
+	if failure, ok := errors.AsType[*fbapi.Error](err); ok && failure.Class == fbapi.BadData && failure.Code != 0 && op == event.Register {
+		return Reply{}, a.explain(ctx, failure)
+	} else if err != nil {
 		return Reply{}, err
 	}
-	reply := Reply{Rejected: result.InvalidDigests, Wait: result.Wait}
-	if result.Received+result.Invalid < len(digests) {
+	reply := Reply{Rejected: result.InvalidDigests, Wait: result.Wait, OperationWait: result.OperationWait}
+	if result.Received < len(digests) {
 		reply.Missing, reply.Short = digests, true
 	} else {
 		reply.Unverified = min(result.Invalid, len(digests)) - len(result.InvalidDigests)
@@ -58,5 +77,26 @@ func (a *Audiences) Send(ctx context.Context, op event.Op, accounts []fbapi.Acco
 	return reply, nil
 }
 
+// explain clears the rows of a refused addition if the audience is of a kind
+// that takes none. Meta gives the same code for both.
+func (a *Audiences) explain(ctx context.Context, failure *fbapi.Error) *fbapi.Error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.audience == nil && time.Since(a.askedAt) > askAgainAfter {
+		a.askedAt = time.Now()
+		// The span in ctx describes the addition, not this read.
+		if audience, err := a.manager.Audience(trace.ContextWithSpanContext(ctx, trace.SpanContext{}), a.info.Target); err == nil {
+			a.audience = &audience
+		}
+	}
+	if a.audience != nil && a.audience.WrongKind() != "" {
+		failure.Class, failure.OperationOnly, failure.Reason = fbapi.Setup, true, a.audience.WrongKind()
+	}
+	return failure
+}
+
 // Close drops idle connections.
-func (a *Audiences) Close() { a.client.Close() }
+func (a *Audiences) Close() {
+	a.client.Close()
+	a.manager.Close()
+}

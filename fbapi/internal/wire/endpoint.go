@@ -36,14 +36,12 @@ type Options struct {
 	Timeout       time.Duration
 	AllowHTTP     bool
 	WrapTransport func(http.RoundTripper) http.RoundTripper
-	// Path is joined to the URL's path.
-	Path []string
 }
 
 // Endpoint sends forms to one URL. It uses no http.Client, which would follow
 // redirects and put URLs in errors.
 type Endpoint struct {
-	url       string
+	url       *url.URL
 	timeout   time.Duration
 	pool      *http.Transport
 	transport http.RoundTripper
@@ -54,9 +52,6 @@ func NewEndpoint(o Options) (*Endpoint, error) {
 	u, err := parseURL(o.URL, o.AllowHTTP)
 	if err != nil {
 		return nil, err
-	}
-	if len(o.Path) > 0 {
-		u = u.JoinPath(o.Path...)
 	}
 	if o.Timeout < 0 {
 		return nil, errors.New("the API timeout is negative")
@@ -72,7 +67,7 @@ func NewEndpoint(o Options) (*Endpoint, error) {
 		// Without pings, every call would time out on one dead HTTP/2 connection.
 		HTTP2: &http.HTTP2Config{SendPingTimeout: 30 * time.Second},
 	}
-	e := &Endpoint{url: u.String(), timeout: cmp.Or(o.Timeout, defaultTimeout), pool: pool, transport: pool}
+	e := &Endpoint{url: u, timeout: cmp.Or(o.Timeout, defaultTimeout), pool: pool, transport: pool}
 	if o.WrapTransport != nil {
 		e.transport = o.WrapTransport(pool)
 	}
@@ -100,11 +95,19 @@ func isLoopback(host string) bool {
 	return strings.EqualFold(host, "localhost") || (err == nil && addr.IsLoopback())
 }
 
+// At returns the endpoint of a path below this one. They share their connections.
+func (e *Endpoint) At(path string, query url.Values) *Endpoint {
+	below := *e
+	below.url = e.url.JoinPath(path)
+	below.url.RawQuery = query.Encode()
+	return &below
+}
+
 // Close drops idle connections.
 func (e *Endpoint) Close() { e.pool.CloseIdleConnections() }
 
-// Reply is an HTTP response, read to its end.
-type Reply struct {
+// Response is an HTTP response, read to its end.
+type Response struct {
 	Status int
 	Header http.Header
 	// Body has no byte-order mark or outer white space. It is valid until the
@@ -115,29 +118,31 @@ type Reply struct {
 // Send makes one request. A status other than 200 is no failure yet, as the
 // body may say more. Beside a failure, the reply holds whatever status and
 // header had arrived.
-func (e *Endpoint) Send(ctx context.Context, method string, header http.Header, form *Form) (Reply, *Failure) {
+func (e *Endpoint) Send(ctx context.Context, method string, header http.Header, form *Form) (Response, *Failure) {
 	call, cancel := context.WithTimeout(ctx, e.timeout)
 	defer cancel()
-	loan := &loan{data: form.body}
-	defer loan.end()
+	body := &requestBody{data: form.body}
+	defer body.end()
 
-	req, err := http.NewRequestWithContext(call, method, e.url, loan.open())
+	req, err := http.NewRequestWithContext(call, method, e.url.String(), http.NoBody)
 	if err != nil {
-		return Reply{}, &Failure{Class: Setup, Reason: "the request could not be built; check the API URL", Err: err}
+		return Response{}, &Failure{Class: Setup, Reason: "the request could not be built; check the API URL", Err: err}
 	}
-	req.ContentLength = int64(len(form.body))
-	req.GetBody = func() (io.ReadCloser, error) { return loan.open(), nil }
 	maps.Copy(req.Header, header)
-	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	if len(form.body) > 0 {
+		req.Body, req.ContentLength = body.open(), int64(len(form.body))
+		req.GetBody = func() (io.ReadCloser, error) { return body.open(), nil }
+		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	}
 	req.Header.Set("User-Agent", "connectsync")
 
 	resp, err := e.transport.RoundTrip(req)
 	if err != nil {
-		return Reply{}, e.networkFailure(ctx, call, err)
+		return Response{}, e.networkFailure(ctx, call, err)
 	}
 	defer resp.Body.Close()
 
-	reply := Reply{Status: resp.StatusCode, Header: resp.Header}
+	reply := Response{Status: resp.StatusCode, Header: resp.Header}
 	limit := baseReplyLimit + echoFactor*req.ContentLength
 	form.reply.Reset()
 	n, err := form.reply.ReadFrom(io.LimitReader(resp.Body, limit+1))

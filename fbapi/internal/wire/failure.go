@@ -67,7 +67,7 @@ func (e *Endpoint) networkFailure(caller, call context.Context, err error) *Fail
 
 // Classify settles the failure of a reply. byCode is what the error code in its
 // body means, or nil if there is no code that the client knows.
-func (r Reply) Classify(byCode *Failure) Failure {
+func (r Response) Classify(byCode *Failure) Failure {
 	if byCode != nil && !r.overrules(byCode.Class) {
 		return *byCode
 	}
@@ -90,7 +90,7 @@ func (r Reply) Classify(byCode *Failure) Failure {
 
 // overrules reports whether the status outranks an error code of this class: a
 // server in trouble cannot blame the data, and 429 says more than "try again".
-func (r Reply) overrules(class Class) bool {
+func (r Response) overrules(class Class) bool {
 	if r.Status == http.StatusTooManyRequests {
 		return class == BadData || class == Transient
 	}
@@ -99,7 +99,7 @@ func (r Reply) overrules(class Class) bool {
 
 // RetryAfter reads the header of that name, as seconds or as a date. It is zero
 // where the header is absent, unreadable or past.
-func (r Reply) RetryAfter() time.Duration {
+func (r Response) RetryAfter() time.Duration {
 	value := strings.TrimSpace(r.Header.Get("Retry-After"))
 	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
 		return min(time.Duration(seconds)*time.Second, maxRetryAfter)
