@@ -21,10 +21,14 @@ func (a *app) demoCommand() *cobra.Command {
 		Short: "Run the worker on an embedded broker and a simulated Facebook",
 		Long: `Run the real worker on an embedded broker and a simulated Facebook that omits
 hashes, while users leave with their retries pending. It compares the final
-state with the events, and exits 1 on a difference. It needs no network.`,
+state with the events, and exits 1 on a difference. It needs no network.
+
+With --events, a line is a record's value. It can also be a whole record with its
+key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 		Example: `  connectsync demo
   connectsync demo --destination audiences
   connectsync demo --events my-events.jsonl --field-email user.mail
+  connectsync demo --events webhooks.jsonl --source stripe
   connectsync demo --keep-running`,
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Events),

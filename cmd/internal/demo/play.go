@@ -57,7 +57,7 @@ func (p *progress) perform(ctx context.Context, script Script) error {
 	transport := new(kafka.Transport)
 	defer transport.CloseIdleConnections()
 	writer := &kafka.Writer{
-		Addr: kafka.TCP(p.Broker), Transport: transport, Balancer: kafka.Murmur2Balancer{},
+		Addr: kafka.TCP(p.Broker), Transport: transport, Balancer: kafka.BalancerFunc(partition),
 		RequiredAcks: kafka.RequireAll, BatchSize: 1000, BatchTimeout: 5 * time.Millisecond,
 	}
 	defer func() { _ = writer.Close() }()
@@ -71,6 +71,14 @@ func (p *progress) perform(ctx context.Context, script Script) error {
 		}
 	}
 	return p.compare(script, time.Since(start))
+}
+
+// partition keeps the user's own events in order, whatever their keys.
+func partition(m kafka.Message, partitions ...int) int {
+	if m.Topic == mixedTopic {
+		return partitions[0]
+	}
+	return kafka.Murmur2Balancer{}.Balance(m, partitions...)
 }
 
 func (p *progress) await(ctx context.Context, act act) error {
@@ -127,6 +135,11 @@ func (p *progress) compare(script Script, took time.Duration) error {
 		p.sim.Stats().Calls, took.Seconds(), p.sim.Count(), expected, missing, wrong, p.shown.Skipped, p.shown.DeadLetters)
 	if missing+wrong > 0 {
 		return errors.New("the final state differs from the events")
+	}
+	if script.missedRemovals > 0 {
+		p.sayf("WARNING: the events that were read are delivered, but %d lines look like removals and removed nobody. "+
+			"If users leave by them, they stay registered: see the notes above, and --deactivated-types.", script.missedRemovals)
+		return nil
 	}
 	p.sayf("OK: every address is in the state of its newest event.")
 	return nil

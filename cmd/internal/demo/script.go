@@ -1,8 +1,6 @@
 package demo
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -11,7 +9,6 @@ import (
 
 	"github.com/segmentio/kafka-go"
 
-	"connectsync/cmd/internal/export"
 	"connectsync/worker/event"
 )
 
@@ -19,6 +16,8 @@ import (
 type Script struct {
 	acts []act
 	want map[string]bool // whether each hash should end up registered
+	// missedRemovals counts the lines that look like removals, and will remove nobody.
+	missedRemovals int
 }
 
 type act struct {
@@ -78,47 +77,5 @@ func (s *Stage) story() (Script, error) {
 		{fmt.Sprintf("%d users sign up, and Facebook omits %d of them", users, users/10), signups, users / 10},
 		{fmt.Sprintf("%d users leave, %d of them while their retry is pending", len(departures), users/20), departures, 0},
 	}
-	return script, nil
-}
-
-// maxEventBytes leaves room for a record's framing under Kafka's default limit.
-const maxEventBytes = 1_000_000
-
-// ownEvents puts the lines in one partition, so that the last for an address wins.
-func (s *Stage) ownEvents(in io.Reader, cfg event.Config) (Script, error) {
-	script := Script{want: map[string]bool{}}
-	format, err := event.NewFormat(cfg, s.scheme)
-	if err != nil {
-		return script, err
-	}
-	defer format.Close()
-	decoder := format.NewDecoder()
-	var messages []kafka.Message
-	for line, err := range export.Lines(in) {
-		if err != nil {
-			return script, err
-		}
-		if len(line.Text) > maxEventBytes {
-			return script, fmt.Errorf("line %d is longer than the %d bytes that the broker takes", line.Number, maxEventBytes)
-		}
-		m := kafka.Message{Topic: mixedTopic, Key: []byte("file"), Value: []byte(line.Text)}
-		messages = append(messages, m)
-		switch e, err := decoder.Decode(context.Background(), event.Record{Topic: m.Topic, Value: m.Value, Time: time.Now()}); {
-		case errors.Is(err, event.ErrSkipped):
-		case err != nil:
-			s.sayf("line %d will be a dead letter: %v", line.Number, err)
-		default:
-			if e.PreviousHash != "" {
-				script.want[e.PreviousHash] = false
-			}
-			if script.want[e.Hash] = e.Op == event.Register; len(messages)%5 == 1 {
-				s.omissions[e.Hash] = 1
-			}
-		}
-	}
-	if len(script.want) == 0 {
-		return script, errors.New("no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
-	}
-	script.acts = []act{{title: fmt.Sprintf("%d events are published, and Facebook omits some signups once", len(messages)), messages: messages}}
 	return script, nil
 }

@@ -1,0 +1,70 @@
+package integration_test
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"connectsync/hashing"
+)
+
+const eventSamples = "../worker/event/testdata/"
+
+func (s *site) publishValues(values ...string) {
+	s.t.Helper()
+	for _, value := range values {
+		s.publish(&kgo.Record{Topic: s.created, Key: []byte("1"), Value: []byte(value)})
+	}
+}
+
+func (p *process) neverSaid(text string) {
+	p.t.Helper()
+	if strings.Contains(p.stdout.String(), text) {
+		p.t.Errorf("the output has %q:\n%s", text, p.stdout.String())
+	}
+}
+
+func TestCheckShowsWhatWouldKeepAUserIn(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, hashing.Connect, 1)
+	s.publishValues(`{"type":"login"}`, `{"type":"user1@example.com"}`, `{"type":"user.banned"}`, "")
+	s.command("check").wait(1).says("none of the 4", "login (1), tombstone (1), unnamed (1)", "look like removals: user.banned (1)")
+
+	ahead := fmt.Sprintf(`{"type":"user.created","email":%q,"occurred_at":%d}`, address(1), time.Now().Add(2*time.Hour+30*time.Minute).UnixMilli())
+	s.publishValues(ahead, ahead, ahead, `{"type":"user.deleted","user_id":1}`)
+	report := s.command("check").wait(0).says("no removal", "steady offset, 2h", "ahead of", "set --directory")
+	forbidLeaks(t, "the report", report.stdout.String())
+
+	s.publishValues(`{"type":"user.deleted","email":"user1@example.com"}`)
+	s.command("check").wait(0).neverSaid("no removal")
+}
+
+func TestCheckSuggestsASource(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, hashing.Connect, 1)
+	sample, err := os.ReadFile(eventSamples + "sources/stripe.jsonl")
+	must(t, err)
+	s.publishValues(strings.Split(strings.TrimSpace(string(sample)), "\n")...)
+	s.command("check").wait(1).says("--source stripe")
+	s.command("check", "--source", "stripe").wait(0).says("4 register, 1 unregister")
+	s.run("--source", "clerk").wait(2).says("--directory", "no address")
+}
+
+func TestDemoIsNotOKWithASkippedRemoval(t *testing.T) {
+	t.Parallel()
+	const signup = `{"type":"user.created","email":"a@example.org"}` + "\n" + `{"type":"order.cancelled"}` + "\n"
+	launch(t, nil, strings.NewReader(signup+`{"type":"user.banned","email":"a@example.org"}`), "demo", "--events", "-").wait(0).
+		says("skipped: order.cancelled (1)", "look like removals: user.banned (1)", "WARNING").neverSaid("OK")
+	launch(t, nil, strings.NewReader(signup+`{"type":"user.deleted","email":"a@example.org"}`), "demo", "--events", "-").wait(0).
+		says("0 registered, 0 expected", "OK")
+}
+
+func TestDemoReadsWholeRecordsAndSeveralSoftDeleteFlags(t *testing.T) {
+	t.Parallel()
+	launch(t, nil, nil, "demo", "--events", eventSamples+"debezium/cloudevents.jsonl",
+		"--soft-delete-field", "deleted_at", "--soft-delete-field", "sign_in_count=9").wait(0).says("1 registered, 1 expected", "OK")
+}
