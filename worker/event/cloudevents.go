@@ -45,7 +45,7 @@ func dataSelector(p paths) *selector {
 	for i := range p {
 		p[i] = strings.TrimPrefix(p[i], "data.")
 	}
-	return valueSelector(p)
+	return valueSelector(p, false)
 }
 
 func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) error {

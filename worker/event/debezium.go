@@ -71,7 +71,7 @@ func (d *Decoder) rowChange(r *Record, op string, sourceTime *value, before, aft
 	case opDelete:
 		d.format.rowDeleted(c, before)
 	case opTruncate:
-		err = errTruncate
+		c.activity, err = Inactive, errTruncate
 	case opMessage:
 		err = errMessage
 	default:

@@ -44,25 +44,42 @@ func outcome(t *testing.T, d *event.Decoder, r event.Record) string {
 	t.Helper()
 	original := r.Value
 	r.Value = bytes.Clone(original)
-	e, err := d.Decode(t.Context(), r)
+	events, err := d.AppendEvents(t.Context(), nil, r)
 	if !bytes.Equal(r.Value, original) {
 		t.Error("the record was changed")
 	}
 	clear(r.Value)
+	if err != nil {
+		return failure(t, err)
+	}
+	var all []string
+	for _, e := range events {
+		all = append(all, describe(e, r))
+	}
+	return strings.Join(all, "; ")
+}
+
+func failure(t *testing.T, err error) string {
+	t.Helper()
+	if strings.Contains(err.Error(), "mary") || len(err.Error()) > 400 {
+		t.Errorf("the reason quotes the record or is long: %.500s", err)
+	}
 	switch {
 	case errors.Is(err, event.ErrSkipped):
 		return "skipped"
 	case errors.Is(err, event.ErrUnavailable):
 		return err.Error()
-	case err != nil:
-		if strings.Contains(err.Error(), "mary") || len(err.Error()) > 400 {
-			t.Errorf("the reason quotes the record or is long: %.500s", err)
-		}
-		return "dead letter: " + err.Error()
 	}
-	orgHash, _ := hashing.Connect.Hash("mary@example.org")
-	names := map[string]string{maryHash: "mary@example.com", orgHash: "mary@example.org"}
-	s := e.Op.String() + " " + names[e.Hash]
+	return "dead letter: " + err.Error()
+}
+
+var (
+	orgHash, _ = hashing.Connect.Hash("mary@example.org")
+	addresses  = map[string]string{maryHash: "mary@example.com", orgHash: "mary@example.org"}
+)
+
+func describe(e event.Event, r event.Record) string {
+	s := e.Op.String() + " " + addresses[e.Hash]
 	if e.AccountID != "" {
 		s += ", ID " + e.AccountID
 	}
@@ -73,7 +90,7 @@ func outcome(t *testing.T, d *event.Decoder, r event.Record) string {
 		s += ", at " + e.Time.Format(time.RFC3339Nano)
 	}
 	if e.PreviousHash != "" {
-		s += ", and unregister " + names[e.PreviousHash]
+		s += ", and unregister " + addresses[e.PreviousHash]
 	}
 	return s
 }

@@ -65,24 +65,40 @@ func parseExample(t *testing.T, example string) (event.Config, event.Record) {
 	return parseFlags(t, args), r
 }
 
+// TestDocumentedExamples runs each example. Its mapping is the jq block before it.
 func TestDocumentedExamples(t *testing.T) {
-	page, err := os.ReadFile("../../docs/events.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	schema := regexp.MustCompile("(?s)```avro\n(.*?)```").FindSubmatch(page)[1]
-	registry := newRegistry(t, map[string]reply{"/schemas/ids/7": {Schema: string(schema)}})
-	examples := regexp.MustCompile("(?s)```event\n(.*?)=> (.*?)\n```").FindAllStringSubmatch(string(page), -1)
-	if len(examples) == 0 || len(examples) != strings.Count(string(page), "```event") {
-		t.Fatalf("found %d examples, which is not all", len(examples))
-	}
-	for _, example := range examples {
-		c, r := parseExample(t, example[1])
-		if c.Registry.URL != "" {
-			c.Registry.URL = registry.URL
+	for _, name := range []string{"events", "debezium", "mappings"} {
+		page, err := os.ReadFile("../../docs/" + name + ".md")
+		if err != nil {
+			t.Fatal(err)
 		}
-		if got := outcome(t, newDecoder(t, c), r); got != example[2] {
-			t.Errorf("%sgot  %s\nwant %s", example[1], got, example[2])
+		var mapping, registryURL string
+		for _, block := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)\n```").FindAllStringSubmatch(string(page), -1) {
+			switch language, text := block[1], block[2]; language {
+			case "avro":
+				registryURL = newRegistry(t, map[string]reply{"/schemas/ids/7": {Schema: text}}).URL
+			case "jq":
+				mapping = writeMapping(t, text)
+			case "event":
+				example, want, _ := strings.Cut(text, "=> ")
+				c, r := parseExample(t, example)
+				if c.Registry.URL != "" {
+					c.Registry.URL = registryURL
+				}
+				if c.Mapping != "" {
+					c.Mapping = mapping
+				}
+				read := outcome
+				if c.Directory {
+					read = updates
+				}
+				if got := read(t, newDecoder(t, c), r); got != want {
+					t.Errorf("%sgot  %s\nwant %s", example, got, want)
+				}
+			}
+		}
+		if !strings.Contains(string(page), "```event\n") {
+			t.Errorf("%s has no example", name)
 		}
 	}
 }

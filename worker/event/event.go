@@ -1,6 +1,9 @@
-// Package event reads a Kafka record as an instruction to register or
-// unregister one hashed address. It understands plain JSON, CloudEvents and
-// Debezium change events, each bare or in Confluent Schema Registry framing.
+// Package event reads a Kafka record as events, which register or unregister a
+// hashed address, or as updates, which tell of an account.
+//
+// It understands plain JSON, CloudEvents,
+// Debezium change events and tables' rows, each bare or in Confluent Schema
+// Registry framing, and any other shape through a jq mapping.
 package event
 
 import (

@@ -35,7 +35,7 @@ func (f *Format) address(s *selector, v *fields) (string, error) {
 	case err != nil:
 		return "", s.fault(slotEmailHash, err)
 	}
-	return "", s.fault(slotEmail, fmt.Errorf("is missing or empty, as is %q", s.paths[slotEmailHash]))
+	return "", s.errNoAddress
 }
 
 func (f *Format) hash(v *value) (string, error) {

@@ -123,8 +123,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	for i, condition := range f.softDelete {
 		p[int(slotSoftDelete)+i] = condition.column
 	}
-	f.value, f.data, f.row = valueSelector(p), dataSelector(p), rowSelector(p)
-	f.value.mapped = f.mapping != nil
+	f.value, f.data, f.row = valueSelector(p, f.mapping != nil), dataSelector(p), rowSelector(p)
 	return f, nil
 }
 

@@ -17,6 +17,8 @@ var seeds = []string{
 	`{"specversion":"1.0","type":"a.user.created","data_base64":"e30=","data":{` + mary + `}}`,
 	`{"schema":{},"payload":{"op":"u","before":{` + mary + `},"after":{"id":1,"gone":0,` + maryOrg + `},"source":{"ts_ms":5}}}`,
 	"\x00\x00\x00\x00\x01" + typical,
+	`{"type":"user.updated","user_id":1,"active":false,"email":false,"previous_email":"a@b.co"}`,
+	`{"id":1,"__op":"u","__deleted":"false","gone":null,` + mary + `}`,
 }
 
 // FuzzDecode checks what callers rely on, whatever the shape.
@@ -26,7 +28,15 @@ func FuzzDecode(f *testing.F) {
 	}
 	d := newDecoder(f, event.Config{SoftDeleteField: "gone", AccountURLTemplate: "https://x.io/{user_id}"})
 	f.Fuzz(func(t *testing.T, value []byte) {
-		e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: value, Time: recordTime})
+		r := event.Record{Topic: "user-created", Key: value[len(value)/2:], Value: value, Time: recordTime}
+		updates, _ := d.AppendUpdates(t.Context(), nil, r)
+		for _, u := range updates {
+			if u.AccountID+u.Hash+u.PreviousHash == "" || u.Address == event.Holds && !hashing.Connect.Valid(u.Hash) ||
+				u.Address == event.GivesUp && u.Hash != "" || u.Hash != "" && u.Hash == u.PreviousHash || len(u.AccountID) > event.MaxAccountID {
+				t.Fatalf("%+v", u)
+			}
+		}
+		e, err := d.Decode(t.Context(), r)
 		if err != nil {
 			if len(err.Error()) > 400 || errors.Is(err, event.ErrUnavailable) {
 				t.Fatal(err)
@@ -65,7 +75,7 @@ func FuzzAgainstEncodingJSON(f *testing.F) {
 			}
 			return strings.TrimSpace(s)
 		}
-		if want, _ := hashing.Connect.Hash(text("email")); object["email_hash"] == nil && e.Hash != want {
+		if want, _ := hashing.Connect.Hash(text("email")); object["email_hash"] == nil && object["previous_email"] == nil && e.Hash != want {
 			t.Errorf("hash %s, want %s", e.Hash, want)
 		}
 		if e.Op == event.Register && e.PreviousHash == "" && (e.AccountID != text("user_id") || e.AccountURL != text("account_url")) {

@@ -91,13 +91,15 @@ func (d *Decoder) readKey(ctx context.Context, r *Record) (k key, err error) {
 	if errors.Is(err, ErrUnavailable) {
 		return k, err
 	}
-	id, ok := d.parse(text)
-	if !ok {
-		id = textValue(text)
-	}
+	var id value
 	var v fields
-	if id.isObject() && d.scan(d.format.value, id.text, &v) == nil && v[slotSchema].exists() && v[slotPayload].exists() {
+	switch {
+	case bytes.HasPrefix(text, []byte("{")) && d.scan(d.format.value, text, &v) == nil && v[slotSchema].exists() && v[slotPayload].exists():
 		id = v[slotPayload]
+	case bytes.ContainsAny(text[:min(len(text), 1)], `{["`) && jx.Valid(text):
+		id = d.valueOf(bytes.TrimSpace(text))
+	default:
+		id = textValue(text)
 	}
 	if object := id.text; id.isObject() {
 		if k.column, id = d.onlyField(object); k.column == nil && d.scan(d.format.row, object, &v) == nil {

@@ -5,11 +5,13 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"math/big"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -116,6 +118,44 @@ func TestFraming(t *testing.T) {
 	bare := newDecoder(t, event.Config{})
 	checkOutcome(t, "JSON, no registry", outcome(t, bare, framed(2, `{`+mary+`}`)), registered)
 	checkOutcome(t, "Avro, no registry", outcome(t, bare, framed(1, avroMary)), "!--schema-registry-url")
+}
+
+func TestAvroRecordNamesAsTypes(t *testing.T) {
+	named := func(name string) string {
+		return strings.Replace(emailSchema, `"U"`, `"`+name+`","namespace":"com.example"`, 1)
+	}
+	registry := newRegistry(t, map[string]reply{
+		"/schemas/ids/1": {Schema: named("UserDeleted")},
+		"/schemas/ids/2": {Schema: named("UserLoggedIn")},
+		"/schemas/ids/3": {Schema: named("User")},
+		"/schemas/ids/4": {
+			Schema:     `[` + named("UserCreated") + `,"com.example.UserDeleted"]`,
+			References: json.RawMessage(`[{"name":"com.example.UserDeleted","subject":"deleted","version":1}]`),
+		},
+		"/subjects/deleted/versions/1": {Schema: named("UserDeleted")},
+		"/schemas/ids/5":               {Schema: `"long"`},
+		"/schemas/ids/6":               {Schema: `{"type":"record","name":"UserDeleted","fields":[{"name":"all","type":{"type":"array","items":"string"}}]}`},
+	})
+	config := event.Config{Registry: event.RegistryConfig{URL: registry.URL}}
+	d := newDecoder(t, config)
+	for _, c := range []struct {
+		id                uint32
+		topic, body, want string
+	}{
+		{1, "users", avroMary, unregistered},
+		{1, "user-created", avroMary, unregistered},
+		{2, "users", avroMary, "skipped"},
+		{3, "users", avroMary, "!--field-type"},
+		{4, "users", "\x00" + avroMary, registered},
+		{4, "users", "\x02" + avroMary, unregistered},
+	} {
+		r := framed(c.id, c.body)
+		r.Topic = c.topic
+		checkOutcome(t, fmt.Sprint(c.id, c.topic), outcome(t, d, r), c.want)
+	}
+	checkOutcome(t, "key", updates(t, d, event.Record{Key: framed(5, "\x0e").Value}), "account 7, inactive")
+	config.Mapping = writeMapping(t, `{email: .all[]}`)
+	checkOutcome(t, "mapped", outcome(t, newDecoder(t, config), framed(6, "\x02"+avroMary+"\x00")), unregistered)
 }
 
 func TestAvroLogicalTypes(t *testing.T) {

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 )
@@ -24,7 +25,7 @@ func rowSelector(p paths) *selector {
 	for i := range p {
 		p[i] = columnPath(p[i])
 	}
-	return newSelector(p)
+	return newSelector(p, false)
 }
 
 // rowID falls back on the usual primary key.
@@ -38,6 +39,11 @@ func (v *fields) rowID() *value {
 // addressless reports whether a row's address is null, empty or not logged.
 func (v *fields) addressless() bool {
 	return (v[slotEmail].blank() || v[slotEmail].withheld()) && (v[slotEmailHash].blank() || v[slotEmailHash].withheld())
+}
+
+// sameAddress spares most updates a second hash.
+func (v *fields) sameAddress(other *fields) bool {
+	return bytes.Equal(v[slotEmail].text, other[slotEmail].text) && bytes.Equal(v[slotEmailHash].text, other[slotEmailHash].text)
 }
 
 func (f *Format) rowDeleted(c *change, before *fields) {
@@ -72,10 +78,10 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 		c.activity = Inactive
 	}
 	c.readAccount(f.row, after.rowID(), &after[slotAccountURL])
-	if before.namesAddress() {
+	hash, err := f.address(f.row, after)
+	if c.previous = hash; !before.sameAddress(after) {
 		c.previous, _ = f.address(f.row, before) // an old value that is no address was never registered
 	}
-	hash, err := f.address(f.row, after)
 	if err == nil && op != opCreate && f.anonymised(before, after) {
 		if c.previous == "" && op == opUpdate {
 			c.previous = hash

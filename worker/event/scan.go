@@ -26,10 +26,13 @@ type selector struct {
 	paths     paths
 	byInitial [256]slots // spares most keys any comparison
 	mapped    bool       // it reads a mapping's results, where no flag moves a field
+	// errNoAddress is made once, as many sound events have no address.
+	errNoAddress error
 }
 
-func newSelector(p paths) *selector {
-	s := &selector{paths: p}
+func newSelector(p paths, mapped bool) *selector {
+	s := &selector{paths: p, mapped: mapped}
+	s.errNoAddress = s.fault(slotEmail, fmt.Errorf("is missing or empty, as is %q", p[slotEmailHash]))
 	for i, path := range p {
 		if path != "" {
 			s.byInitial[path[0]] |= 1 << i
@@ -39,13 +42,13 @@ func newSelector(p paths) *selector {
 }
 
 // valueSelector finds the event's fields and those of every envelope.
-func valueSelector(p paths) *selector {
+func valueSelector(p paths, mapped bool) *selector {
 	p[slotSpecVersion], p[slotCloudType], p[slotCloudTime], p[slotCloudOp] = "specversion", "type", "time", "iodebeziumop"
 	p[slotData], p[slotDataBase64] = "data", "data_base64"
 	p[slotSchema], p[slotPayload] = "schema", "payload"
 	p[slotOp], p[slotBefore], p[slotAfter], p[slotSourceTime] = "op", "before", "after", "source.ts_ms"
 	p[slotFlatOp], p[slotFlatDeleted] = flatOp, flatDeleted
-	return newSelector(p)
+	return newSelector(p, mapped)
 }
 
 // fault says what is wrong with a field, and which flag moves it.
@@ -77,6 +80,12 @@ func (d *Decoder) scanObject(s *selector, dec *jx.Decoder, open slots, skip int,
 	for err == nil && it.Next() {
 		key := it.Key()
 		found, inside := s.match(key, open, skip)
+		if found == 0 && inside != 0 && dec.Next() == jx.Object {
+			if !d.scanObject(s, dec, inside, skip+len(key)+1, out) {
+				return false
+			}
+			continue
+		}
 		var raw []byte
 		if raw, err = dec.Raw(); err != nil {
 			break
@@ -86,7 +95,7 @@ func (d *Decoder) scanObject(s *selector, dec *jx.Decoder, open slots, skip int,
 				out[bits.TrailingZeros32(uint32(found))].set(v)
 			}
 		}
-		if inside != 0 && raw[0] == '{' {
+		if inside != 0 && raw[0] == '{' { // wanted both whole and in part
 			var inner jx.Decoder
 			inner.ResetBytes(raw)
 			d.scanObject(s, &inner, inside, skip+len(key)+1, out)

@@ -100,7 +100,7 @@ func (t types) of(name []byte) kind {
 		return kindUnstated
 	}
 	if len(name) <= maxType {
-		var buf [64]byte
+		var buf [maxType]byte
 		if k, ok := t[string(fold(buf[:0], view(name)))]; ok {
 			return k
 		}
