@@ -74,7 +74,7 @@ func (f *Format) update(c *change, r *Record) (Update, error) {
 	switch {
 	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "":
 		return Update{}, errStatesNothing
-	case c.id != nil, c.previous != "", c.hash != "" && c.activity == Inactive:
+	case c.id != nil, c.previous != "" && c.activity != Inactive, c.activity == Inactive && c.aloneErr == nil:
 	case c.idErr != nil:
 		return Update{}, c.idErr
 	case c.activity == ActivityUnstated:

@@ -34,6 +34,21 @@ func (d *Decoder) changeEvent(r *Record, v *fields) error {
 	return d.rowChange(r, view(op), &v[slotSourceTime], &before, &after)
 }
 
+// isFlatRow recognises a row of a table of users. One that has a type is from a
+// table of events, whose inserts may be removals.
+func (d *Decoder) isFlatRow(r *Record, k kind, v *fields) bool {
+	switch {
+	case k != kindUnstated:
+		return false
+	case d.format.value.paths[slotType] == flatOp:
+		return v[slotFlatOp].exists()
+	case !v[slotType].blank():
+		return false
+	}
+	marked := v[slotFlatOp].exists() || v[slotFlatDeleted].exists() || v[slotSoftDelete].exists() || r.header(flatOp) != nil
+	return marked && r.header(outboxTypeHeader) == nil && d.topicKind(r.Topic) == kindUnstated
+}
+
 // flatRow reads a row that has no envelope. Unless it says otherwise, it may be an update.
 func (d *Decoder) flatRow(r *Record, object []byte, v *fields) error {
 	f := d.format

@@ -174,9 +174,7 @@ func (d *Decoder) shapeOf(r *Record, mode cloudMode, k kind, v *fields) shape {
 		return shapeCloudEvents
 	case v[slotOp].isString() && !v.plain() && (v[slotBefore].exists() || v[slotAfter].exists() || v[slotSourceTime].exists()):
 		return shapeDebezium
-	case v[slotFlatOp].exists(), v[slotFlatDeleted].exists(), r.header(flatOp) != nil:
-		return shapeRows
-	case v[slotSoftDelete].exists() && k == kindUnstated && !v[slotType].exists() && d.topicKind(r.Topic) == kindUnstated:
+	case d.isFlatRow(r, k, v):
 		return shapeRows
 	}
 	return shapeJSON

@@ -147,6 +147,7 @@ func TestAvroRecordNamesAsTypes(t *testing.T) {
 		{2, "users", avroMary, "skipped"},
 		{3, "users", avroMary, "!--field-type"},
 		{4, "users", "\x00" + avroMary, registered},
+		{4, "user-deactivated", "\x00" + avroMary, unregistered},
 		{4, "users", "\x02" + avroMary, unregistered},
 	} {
 		r := framed(c.id, c.body)

@@ -82,7 +82,7 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 	if c.previous = hash; !before.sameAddress(after) {
 		c.previous, _ = f.address(f.row, before) // an old value that is no address was never registered
 	}
-	if err == nil && op != opCreate && f.anonymised(before, after) {
+	if err == nil && op != opCreate && f.anonymised(before, after, hash == c.previous) {
 		if c.previous == "" && op == opUpdate {
 			c.previous = hash
 		}
@@ -108,10 +108,10 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 
 // anonymised reports whether a row has only a hash where its address was. Sites
 // keep one to recognise a user who comes back, and not to have it registered.
-func (f *Format) anonymised(before, after *fields) bool {
+func (f *Format) anonymised(before, after *fields, sameHash bool) bool {
 	email := &after[slotEmail]
 	if email.hasAt() || f.row.paths[slotEmail] == f.row.paths[slotEmailHash] {
 		return false
 	}
-	return before[slotEmail].hasAt() || !email.blank() && after[slotEmailHash].blank()
+	return sameHash && before[slotEmail].hasAt() || !email.blank() && after[slotEmailHash].blank()
 }

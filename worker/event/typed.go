@@ -45,7 +45,10 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 	case k == kindDeactivated, k == kindCreated:
 		c.kind = kindDeactivated
 		c.previous, _ = f.previousAddress(&v[slotPreviousEmail])
-		c.name(f.address(s, v))
+		hash, err := f.address(s, v)
+		if c.name(hash, err); !v.namesAddress() || v[slotEmail].conflict && hash == "" {
+			c.aloneErr = err // removing the previous address is not enough
+		}
 	default:
 		err = f.newAddress(c, v)
 	}
@@ -59,24 +62,13 @@ func (d *Decoder) resolveKind(r *Record, k kind, schemaName string, v *fields) (
 	if k != kindUnstated {
 		return k, nil
 	}
-	s, types := d.format.value, d.format.types
+	s := d.format.value
 	name, err := v[slotType].scalar()
 	if err != nil {
 		return k, s.fault(slotType, err)
 	}
-	if name == nil {
-		name = r.header(outboxTypeHeader)
-	}
-	k = types.of(name)
-	if k == kindUnstated {
-		// A schema's name counts as another type only if nothing else gives one.
-		name = []byte(schemaName)
-		if k = types.ofQualified(name); k == kindUnstated || k == kindOther {
-			k = d.topicKind(r.Topic)
-		}
-		if k == kindUnstated && namesAnEvent(schemaName) {
-			k = kindOther
-		}
+	if k = d.format.types.of(name); k == kindUnstated {
+		k, name = d.impliedKind(r, schemaName)
 	}
 	switch {
 	case k == kindOther:
@@ -87,6 +79,23 @@ func (d *Decoder) resolveKind(r *Record, k kind, schemaName string, v *fields) (
 		return k, s.fault(slotType, errNoOutbox)
 	}
 	return k, s.fault(slotType, errNoType)
+}
+
+// impliedKind goes by the outbox router's header or the schema's name, and by
+// the topic. Nobody has said that the first two are types, and one schema may
+// serve several topics, so they cannot hide or overrule a topic of removals.
+func (d *Decoder) impliedKind(r *Record, schemaName string) (k kind, name []byte) {
+	name, isType := r.header(outboxTypeHeader), true
+	if len(name) == 0 {
+		name, isType = []byte(schemaName), namesAnEvent(schemaName)
+	}
+	k = d.format.types.ofQualified(name)
+	switch topic := d.topicKind(r.Topic); {
+	case topic == kindDeactivated, k == kindUnstated, k == kindOther && (topic != kindUnstated || !isType):
+		return topic, nil
+	default:
+		return k, name
+	}
 }
 
 // namesAnEvent tells a record such as shop.OrderPaid from one such as User,
@@ -139,17 +148,19 @@ func (f *Format) newAddress(c *change, v *fields) error {
 		return err
 	case err != nil && c.kind == kindEmailChanged && !v.namesAddress():
 		return err // more likely a wrong path than an address given up
-	case c.kind == kindUpdated && !email.blank() && !email.hasAt():
+	case !email.hasAt() && (c.kind == kindUpdated && !email.blank() || err == nil && hash == c.previous && v[slotPreviousEmail].hasAt()):
+		// A hash does not stand in for an address that was overwritten.
 		hash, err, c.address = "", s.fault(slotEmail, errGivenUp), GivesUp
 	case err == nil:
 		c.address = Holds
 	case c.kind == kindEmailChanged, email.exists() && !email.isNull():
 		c.address = GivesUp
-	case c.activity != Inactive:
-		c.previous = "" // with no new address stated, the previous one may still be held
 	}
 	if c.name(hash, err); previousErr != nil && (c.activity != Inactive || hash == "") {
 		c.aloneErr = previousErr
+	}
+	if c.activity == Inactive && c.address == AddressUnstated {
+		c.aloneErr = err // removing the previous address is not enough
 	}
 	return nil
 }

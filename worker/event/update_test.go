@@ -65,6 +65,9 @@ func TestBothReadings(t *testing.T) {
 		{leave + `,"user_id":7}`, unregistered, gone + ", names mary@example.com"},
 		{leave + `,"user_id":{}}`, unregistered, "account unknown, inactive, names mary@example.com"},
 		{`{"type":"user.deleted","user_id":7,"email":null,` + previous + `}`, unregistered, gone + ", gave up mary@example.com"},
+		{`{"type":"user.deleted","user_id":7,` + previous + `}`, needsIt, gone + ", gave up mary@example.com"},
+		{`{"type":"user.deleted",` + previous + `}`, "!--field-email", "!--field-email"},
+		{updated + `"active":false,` + previous + `}`, needsIt, gone + ", gave up mary@example.com"},
 		{"topic: prod.user-deleted\n{" + mary + `}`, unregistered, "account unknown, inactive, names mary@example.com"},
 		{"ce_type: com.example.user.deleted\n" + `{"user_id":7}`, needsIt, gone},
 
@@ -76,6 +79,8 @@ func TestBothReadings(t *testing.T) {
 		{updated + mary + `}`, "skipped", "account 7" + holds},
 		{updated + maryOrg + `,` + previous + `}`, "skipped", "account 7, holds mary@example.org, gave up mary@example.com"},
 		{updated + `"email":null,"name":"Mary"}`, "skipped", "skipped"},
+		{updated + previous + `}`, "skipped", "account 7, gave up mary@example.com"},
+		{`{"type":"user.email_changed","email":null,"email_hash":"` + maryHash + `",` + previous + `}`, unregistered, "account unknown, active if new, has no address, gave up mary@example.com"},
 		{updated + `"email":false}`, "skipped", "account 7, has no address"},
 		{updated + `"email":""}`, "skipped", "account 7, has no address"},
 		{updated + `"email":"erased","email_hash":"` + maryHash + `"}`, "skipped", "account 7, has no address"},
@@ -114,7 +119,12 @@ func TestBothReadings(t *testing.T) {
 		{"$ --field-user-id id\n" + pk, "skipped", gone},
 		{"$ --soft-delete-field active=false\n" + row("d", `{"id":0,"active":false,`+mary+`}`, `null`), unregistered, "account 0, inactive, names mary@example.com"},
 		{`{"id":7,"__deleted":"true",` + mary + `}`, unregistered, gone + ", names mary@example.com"},
-		{`{"id":7,"__deleted":"false","type":"admin",` + mary + `}`, registered + ", ID 7", "account 7, active" + holds},
+		{leave + `,"__op":"c","__deleted":"false"}`, unregistered, "account unknown, inactive, names mary@example.com"},
+		{`{"type":"login","__op":"c",` + mary + `}`, "skipped", "skipped"},
+		{"topic: user-deleted\n" + `{"__op":"c",` + mary + `}`, unregistered, "account unknown, inactive, names mary@example.com"},
+		{"topic: user-deleted\neventType: Gone\n{" + mary + `}`, unregistered, "account unknown, inactive, names mary@example.com"},
+		{"eventType: OrderPaid\n{" + mary + `}`, "skipped", "skipped"},
+		{"$ --event-format rows\n" + `{"id":7,"__deleted":"false","type":"admin",` + mary + `}`, registered + ", ID 7", "account 7, active" + holds},
 		{"__op: d\n" + `{"id":7,"email":""}`, needsIt, gone},
 	} {
 		config, r := parseExample(t, c.in)

@@ -19,7 +19,7 @@ type Checker struct {
 // Check tests Kafka and the topics, and reads recent events.
 func (c Checker) Check(ctx context.Context) *Report {
 	r := &Report{Samples: []Sample{}}
-	r.add("settings", OK, fmt.Sprintf("destination %s, which was not called; batches of up to %d", c.Topics.Destination, c.BatchSize))
+	r.add("settings", OK, fmt.Sprintf("destination %s; batches of up to %d", c.Topics.Destination, c.BatchSize))
 
 	l, err := c.Topics.Survey(ctx)
 	if l.Counts == nil {
