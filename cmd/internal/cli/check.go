@@ -15,12 +15,13 @@ import (
 )
 
 func (a *app) checkCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, offline bool
 	cmd := &cobra.Command{
 		Use:   "check",
-		Short: "Test the settings, Kafka and the topics, and show how recent events would be read",
+		Short: "Test the settings, Kafka, the topics and the audience, and show how recent events would be read",
 		Long: `Test the settings, Kafka and the topics, and show how recent events would be read.
-It changes nothing and does not call the destination. It exits 0 unless something fails.`,
+For an audience it also asks Meta about the audience, the token and the terms; if Meta
+cannot be reached, that is a warning. It changes nothing, and exits 0 unless something fails.`,
 		Example:     "  connectsync check --brokers kafka:9092 --topics accounts --field-email data.user.email",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
@@ -32,8 +33,10 @@ It changes nothing and does not call the destination. It exits 0 unless somethin
 				defer in.stop()
 				report = in.Check(cmd.Context())
 			}
-			if _, err := a.settings.Destination(nil); err != nil {
+			if _, err := a.settings.Destination(nil, nil); err != nil {
 				faults = errors.Join(faults, err)
+			} else if a.sendsToAudience() {
+				report.Findings = append(report.Findings, a.preflight(cmd.Context(), offline)...)
 			}
 			if faults != nil {
 				a.addSettingFaults(report, faults)
@@ -48,6 +51,7 @@ It changes nothing and does not call the destination. It exits 0 unless somethin
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().BoolVar(&offline, "offline", false, "do not ask Meta")
 	return cmd
 }
 

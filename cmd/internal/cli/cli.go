@@ -100,7 +100,7 @@ Nothing is lost, and the newest event for an address wins.`,
 	}
 	root.SetUsageFunc(a.printUsage)
 	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
-		a.deadLettersCommand(), a.hashCommand(), a.lookupCommand(), a.simulateCommand())
+		a.deadLettersCommand(), a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
 	return root
 }
 

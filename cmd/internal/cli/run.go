@@ -44,6 +44,13 @@ func (a *app) runCommand() *cobra.Command {
 				in.log.Info("dry run: reading on from the group's offsets until interrupted; nothing is sent or committed")
 				return in.DryRun(cmd.Context())
 			}
+			if a.sendsToAudience() {
+				stop, err := a.watchToken(cmd.Context(), in)
+				if err != nil {
+					return err
+				}
+				defer stop()
+			}
 			if err := in.Run(cmd.Context()); err != nil {
 				return err
 			}

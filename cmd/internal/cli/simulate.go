@@ -16,7 +16,8 @@ func (a *app) simulateCommand() *cobra.Command {
 		Use:   "simulate",
 		Short: "Serve a simulated Facebook, for trials",
 		Long: `Serve a simulated Facebook on --listen: the connect calls at /restserver.php, and
-Custom Audiences under /v26.0. It accepts the credentials that it is given.`,
+Custom Audiences under /v26.0. It accepts the credentials that it is given.
+All its audiences, given or created, share one set of members.`,
 		Example:     "  CONNECTSYNC_API_SECRET=s connectsync simulate --api-key k --listen 127.0.0.1:8081 --omit-rate 0.1",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Destination, settings.Process),

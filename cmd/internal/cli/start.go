@@ -46,9 +46,11 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 	if err != nil {
 		return nil, usage(err)
 	}
+	level, json, logErr := a.settings.Logging()
+	in := &instance{log: telemetry.NewLog(a.Stderr, level, json)}
 	d, destinationErr := l.destination, error(nil)
 	if d == nil && l.preview == nil {
-		d, destinationErr = a.settings.Destination(telemetry.DescribeHTTP)
+		d, destinationErr = a.settings.Destination(telemetry.DescribeHTTP, in.log)
 	}
 	if d == nil || destinationErr != nil {
 		d = destination.Preview(info, l.preview)
@@ -60,9 +62,7 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 	if l.needsKafka && len(cfg.Brokers) == 0 {
 		cfgErr = errors.Join(worker.ErrNoBrokers, cfgErr)
 	}
-	level, json, logErr := a.settings.Logging()
 
-	in := &instance{log: telemetry.NewLog(a.Stderr, level, json)}
 	if in.telemetry, err = telemetry.Start(ctx, a.Version, in.log); err != nil {
 		return nil, usage(err)
 	}

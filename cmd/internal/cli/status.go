@@ -1,43 +1,75 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"connectsync/cmd/internal/settings"
+	"connectsync/fbapi/audiences"
 	"connectsync/worker"
 )
 
+// statusReport is the group's state in Kafka, and the audience's at Meta.
+type statusReport struct {
+	worker.Status
+	Audience *audiences.Audience `json:"audience,omitempty"`
+	// AudienceError is why the audience could not be read.
+	AudienceError string `json:"audience_error,omitempty"`
+}
+
 func (a *app) statusCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, offline bool
 	cmd := &cobra.Command{
 		Use:         "status",
-		Short:       "Show lag, owners, pending retries and dead letters",
+		Short:       "Show lag, owners, pending retries, dead letters and the audience",
 		Example:     "  connectsync status --brokers kafka:9092\n  connectsync status --brokers kafka:9092 --json | jq .lag",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka),
+		Annotations: uses(settings.Kafka, settings.Destination),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			in, err := a.start(cmd.Context(), launch{preview: io.Discard, needsKafka: true})
 			if err != nil {
 				return err
 			}
 			defer in.stop()
-			status, err := in.Status(cmd.Context())
-			if err != nil {
+			var status statusReport
+			if status.Status, err = in.Status(cmd.Context()); err != nil {
 				return err
+			}
+			if a.sendsToAudience() && !offline {
+				if status.Audience, err = a.readAudience(cmd.Context()); err != nil {
+					status.AudienceError = strings.ReplaceAll(err.Error(), "\n", "; ")
+				}
 			}
 			return a.print(asJSON, func() error { return writeJSON(a.Stdout, status) }, statusText(&status))
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, with each partition's offsets")
+	cmd.Flags().BoolVar(&offline, "offline", false, "do not ask Meta about the audience")
 	return cmd
 }
 
-func statusText(s *worker.Status) string {
+func (a *app) readAudience(ctx context.Context) (*audiences.Audience, error) {
+	manager, cfg, err := openManager(a.settings.Audience())
+	if err != nil {
+		return nil, err
+	}
+	defer manager.Close()
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	defer cancel()
+	audience, err := manager.Audience(ctx, cfg.AudienceID)
+	if err != nil {
+		return nil, err
+	}
+	return &audience, nil
+}
+
+func statusText(s *statusReport) string {
 	letters := number(s.DeadLetters)
 	for _, reason := range slices.Sorted(maps.Keys(s.ByReason)) {
 		letters += fmt.Sprintf(", %s: %d", reason, s.ByReason[reason])
@@ -46,6 +78,11 @@ func statusText(s *worker.Status) string {
 	summary.row("Lag", number(s.Lag))
 	summary.row("Pending retries", fmt.Sprintf("%d, removals: %d", s.PendingRetries, s.PendingRemovals))
 	summary.row("Dead letters", letters)
+	if s.Audience != nil {
+		summary.row("Audience", strings.Join(append([]string{describeAudience(*s.Audience)}, s.Audience.Faults()...), "; "))
+	} else if s.AudienceError != "" {
+		summary.row("Audience", "not read: "+s.AudienceError)
+	}
 	lanes := newTable("LANE", "LAG", "PENDING", "NEXT RETRY", "OWNER")
 	for _, l := range s.Lanes {
 		lanes.row(number(l.Lane), number(l.Lag), number(l.PendingRetries), moment(l.NextRetry), l.Owner)

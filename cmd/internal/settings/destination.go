@@ -3,6 +3,7 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"strings"
 
@@ -52,14 +53,20 @@ func (s *Settings) Info() (destination.Info, error) {
 // Wrap wraps a client's transport.
 type Wrap = func(http.RoundTripper) http.RoundTripper
 
-// Destination returns the destination's client.
-func (s *Settings) Destination(wrap Wrap) (destination.Destination, error) {
+// Destination returns the destination's client. Either argument may be nil.
+func (s *Settings) Destination(wrap Wrap, log *slog.Logger) (destination.Destination, error) {
 	scheme, err := s.Scheme()
 	if err != nil {
 		return nil, err
 	}
 	if scheme == hashing.Audiences {
-		return s.audiences(wrap)
+		cfg, err := s.Audience()
+		if err != nil {
+			return nil, err
+		}
+		cfg.WrapTransport, cfg.Logger = wrap, log
+		d, err := destination.NewAudiences(cfg)
+		return d, URLError(err)
 	}
 	cfg, err := s.Connect()
 	if err != nil {
@@ -86,21 +93,25 @@ func (s *Settings) Connect() (fbapi.Config, error) {
 	return cfg, errors.Join(required("api-url", cfg.URL), keyErr, secretErr, formatErr)
 }
 
-func (s *Settings) audiences(wrap Wrap) (destination.Destination, error) {
+// Graph returns the configuration of calls to Meta that concern no one audience.
+func (s *Settings) Graph() (audiences.Config, error) {
 	token, tokenErr := s.RequiredSecret(AccessToken)
 	secret, secretErr := s.Secret(APISecret)
-	idErr := required("audience-id", s.api.audienceID)
-	if strings.Trim(s.api.audienceID, "0123456789") != "" {
+	cfg := audiences.Config{URL: s.api.url, AccessToken: token, AppSecret: secret, Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP}
+	return cfg, errors.Join(required("api-url", s.api.url), tokenErr, secretErr)
+}
+
+// Audience returns the configuration of the audience.
+func (s *Settings) Audience() (audiences.Config, error) {
+	cfg, err := s.Graph()
+	cfg.AudienceID, cfg.LimitedDataUse = s.api.audienceID, s.api.limitedDataUse
+	idErr := required("audience-id", cfg.AudienceID)
+	if strings.HasPrefix(cfg.AudienceID, "act_") {
+		idErr = errors.New("--audience-id must be digits, but is an ad account's ID; `connectsync audiences list` shows its audiences")
+	} else if strings.Trim(cfg.AudienceID, "0123456789") != "" {
 		idErr = errors.New("--audience-id must be digits")
 	}
-	if err := errors.Join(required("api-url", s.api.url), idErr, tokenErr, secretErr); err != nil {
-		return nil, err
-	}
-	d, err := destination.NewAudiences(audiences.Config{
-		URL: s.api.url, AudienceID: s.api.audienceID, AccessToken: token, AppSecret: secret, LimitedDataUse: s.api.limitedDataUse,
-		Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP, WrapTransport: wrap,
-	})
-	return d, URLError(err)
+	return cfg, errors.Join(idErr, err)
 }
 
 // Simulator returns the credentials that a simulator should accept.
@@ -110,8 +121,8 @@ func (s *Settings) Simulator() (fbsim.Config, error) {
 	token, tokenErr := s.Secret(AccessToken)
 	cfg := fbsim.Config{APIKey: key, Secret: secret.Reveal(), AccessToken: token.Reveal(), AudienceID: s.api.audienceID}
 	err := errors.Join(keyErr, secretErr, tokenErr)
-	if err == nil && (cfg.APIKey == "" || cfg.Secret == "") && (cfg.AccessToken == "" || cfg.AudienceID == "") {
-		err = fmt.Errorf("the simulator needs --api-key with %s, or --audience-id with %s", APISecret, AccessToken)
+	if err == nil && (cfg.APIKey == "" || cfg.Secret == "") && cfg.AccessToken == "" {
+		err = fmt.Errorf("the simulator needs --api-key with %s, or %s", APISecret, AccessToken)
 	}
 	return cfg, err
 }
