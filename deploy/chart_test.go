@@ -52,11 +52,13 @@ func TestChartLintsAndDecodes(t *testing.T) {
 	base := []string{"Deployment", "PodDisruptionBudget"}
 	all := []string{"ConfigMap", "Deployment", "Job", "PodDisruptionBudget", "PodMonitor", "PrometheusRule", "ScaledObject", "TriggerAuthentication"}
 	for name, tc := range map[string]struct{ args, kinds []string }{
-		"connect":        {values("connect"), base},
-		"audiences":      {values("audiences"), base},
-		"full connect":   {values("connect", "everything", "backfill"), all},
-		"full audiences": {values("audiences", "everything", "backfill"), all},
-		"open KEDA":      {append(values("audiences"), "--set=keda.enabled=true,disruptionBudget.enabled=false"), []string{"Deployment", "ScaledObject"}},
+		"connect":              {values("connect"), base},
+		"audiences":            {values("audiences"), base},
+		"full connect":         {values("connect", "everything", "backfill"), all},
+		"full audiences":       {values("audiences", "everything", "backfill"), all},
+		"check":                {append(values("connect"), "--set=check.enabled=true"), []string{"Deployment", "Job", "PodDisruptionBudget"}},
+		"values without check": {append(values("connect"), "--set=check=null"), base},
+		"open KEDA":            {append(values("audiences"), "--set=keda.enabled=true,disruptionBudget.enabled=false"), []string{"Deployment", "ScaledObject"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if out, err := helm(append([]string{"lint", "--strict", "chart"}, tc.args...)...); err != nil {

@@ -103,9 +103,16 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 				"CONNECTSYNC_LISTEN":       "127.0.0.1:0",
 			})
 			awaitDelivery(t, worker) // histograms appear with the first call
-			_, page := get(t, worker.url(t)+"/metrics")
+			var page string
+			worker.until(t, "the token's expiry", func() bool {
+				_, page = get(t, worker.url(t)+"/metrics")
+				return destination == "connect" || strings.Contains(page, tokenExpiry)
+			})
 			exposed := parseExposition(page)
 			for _, query := range queries(t) {
+				if destination == "connect" && strings.Contains(query, tokenExpiry) {
+					continue
+				}
 				for _, problem := range exposed.check(query) {
 					t.Errorf("%s in: %s", problem, query)
 				}
@@ -113,6 +120,9 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 		})
 	}
 }
+
+// tokenExpiry is the one metric that connect lacks.
+const tokenExpiry = "connectsync_token_expiry_timestamp_seconds"
 
 var delivered = regexp.MustCompile(`(?m)^connectsync_events_total\{.*outcome="delivered".*\} [1-9]`)
 

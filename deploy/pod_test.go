@@ -181,3 +181,28 @@ func TestRenderedBackfillSendsTheExport(t *testing.T) {
 		}
 	}
 }
+
+func TestRenderedCheckStopsABadUpgrade(t *testing.T) {
+	for name, tc := range map[string]struct {
+		token, set string
+		code       int
+	}{
+		"good token":           {credentials.AccessToken, "check.enabled=true", 0},
+		"wrong token":          {"wrong", "check.enabled=true", 1},
+		"wrong token, offline": {"wrong", "check.enabled=true,check.offline=true", 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newSite(t, "audiences", false)
+			s.secrets["facebook/access-token"] = tc.token
+			r := render(t, append(s.helmArgs, "--set="+tc.set)...)
+			equal(t, "hook", "pre-install,pre-upgrade", r.job.Annotations["helm.sh/hook"])
+			equal(t, "component", "check", r.job.Spec.Template.Labels["app.kubernetes.io/component"])
+			pod := r.job.Spec.Template.Spec
+			checkPod(t, pod)
+			equal(t, "environment", r.deployment.Spec.Template.Spec.Containers[0].Env, pod.Containers[0].Env)
+			equal(t, "exit code", tc.code, s.run(t, pod).wait(t))
+			equal(t, "writes", 0, s.facebook.Stats().Calls)
+		})
+	}
+}

@@ -88,6 +88,12 @@ dashboard:
   enabled: false
   labels: {grafana_dashboard: "1"}
 
+# Runs `check` before each install and upgrade, which stop if it fails.
+check:
+  enabled: false
+  offline: false # do not ask Meta
+  timeoutSeconds: 240 # keep it below Helm's --timeout
+
 backfill:
   enabled: false
   existingClaim: "" # holds the export, and must be writable for the checkpoint

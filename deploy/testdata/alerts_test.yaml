@@ -200,3 +200,17 @@ tests:
         eval_time: 25m
         exp_samples:
           - {labels: '{alertname="ConnectsyncRebalancing", job="bad", severity="warning"}', value: 1}
+
+  - name: a token with 13 days left, one with 15, and one that never expires
+    interval: 1m
+    input_series:
+      - {series: 'connectsync_owned_lanes{job="ok"}', values: 6x30}
+      - {series: 'connectsync_token_expiry_timestamp_seconds{job="bad", instance="old"}', values: 1123200x30}
+      - {series: 'connectsync_token_expiry_timestamp_seconds{job="bad", instance="new"}', values: 0x30}
+      - {series: 'connectsync_token_expiry_timestamp_seconds{job="ok", instance="later"}', values: 1296000x30}
+      - {series: 'connectsync_token_expiry_timestamp_seconds{job="ok", instance="never"}', values: 0x30}
+    promql_expr_test:
+      - expr: count without (alertstate) (ALERTS{alertstate="firing"})
+        eval_time: 16m
+        exp_samples:
+          - {labels: '{alertname="ConnectsyncTokenExpiring", job="bad", severity="warning"}', value: 1}

@@ -47,6 +47,15 @@ groups:
           summary: Facebook refuses the credentials or the set-up; delivery is on hold.
           runbook: docs/runbook.md#connectsyncsetuprefused
 
+      # The gauge is 0 for a token that never expires.
+      - alert: ConnectsyncTokenExpiring
+        expr: min by (namespace, job) (connectsync_token_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The access token expires within 14 days, or has expired.
+          runbook: docs/runbook.md#connectsynctokenexpiring
+
       - alert: ConnectsyncAPIFailing
         expr: max by (namespace, job) (connectsync_paused{reason=~"transient|bad_data"}) == 1
         for: 15m

@@ -8,7 +8,7 @@ app.kubernetes.io/name: connectsync
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
-{{/* The component keeps backfill pods out of the Deployment, its budget and its monitor. */}}
+{{/* The component keeps the Jobs' pods out of the Deployment, its budget and its monitor. */}}
 {{- define "connectsync.workerLabels" -}}
 {{ include "connectsync.releaseLabels" . }}
 app.kubernetes.io/component: worker
@@ -91,7 +91,7 @@ SCHEMA_REGISTRY_PASSWORD_FILE: {name: {{ quote . }}, key: password}
 {{- end }}
 {{- end }}
 
-{{/* What the worker's and the backfill's containers share. It ends within volumeMounts. */}}
+{{/* What the containers of the worker and the Jobs share. It ends within volumeMounts. */}}
 {{- define "connectsync.container" -}}
 image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
