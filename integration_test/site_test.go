@@ -77,7 +77,7 @@ func plannedSite(t *testing.T, brokers []string, scheme hashing.Scheme, topics i
 	s.set("BROKERS="+strings.Join(brokers, ","), "GROUP="+s.group, "TOPICS="+strings.Join(s.topics(), ","),
 		"DESTINATION="+scheme.String(), "API_URL="+server.URL+path, "API_KEY="+credentials.APIKey, "API_SECRET="+credentials.Secret,
 		"ACCESS_TOKEN="+credentials.AccessToken, "AUDIENCE_ID="+credentials.AudienceID, "LISTEN=127.0.0.1:0",
-		"BATCH_WAIT=50ms", "RETRY_INITIAL=100ms", "RETRY_MAX=500ms", "RETRY_ATTEMPTS=100000", "SESSION_TIMEOUT=6s")
+		"BATCH_WAIT=50ms", "RETRY_INITIAL=100ms", "RETRY_MAX=500ms", "RETRY_ATTEMPTS=100000", "SESSION_TIMEOUT=6s", "LATE_CALL_WINDOW=1s")
 	return s
 }
 

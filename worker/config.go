@@ -38,8 +38,11 @@ type Config struct {
 	Events      event.Config
 	OrderMemory int
 
-	Destination       destination.Destination
-	CallTimeout       time.Duration
+	Destination destination.Destination
+	CallTimeout time.Duration
+	// LateCallWindow is how long the destination may still act on a call that
+	// ended without an answer. 0 is CallTimeout, but at least 30 seconds.
+	LateCallWindow    time.Duration
 	BatchSize         int
 	BatchWait         time.Duration
 	MaxInFlight       int
@@ -110,6 +113,7 @@ func (c *Config) validate() error {
 	lasts("--session-timeout", c.SessionTimeout, time.Second, time.Hour)
 	lasts("--shutdown-timeout", c.ShutdownTimeout, time.Second, time.Hour)
 	lasts("--api-timeout", c.CallTimeout, time.Millisecond, time.Hour)
+	lasts("--late-call-window", c.LateCallWindow, 0, day)
 	lasts("--batch-wait", c.BatchWait, 0, day)
 	lasts("--retry-initial", c.RetryInitial, time.Millisecond, 30*day)
 	lasts("--retry-max", c.RetryMax, time.Millisecond, 30*day)

@@ -57,7 +57,8 @@ func New(cfg Config) (*Worker, error) {
 
 // assemble gives each job what it needs. docs/architecture.md has a line for each.
 func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) *Worker {
-	name, log := cfg.Destination.Info().Name(), telemetry.Log
+	info := cfg.Destination.Info()
+	name, log := info.Name(), telemetry.Log
 	kafka := kafkaio.New(kafkaio.Config{
 		Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, []string{cfg.RetryTopic, cfg.DeadLetterTopic}),
 	})
@@ -71,10 +72,11 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 	table := batch.Config{
 		BatchSize: cfg.BatchSize, BatchWait: cfg.BatchWait, MaxInFlight: cfg.MaxInFlight, MaxPending: cfg.MaxPending,
 		MaxAttempts: cfg.RetryAttempts, RetryDelay: batch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
+		LateWindow: cmp.Or(cfg.LateCallWindow, max(cfg.CallTimeout, 30*time.Second)),
 	}
 	resender := &resend.Resender{
 		Stream: resend.Stream{Kafka: kafka, Topics: cfg.Topics, Format: format, Standard: standard, Telemetry: telemetry},
-		Table:  table, NewPacer: cfg.newPacer, Sender: sender,
+		Table:  table, Pacer: cfg.pacer(), Sender: sender,
 	}
 	repairer := repair.New(resender)
 	return &Worker{
@@ -82,9 +84,10 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
 		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
-			Sender: sender, Pacing: sender.NewPacing(cfg.newPacer()), Overran: repairer.Add,
-			Pipeline: pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
-			Group:    cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
+			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()), Overran: repairer.Add,
+			Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
+			SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
+			Group:           cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
 		}},
 	}
 }
@@ -92,10 +95,12 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 // maxPause caps the pauses of an outage, unless the server names a time.
 const maxPause = time.Minute
 
-func (c *Config) newPacer() *batch.Pacer {
+func (c *Config) pacer() batch.PacerConfig {
 	var spacing time.Duration
 	if c.MaxCallsPerSecond > 0 {
 		spacing = time.Duration(float64(time.Second) / c.MaxCallsPerSecond)
 	}
-	return batch.NewPacer(batch.Curve(c.RetryInitial, min(c.RetryMax, maxPause)), spacing)
+	return batch.PacerConfig{
+		Pause: batch.Curve(c.RetryInitial, min(c.RetryMax, maxPause)), LongPause: batch.Curve(c.RetryInitial, c.RetryMax), Spacing: spacing,
+	}
 }

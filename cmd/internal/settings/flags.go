@@ -34,6 +34,7 @@ func (s *Settings) deliveryFlags(f *pflag.FlagSet) {
 	f.DurationVar(&c.RetryMax, "retry-max", c.RetryMax, "longest retry delay")
 	f.IntVar(&c.RetryAttempts, "retry-attempts", c.RetryAttempts, "sends of one hash before it becomes a dead letter")
 	f.IntVar(&c.MaxPending, "max-pending", c.MaxPending, "pending retries at which a worker stops reading")
+	f.DurationVar(&c.LateCallWindow, "late-call-window", 0, "how long Facebook may still act on a call that got no answer (default: the API timeout, but at least 30s)")
 	f.IntVar(&c.OrderMemory, "order-memory", c.OrderMemory, "recent events of each kind to remember, to catch late ones")
 }
 

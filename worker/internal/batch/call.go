@@ -12,15 +12,18 @@ type Call[T any] struct {
 	Op      event.Op
 	Entries []*Entry[T]
 
-	number uint64 // counts the calls of its method from 1
-	ticket ticket
+	number  uint64 // counts the calls of its method from 1
+	started time.Time
+	ticket  ticket
 }
 
 // method is the work of one operation.
 type method[T any] struct {
 	fresh, due list[T]
+	entries    int // in the table, wherever they wait
 	inFlight   int
 	started    uint64
+	otherWorks bool // a call of the other operation has succeeded while this one was held
 	isolation[T]
 }
 
@@ -29,38 +32,51 @@ type method[T any] struct {
 func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 	for len(t.waiting) > 0 && !t.waiting[0].Due.After(now) {
 		e := heap.Pop(&t.waiting).(*Entry[T])
-		t.methods[e.Op].due.pushByDue(e)
+		if m := &t.methods[e.Op]; e.isolated {
+			m.isolated.pushBack(e)
+		} else {
+			m.due.pushByDue(e)
+		}
 	}
-	if t.inFlight >= t.cfg.MaxInFlight || !t.pacer.open(now) {
+	if len(t.calls) >= t.cfg.MaxInFlight {
 		return nil
 	}
 	for range t.methods {
 		op := t.turn
 		t.turn = 1 - t.turn
-		if entries := t.pick(&t.methods[op], now, flush); len(entries) > 0 {
+		if entries := t.pick(op, now, flush); len(entries) > 0 {
 			return t.start(op, entries, now)
 		}
 	}
 	return nil
 }
 
-func (t *Table[T]) pick(m *method[T], now time.Time, flush bool) []*Entry[T] {
-	if m.allRefused() {
+func (t *Table[T]) pick(op event.Op, now time.Time, flush bool) []*Entry[T] {
+	m, size := &t.methods[op], t.sizeLimit(op)
+	if !t.pacer.open(op, now) {
+		return nil
+	}
+	if m.allFailing() {
 		return m.probe(now)
 	}
-	if entries := m.isolate(now); entries != nil {
+	if entries := m.isolate(size, now); entries != nil {
 		return entries
 	}
-	size := t.pacer.batchLimit(t.cfg.BatchSize)
 	queued := m.fresh.len + m.due.len
-	if queued == 0 || queued < size && !flush && now.Before(m.waitingSince().Add(t.cfg.BatchWait)) {
-		return nil
+	ready := queued >= size || queued > 0 && (flush || !now.Before(m.waitingSince().Add(t.cfg.BatchWait)))
+	if !ready || m.isolated.len > 0 && m.started%isolatedEvery == 0 {
+		return m.isolated.take(nil, 1)
 	}
 	// Retries and fresh events can each count on half of a batch, so neither starves.
 	entries := make([]*Entry[T], 0, min(size, queued))
 	entries = m.fresh.take(entries, size-min(m.due.len, (size+int(m.started%2))/2))
 	return m.due.take(entries, size-len(entries))
 }
+
+// isolatedEvery leaves most calls to the batches, however many accounts are sent alone.
+const isolatedEvery = 4
+
+func (t *Table[T]) sizeLimit(op event.Op) int { return t.pacer.ops[op].size.of(t.cfg.BatchSize) }
 
 // waitingSince returns when the open batch got its first entry, or the zero
 // time if it has none.
@@ -78,11 +94,12 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 	m := &t.methods[op]
 	m.started++
 	m.inFlight++
-	t.inFlight++
 	for _, e := range entries {
 		e.inFlight = true
 	}
-	return &Call[T]{Op: op, Entries: entries, number: m.started, ticket: t.pacer.enter(now)}
+	call := &Call[T]{Op: op, Entries: entries, number: m.started, started: now, ticket: t.pacer.enter(op, now)}
+	t.calls = append(t.calls, call)
+	return call
 }
 
 // Wake returns the first moment after now at which time alone may give Next
@@ -102,6 +119,7 @@ func (t *Table[T]) Wake(now time.Time) time.Time {
 	}
 	for op := range t.methods {
 		m := &t.methods[op]
+		consider(t.pacer.ops[op].until)
 		consider(m.probeAt)
 		if since := m.waitingSince(); !since.IsZero() {
 			consider(since.Add(t.cfg.BatchWait))

@@ -3,6 +3,7 @@ package batch
 import (
 	"time"
 
+	"connectsync/fbapi"
 	"connectsync/worker/internal/fact"
 )
 
@@ -18,18 +19,28 @@ type Entry[T any] struct {
 	list       *list[T]
 	prev, next *Entry[T]
 	heapIndex  int // one more than its place in the retry heap
-	inFlight   bool
 
-	pending   bool      // it has been deferred, and counts toward the table's limit
 	successor *Entry[T] // a newer fact that waits for this one's call to end
+	suspicion
+	inFlight bool
+	pending  bool // it has been deferred, and counts toward the table's limit
+}
 
-	// The numbers of the latest call started when this entry was first refused,
-	// and when it was last refused alone.
-	refusedAt, aloneAt uint64
+// suspicion is what an entry's failed calls say about it.
+type suspicion struct {
+	// The numbers of the latest call started when it first failed, and when it
+	// last failed alone.
+	failedAt, aloneAt uint64
+	failures          uint8
+	failedAs          fbapi.Class
+	isolated          bool // its calls fail while others succeed
 }
 
 // Pending reports whether the entry has been deferred or restored.
 func (e *Entry[T]) Pending() bool { return e.pending }
+
+// Isolated reports whether the entry makes calls fail, and is sent alone.
+func (e *Entry[T]) Isolated() bool { return e.isolated }
 
 // list is a queue from which any entry can leave at once, so replaced entries
 // never pile up.

@@ -4,19 +4,38 @@ import (
 	"time"
 
 	"connectsync/fbapi"
+	"connectsync/worker/event"
 )
 
-// Pacer paces all calls to a destination and holds them during an outage. It is
-// apart from Table so that a pause survives a rebalance.
+// Pacer paces the calls to a destination, and holds an operation while its
+// calls fail. It is apart from Table so that a pause survives a rebalance.
 type Pacer struct {
-	pause   func(n int) time.Duration
-	spacing time.Duration
+	cfg   PacerConfig
+	until time.Time // holds every call
+	ops   [2]operationPace
+}
 
+// PacerConfig gives the waits. Each function takes the number of failures in a row.
+type PacerConfig struct {
+	// Pause is the wait after a failure.
+	Pause func(n int) time.Duration
+	// LongPause replaces it where the destination refuses one operation for a
+	// reason that no call can mend.
+	LongPause func(n int) time.Duration
+	// Spacing is the least time between the starts of two calls.
+	Spacing time.Duration
+}
+
+// operationPace is kept for each operation, or the successes of one would hide
+// the failures of the other.
+type operationPace struct {
 	until    time.Time
-	failures int // in a row; calls that fail together count once
-	class    fbapi.Class
-	epoch    uint64 // advances with each counted failure
+	named    time.Time // the part of until that the server asked for
+	failures int       // in a row; calls that fail together count once
+	shared   bool      // the latest one holds the other operation too
+	epoch    uint64    // advances with each counted failure
 	probing  bool
+	size     sizeLimit
 }
 
 // ticket ties a call to the state of the pacer when it started.
@@ -25,57 +44,82 @@ type ticket struct {
 	probe bool
 }
 
-// NewPacer returns an open pacer. pause gives the wait after the nth failure in
-// a row; spacing is the least time between the starts of two calls.
-func NewPacer(pause func(n int) time.Duration, spacing time.Duration) *Pacer {
-	return &Pacer{pause: pause, spacing: spacing}
-}
+// NewPacer returns a pacer that holds nothing.
+func NewPacer(cfg PacerConfig) *Pacer { return &Pacer{cfg: cfg} }
 
-// Failing reports whether there is an outage.
-func (p *Pacer) Failing() bool { return p.failures > 0 }
+// Failing reports whether the operation's latest call failed whole.
+func (p *Pacer) Failing(op event.Op) bool { return p.ops[op].failures > 0 }
 
 // Abandon forgets the calls under way, whose results will never be reported.
-func (p *Pacer) Abandon() { p.probing = false }
-
-func (p *Pacer) open(now time.Time) bool { return !p.probing && !now.Before(p.until) }
-
-// batchLimit shrinks probes while transient failures persist, as a call can
-// also fail that way for being too large.
-func (p *Pacer) batchLimit(size int) int {
-	if p.class != fbapi.Transient || p.failures < 3 {
-		return size
+func (p *Pacer) Abandon() {
+	for op := range p.ops {
+		p.ops[op].probing = false
 	}
-	return max(1, size>>(p.failures-2))
 }
 
-func (p *Pacer) enter(now time.Time) ticket {
-	p.hold(now.Add(p.spacing))
-	p.probing = p.failures > 0
-	return ticket{p.epoch, p.probing}
+func (p *Pacer) open(op event.Op, now time.Time) bool {
+	o := &p.ops[op]
+	return !o.probing && !now.Before(o.until) && !now.Before(p.until)
 }
 
-func (p *Pacer) leave(t ticket, r Result, now time.Time) {
+// longWait is how far off the server must put an operation for it to count as held.
+const longWait = 5 * time.Second
+
+// held reports whether the operation, unlike the other, is likely to wait for some time.
+func (p *Pacer) held(op event.Op, now time.Time) bool {
+	o := &p.ops[op]
+	return o.failures >= 2 && !o.shared || o.named.Sub(now) > longWait
+}
+
+func (p *Pacer) enter(op event.Op, now time.Time) ticket {
+	o := &p.ops[op]
+	extend(&p.until, now.Add(p.cfg.Spacing))
+	o.probing = o.failures > 0
+	return ticket{o.epoch, o.probing}
+}
+
+// leave takes the result of a call of size rows. A failure that is the fault of
+// its one account says nothing about the operation.
+func (p *Pacer) leave(op event.Op, t ticket, size int, r Result, accountsFault bool, now time.Time) {
+	o := &p.ops[op]
 	if t.probe {
-		p.probing = false
+		o.probing = false
 	}
-	p.hold(now.Add(r.Wait))
+	extend(&p.until, now.Add(r.Wait))
+	extend(&o.named, now.Add(r.OperationWait))
+	extend(&o.until, o.named)
 	switch {
-	case t.epoch != p.epoch:
-		// It started before the latest failure, so it is old news.
+	case t.epoch != o.epoch || accountsFault:
+		// One that started before the latest failure is old news.
 	case r.Failed && r.Class != fbapi.BadData:
-		p.epoch++
-		p.failures++
-		p.class = r.Class
-		if r.Wait == 0 {
-			p.hold(now.Add(p.pause(p.failures)))
-		}
+		p.failed(o, size, r, now)
 	default:
-		p.failures = 0
+		if o.failures = 0; !r.Failed {
+			o.size.succeeded(size)
+		}
 	}
 }
 
-func (p *Pacer) hold(until time.Time) {
-	if until.After(p.until) {
-		p.until = until
+func (p *Pacer) failed(o *operationPace, size int, r Result, now time.Time) {
+	o.epoch++
+	o.failures++
+	o.shared = r.Class == fbapi.Throttled && !r.OperationOnly
+	if r.Class == fbapi.Transient {
+		o.size.failed(size)
+	}
+	switch {
+	case r.Wait > 0 || r.OperationWait > 0:
+	case o.shared:
+		extend(&p.until, now.Add(p.cfg.Pause(o.failures)))
+	case r.Class == fbapi.Setup && r.OperationOnly:
+		extend(&o.until, now.Add(p.cfg.LongPause(o.failures)))
+	default:
+		extend(&o.until, now.Add(p.cfg.Pause(o.failures)))
+	}
+}
+
+func extend(until *time.Time, to time.Time) {
+	if to.After(*until) {
+		*until = to
 	}
 }

@@ -6,14 +6,21 @@ import (
 	"time"
 
 	"connectsync/fbapi"
+	"connectsync/worker/event"
 )
 
 // Result is what a call came back with.
 type Result struct {
 	Failed bool        // the call failed whole
 	Class  fbapi.Class // why, if it failed
-	// Wait holds every further call: the server's Retry-After, or its hint to slow down.
-	Wait     time.Duration
+	// OperationOnly says that the failure does not concern the other operation.
+	OperationOnly bool
+	// Unanswered says that the destination may yet act on the call.
+	Unanswered bool
+	// Wait holds every further call, and OperationWait those of this operation:
+	// the server's Retry-After, or its hint to slow down.
+	Wait, OperationWait time.Duration
+
 	Missing  []string // hashes left out of a good reply
 	Short    bool     // only some of Missing did not arrive, but which is not known
 	Rejected []string // hashes that a good reply names as invalid
@@ -23,60 +30,80 @@ type Result struct {
 func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	m := &t.methods[call.Op]
 	m.inFlight--
-	t.inFlight--
-	t.pacer.leave(call.ticket, r, now)
+	t.calls = slices.DeleteFunc(t.calls, func(c *Call[T]) bool { return c == call })
+	transient := r.Failed && r.Class == fbapi.Transient
+	if transient {
+		m.noteFailure(call.Entries, r.Class)
+	}
+	t.pacer.leave(call.Op, call.ticket, len(call.Entries), r, transient && m.failsAlone(call), now)
 	if r.Short && len(call.Entries) > 1 && slices.ContainsFunc(call.Entries, func(e *Entry[T]) bool { return e.Attempts >= 2 }) {
 		// One row that never arrives would spend the attempts of all that travel with it.
 		r = Result{Failed: true, Class: fbapi.BadData}
 	}
-	if !r.Failed {
-		if !r.Short {
-			m.succeeded(call.number)
-		} else if m.allRefused() {
-			m.probes++
-			m.probeAt = now.Add(t.pacer.pause(m.probes))
-		}
-		t.applyReply(call.Entries, r, now)
-		return
+	if r.Failed {
+		t.applyFailure(m, call, r, now)
+	} else {
+		t.applyReply(m, call, r, now)
 	}
+	t.late.prune(t.OldestCall(now))
+}
 
+// applyFailure spends no attempt, as an outage is nobody's fault.
+func (t *Table[T]) applyFailure(m *method[T], call *Call[T], r Result, now time.Time) {
 	left := make([]*Entry[T], 0, len(call.Entries))
 	for _, e := range call.Entries {
+		if r.Unanswered {
+			t.ExpectLate(call.Op, e.Hash, now)
+		}
 		if e.inFlight = false; e.successor != nil {
 			t.finish(e, Overtaken)
 		} else {
 			left = append(left, e)
 		}
 	}
-	if r.Class == fbapi.BadData {
-		t.refused(m, call, left, now)
-		return
-	}
-	// An outage is nobody's fault, so it spends no attempt. Going to the back
-	// rotates what is probed.
-	for _, e := range left {
-		m.requeue(e)
-	}
-}
-
-func (m *method[T]) requeue(e *Entry[T]) {
-	switch {
-	case e.aloneAt != 0:
-		m.suspects.pushBack(e)
-	case e.pending:
-		m.due.pushBack(e)
+	switch r.Class {
+	case fbapi.BadData:
+		m.noteFailure(call.Entries, r.Class)
+		fallthrough
+	case fbapi.Transient:
+		t.failed(m, call, left, r.Class, now)
 	default:
-		m.fresh.pushBack(e)
+		m.requeue(left...)
 	}
 }
 
-// applyReply applies a good reply.
-func (t *Table[T]) applyReply(entries []*Entry[T], r Result, now time.Time) {
-	missing, rejected := setOf(r.Missing), setOf(r.Rejected)
+// requeue puts entries at the back of their queues, which rotates what is probed.
+func (m *method[T]) requeue(entries ...*Entry[T]) {
 	for _, e := range entries {
-		e.inFlight, e.refusedAt, e.aloneAt = false, 0, 0
 		switch {
-		case !missing[e.Hash] && !rejected[e.Hash]:
+		case e.isolated:
+			m.isolated.pushBack(e)
+		case e.aloneAt != 0:
+			m.suspects.pushBack(e)
+		case e.pending:
+			m.due.pushBack(e)
+		default:
+			m.fresh.pushBack(e)
+		}
+	}
+}
+
+func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Time) {
+	if !r.Short {
+		m.succeeded(call.number)
+		t.otherWorks(1 - call.Op)
+	} else if m.allFailing() {
+		m.probes++
+		m.probeAt = now.Add(t.pacer.cfg.Pause(m.probes))
+	}
+	missing, rejected := setOf(r.Missing), setOf(r.Rejected)
+	for _, e := range call.Entries {
+		e.inFlight, e.suspicion = false, suspicion{}
+		delivered := !missing[e.Hash] && !rejected[e.Hash]
+		switch {
+		case delivered && e.successor == nil && t.mayBeUndone(e, call):
+			t.wait(e, t.LateUntil(1-e.Op, e.Hash))
+		case delivered:
 			t.finish(e, Delivered)
 		case e.successor != nil:
 			t.finish(e, Overtaken)
@@ -88,14 +115,39 @@ func (t *Table[T]) applyReply(entries []*Entry[T], r Result, now time.Time) {
 	}
 }
 
+// mayBeUndone reports whether an unanswered call of the other operation could
+// still land when this one began.
+func (t *Table[T]) mayBeUndone(e *Entry[T], call *Call[T]) bool {
+	return call.started.Before(t.late.latest) && call.started.Before(t.LateUntil(1-e.Op, e.Hash))
+}
+
+// otherWorks tells op's method that a call of the other has succeeded. Its own
+// failures are forgotten if it has nothing left with which to test them.
+func (t *Table[T]) otherWorks(op event.Op) {
+	m := &t.methods[op]
+	if m.otherWorks = true; m.entries == 0 {
+		t.pacer.ops[op].failures = 0
+		m.succeeded(m.lastGood)
+	}
+}
+
+// scheduleRetry spends an attempt.
 func (t *Table[T]) scheduleRetry(e *Entry[T], now time.Time) {
 	if e.Attempts++; e.Attempts >= t.cfg.MaxAttempts {
 		t.listener.GaveUp(e, Exhausted)
 		return
 	}
-	e.Due = now.Add(t.cfg.RetryDelay(e.Attempts))
-	t.markPending(e)
+	t.wait(e, now.Add(t.cfg.RetryDelay(e.Attempts)))
+}
+
+func (t *Table[T]) wait(e *Entry[T], due time.Time) {
+	e.Due = due
 	heap.Push(&t.waiting, e)
+	t.deferEntry(e)
+}
+
+func (t *Table[T]) deferEntry(e *Entry[T]) {
+	t.markPending(e)
 	t.listener.Deferred(e)
 }
 

@@ -21,7 +21,7 @@ const (
 	Overtaken         // by a newer fact that arrived after it
 	Stale             // a newer fact had arrived before it
 	Duplicate         // the table already holds this very event
-	Exhausted         // missing from every reply
+	Exhausted         // not confirmed at any attempt
 	Rejected          // the destination refuses this very account
 )
 
@@ -36,6 +36,8 @@ func (o Outcome) String() string {
 type Listener[T any] interface {
 	// Deferred says that e now waits for another try.
 	Deferred(e *Entry[T])
+	// Isolated says that e makes calls fail while others succeed, and is now sent alone.
+	Isolated(e *Entry[T])
 	// GaveUp says that e will not be sent again. It stays in the table, where a
 	// newer fact can still replace it, until DeadLetterStored is called.
 	GaveUp(e *Entry[T], why Outcome)
@@ -50,6 +52,9 @@ type Config struct {
 	MaxInFlight int
 	MaxPending  int
 	MaxAttempts int
+	// LateWindow is how long after a call has ended without an answer the
+	// destination may still act on it.
+	LateWindow time.Duration
 	// RetryDelay gives the wait after the nth attempt, counted from 1.
 	RetryDelay func(n int) time.Duration
 	// Shuffle has the signature of rand.Shuffle.
@@ -62,17 +67,19 @@ type Table[T any] struct {
 	pacer    *Pacer
 	listener Listener[T]
 
-	entries  map[string]*Entry[T]
-	methods  [2]method[T]
-	waiting  retryHeap[T]
-	pending  int
-	inFlight int
-	turn     event.Op // the method that is asked first for the next call
+	entries    map[string]*Entry[T]
+	methods    [2]method[T]
+	waiting    retryHeap[T]
+	pending    int
+	calls      []*Call[T] // under way, oldest first
+	turn       event.Op   // the method that is asked first for the next call
+	late       lateCalls
+	inputEnded bool
 }
 
 // New returns an empty table. The pacer may outlive it.
 func New[T any](cfg Config, pacer *Pacer, listener Listener[T]) *Table[T] {
-	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}}
+	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}, late: lateCalls{window: cfg.LateWindow}}
 }
 
 // Room returns how many more fresh facts the table wants. Two batches' worth
@@ -94,7 +101,15 @@ func (t *Table[T]) Len() int { return len(t.entries) }
 func (t *Table[T]) Pending() int { return t.pending }
 
 // InFlight returns the number of calls under way.
-func (t *Table[T]) InFlight() int { return t.inFlight }
+func (t *Table[T]) InFlight() int { return len(t.calls) }
+
+// OldestCall returns when the oldest call under way began, or now if there is none.
+func (t *Table[T]) OldestCall(now time.Time) time.Time {
+	if len(t.calls) == 0 {
+		return now
+	}
+	return t.calls[0].started
+}
 
 // Get returns the entry of hash that is, or will next be, sent.
 func (t *Table[T]) Get(hash string) *Entry[T] { return t.entries[hash] }
@@ -159,6 +174,7 @@ func (t *Table[T]) insert(e *Entry[T]) {
 
 func (t *Table[T]) enter(e *Entry[T]) {
 	t.entries[e.Hash] = e
+	t.methods[e.Op].entries++
 	if e.pending {
 		heap.Push(&t.waiting, e)
 		return
@@ -181,6 +197,7 @@ func (t *Table[T]) finish(e *Entry[T], how Outcome) {
 		heap.Remove(&t.waiting, e.heapIndex-1)
 	}
 	delete(t.entries, e.Hash)
+	t.methods[e.Op].entries--
 	t.release(e, how)
 	if next := e.successor; next != nil {
 		e.successor = nil

@@ -11,6 +11,8 @@ import (
 	"connectsync/worker/internal/fact"
 )
 
+const lateWindow = 30 * time.Second
+
 // rig runs a table on a clock of its own, one call at a time.
 type rig struct {
 	*Table[int]
@@ -24,9 +26,9 @@ func newRig(accounts int) *rig {
 	r := &rig{now: time.Unix(1e9, 0)}
 	curve := Curve(250*time.Millisecond, time.Minute)
 	r.Table = New[int](Config{
-		BatchSize: 1000, BatchWait: time.Second, MaxInFlight: 1, MaxPending: 1e6, MaxAttempts: 2,
+		BatchSize: 1000, BatchWait: time.Second, MaxInFlight: 1, MaxPending: 1e6, MaxAttempts: 2, LateWindow: lateWindow,
 		RetryDelay: curve, Shuffle: rand.New(rand.NewPCG(1, 1)).Shuffle,
-	}, NewPacer(curve, 0), r)
+	}, NewPacer(PacerConfig{Pause: curve, LongPause: Curve(250*time.Millisecond, 15*time.Minute)}), r)
 	for id := range accounts {
 		r.offer(id)
 	}
@@ -38,6 +40,7 @@ func (r *rig) offer(id int) {
 }
 
 func (*rig) Deferred(*Entry[int])              {}
+func (*rig) Isolated(*Entry[int])              {}
 func (r *rig) GaveUp(e *Entry[int], _ Outcome) { r.rejected = append(r.rejected, e.Tag) }
 
 func (r *rig) Finished(_ *Entry[int], how Outcome) {
@@ -48,11 +51,17 @@ func (r *rig) Finished(_ *Entry[int], how Outcome) {
 
 // run lets d pass. A call fails with class if fails holds for one of its accounts.
 func (r *rig) run(d time.Duration, class fbapi.Class, fails func(id int) bool) {
+	r.answer(d, func(call *Call[int]) Result {
+		return Result{Failed: slices.ContainsFunc(call.Entries, func(e *Entry[int]) bool { return fails(e.Tag) }), Class: class}
+	})
+}
+
+// answer lets d pass, and answers each call at once.
+func (r *rig) answer(d time.Duration, answer func(*Call[int]) Result) {
 	for end := r.now.Add(d); r.now.Before(end); {
 		if call := r.Next(r.now, false); call != nil {
 			r.calls++
-			failed := slices.ContainsFunc(call.Entries, func(e *Entry[int]) bool { return fails(e.Tag) })
-			r.Complete(call, Result{Failed: failed, Class: class}, r.now)
+			r.Complete(call, answer(call), r.now)
 		} else if r.now = r.Wake(r.now); r.now.IsZero() || r.now.After(end) {
 			r.now = end
 		}
@@ -91,8 +100,8 @@ func TestBadAccountsAreIsolated(t *testing.T) {
 
 func TestLoneBadAccountDoesNotPoseAsAnOutage(t *testing.T) {
 	r, bad := newRig(1), func(id int) bool { return id == 0 }
-	if r.run(time.Hour, fbapi.BadData, bad); r.AllRefused() || len(r.rejected) > 0 {
-		t.Fatalf("allRefused %t, rejected %v", r.AllRefused(), r.rejected)
+	if r.run(time.Hour, fbapi.BadData, bad); r.AllFailing() || len(r.rejected) > 0 {
+		t.Fatalf("all failing %t, rejected %v", r.AllFailing(), r.rejected)
 	}
 	r.offer(1)
 	if r.run(time.Second+time.Millisecond, fbapi.BadData, bad); r.delivered != 1 || !slices.Equal(r.rejected, []int{0}) {

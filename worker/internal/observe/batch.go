@@ -33,7 +33,8 @@ type Batch struct {
 	attempts map[*fact.Fact]trace.Span // in the traces of the sampled events
 	result   batch.Result
 	// unverified is how many more of its deliveries cannot be vouched for.
-	unverified int
+	unverified    int
+	hasUnverified bool
 }
 
 // Sampled is a sampled event in a call.
@@ -98,6 +99,7 @@ func (b *Batch) Call(ctx context.Context, do func(context.Context) (batch.Result
 	start := time.Now()
 	var err error
 	b.result, b.unverified, err = do(ctx)
+	b.hasUnverified = b.unverified > 0
 
 	outcome := "ok"
 	for _, s := range []trace.Span{span, b.span} {

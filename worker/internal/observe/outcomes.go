@@ -44,6 +44,12 @@ func (o *Outcomes) Deferred(f *fact.Fact) {
 	}
 }
 
+// Isolated implements pipeline.Observer.
+func (o *Outcomes) Isolated(f *fact.Fact) {
+	o.t.Log.WarnContext(fact.TraceContext(f.Trace), "one account makes calls fail while others succeed; it is retried alone",
+		"operation", f.Op.String(), "partition", f.Partition.String(), "offset", f.Offset)
+}
+
 // Finished implements pipeline.Observer.
 func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 	m, outcome := &o.t.metrics, how.String()
@@ -59,6 +65,9 @@ func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 			m.unverified[f.Op].Add(1)
 		} else {
 			m.delivered[f.Op].Add(1)
+		}
+		if o.batch.hasUnverified {
+			outcome = "unverified" // any row of the call may be an invalid one
 		}
 	default:
 		m.deadLettered[f.Op].Add(1)

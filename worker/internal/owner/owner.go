@@ -38,6 +38,9 @@ type Owner struct {
 	Pacing      send.Pacing
 	Telemetry   *observe.Telemetry
 	Pipeline    pipeline.Config
+	// SharesBatchWait stretches the batch wait by the share of the lanes that others
+	// own, so that all workers together make as few part-filled calls as one.
+	SharesBatchWait bool
 
 	Group                           string
 	SessionTimeout, ShutdownTimeout time.Duration
@@ -67,7 +70,11 @@ func (o *Owner) Stalled() time.Duration {
 // end of ctx is a shutdown. An error means that no further generation can help.
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
 	store := &kafkaStore{o, &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity}
-	err := newSession(ctx, o, store, lanes).run(ctx, generation)
+	cfg := o.Pipeline
+	if o.SharesBatchWait && len(lanes) > 0 {
+		cfg.Table.BatchWait = cfg.Table.BatchWait * time.Duration(identity.Lanes) / time.Duration(len(lanes))
+	}
+	err := newSession(ctx, o, cfg, store, lanes).run(ctx, generation)
 	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) {
 		o.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
@@ -77,7 +84,7 @@ func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, iden
 
 // DryRun works the lanes from the group's offsets until ctx ends, but stores nothing.
 func (o *Owner) DryRun(ctx context.Context, lanes []layout.Lane) error {
-	return newSession(ctx, o, newDryStore(o.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
+	return newSession(ctx, o, o.Pipeline, newDryStore(o.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
 }
 
 func (o *Owner) positions(ctx context.Context, partitions ...fact.Partition) (positions []kafkaio.Position, err error) {

@@ -38,10 +38,10 @@ type ownedLane struct {
 	committed pipeline.Cut
 }
 
-func newSession(ctx context.Context, o *Owner, store store, lanes []layout.Lane) *session {
+func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store, lanes []layout.Lane) *session {
 	outcomes := o.Telemetry.Outcomes()
 	s := &session{
-		Owner: o, store: store, pipe: pipeline.New(o.Pipeline, o.Pacing.Pacer, outcomes),
+		Owner: o, store: store, pipe: pipeline.New(cfg, o.Pacing.Pacer, outcomes),
 		full: o.Telemetry.Pauses.New(), fetches: make(chan struct{}, 3),
 	}
 	s.loop = send.NewLoop(context.WithoutCancel(ctx), send.Config[pipeline.Tag]{
@@ -143,5 +143,9 @@ func (s *session) report(now time.Time) {
 		s.full.Clear()
 	}
 	// A call that outlives its timeout is a stall, like a loop that stops.
-	s.heartbeat.Store(new(s.loop.AliveAt(now)))
+	alive := table.OldestCall(now).Add(s.Sender.Timeout)
+	if alive.After(now) {
+		alive = now
+	}
+	s.heartbeat.Store(&alive)
 }

@@ -32,6 +32,8 @@ type Tag struct {
 type Observer interface {
 	// Deferred says that f waits for a retry.
 	Deferred(f *fact.Fact)
+	// Isolated says that f makes calls fail, and is now sent alone.
+	Isolated(f *fact.Fact)
 	// Finished says how f left the table.
 	Finished(f *fact.Fact, how batch.Outcome)
 }
@@ -71,6 +73,7 @@ const mergeTurn = 128
 // Admit moves buffered events into the table while it has room.
 func (p *Pipeline) Admit(now time.Time) {
 	for idle := 0; idle < len(p.lanes); {
+		p.Table.Park(now)
 		room := p.Table.Room()
 		if room == 0 {
 			return
@@ -116,12 +119,17 @@ func (l listener) Deferred(e *Entry) {
 	l.observer.Deferred(&e.Fact)
 }
 
+func (l listener) Isolated(e *Entry) { l.observer.Isolated(&e.Fact) }
+
 func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 	letter := &deadletter.Letter{Fact: e.Fact, Attempts: e.Attempts}
-	if why == batch.Exhausted {
-		letter.Reason, letter.Detail = deadletter.Exhausted, "missing from the reply at every attempt"
-	} else {
+	switch {
+	case why == batch.Rejected:
 		letter.Reason, letter.Detail = deadletter.Rejected, "the destination refuses this account as invalid"
+	case e.Isolated():
+		letter.Reason, letter.Detail = deadletter.Exhausted, "its call failed at every attempt, while other calls succeeded"
+	default:
+		letter.Reason, letter.Detail = deadletter.Exhausted, "missing from the reply at every attempt"
 	}
 	l.setAside(letter, func() { l.Table.DeadLetterStored(e, why) })
 }

@@ -36,6 +36,7 @@ type ownedLane struct {
 type unobserved struct{}
 
 func (unobserved) Deferred(*fact.Fact)                {}
+func (unobserved) Isolated(*fact.Fact)                {}
 func (unobserved) Finished(*fact.Fact, batch.Outcome) {}
 
 func newOwner(w *world) *owner {
@@ -47,7 +48,7 @@ func newOwner(w *world) *owner {
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
 			MaxPending: pick(w.rng, 3, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle,
 		},
-	}, batch.NewPacer(delay, 0), unobserved{})
+	}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
 	for _, log := range w.lanes {
 		l := &ownedLane{log: log, start: log.committed, marker: -1, read: log.committed.Journal}
 		for _, committed := range l.start.Events {

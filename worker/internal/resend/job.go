@@ -40,9 +40,9 @@ type Done struct {
 // Resender is what all jobs share.
 type Resender struct {
 	Stream
-	Table    batch.Config
-	NewPacer func() *batch.Pacer
-	Sender   *send.Sender
+	Table  batch.Config
+	Pacer  batch.PacerConfig
+	Sender *send.Sender
 }
 
 // Failure says why a request with this outcome was not delivered, or is empty.
@@ -107,7 +107,7 @@ func (r *Resender) Run(ctx context.Context, j Job) error {
 			return err
 		}
 	}
-	pacing := r.Sender.NewPacing(r.NewPacer())
+	pacing := r.Sender.NewPacing(r.Pacer)
 	defer pacing.Close()
 	job := &run{Job: j, outcomes: r.Telemetry.Outcomes()}
 	job.table = batch.New[tag](r.Table, pacing.Pacer, job)
@@ -186,7 +186,7 @@ func (r *run) offer(f *fact.Fact, t tag, now time.Time) {
 // verify finishes what was sent and has not changed since, and offers the rest again.
 func (r *run) verify(ctx context.Context) error {
 	if r.exhausted() {
-		r.table.RejectSuspects()
+		r.table.EndInput()
 		r.finishGivenUp()
 	}
 	if r.History != nil && len(r.sent) > 0 {
@@ -216,6 +216,8 @@ func (r *run) finishGivenUp() {
 }
 
 func (r *run) Deferred(e *batch.Entry[tag]) { r.outcomes.Deferred(&e.Fact) }
+
+func (r *run) Isolated(e *batch.Entry[tag]) { r.outcomes.Isolated(&e.Fact) }
 
 func (r *run) GaveUp(e *batch.Entry[tag], why batch.Outcome) {
 	r.givenUp = append(r.givenUp, givenUp{e, why})

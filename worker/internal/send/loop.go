@@ -44,14 +44,13 @@ type Loop[T any] struct {
 	stop       context.CancelFunc
 	goroutines sync.WaitGroup
 	inbox      chan func()
-	calls      map[*batch.Call[T]]time.Time // by start
 	refusals   *observe.Pause
 	err        error
 }
 
 // NewLoop returns a loop that ends at once, cutting its calls off, when ctx does.
 func NewLoop[T any](ctx context.Context, cfg Config[T]) *Loop[T] {
-	l := &Loop[T]{Config: cfg, inbox: make(chan func()), calls: map[*batch.Call[T]]time.Time{}, refusals: cfg.Sender.Telemetry.Pauses.New()}
+	l := &Loop[T]{Config: cfg, inbox: make(chan func()), refusals: cfg.Sender.Telemetry.Pauses.New()}
 	l.Context, l.stop = context.WithCancel(ctx)
 	return l
 }
@@ -100,7 +99,6 @@ func (l *Loop[T]) StartCall(now time.Time, flush bool) bool {
 	if call == nil {
 		return false
 	}
-	l.calls[call] = now
 	l.goroutines.Go(func() {
 		a := do(l.Context, l.Sender, call)
 		if l.Ended != nil {
@@ -115,22 +113,11 @@ func (l *Loop[T]) StartCall(now time.Time, flush bool) bool {
 
 func (l *Loop[T]) apply(call *batch.Call[T], a answer) {
 	defer a.trace.End()
-	delete(l.calls, call)
 	l.Outcomes.Apply(a.trace, func() { l.Table.Complete(call, a.result, time.Now()) })
-	l.reportPauses(a)
+	l.reportPauses(call.Op, a)
 	if l.Applied != nil {
 		l.Applied(a.trace)
 	}
-}
-
-// AliveAt returns now or, if a call has outlived its timeout, when it did.
-func (l *Loop[T]) AliveAt(now time.Time) time.Time {
-	for _, started := range l.calls {
-		if overdue := started.Add(l.Sender.Timeout); overdue.Before(now) {
-			now = overdue
-		}
-	}
-	return now
 }
 
 // Go runs I/O on a goroutine of its own. An error ends the loop.

@@ -4,34 +4,41 @@ import (
 	"context"
 
 	"connectsync/fbapi"
+	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/observe"
 )
 
-// Pacing is a pacer and the pause that reports its outage. Both may outlast a loop.
+// Pacing is a pacer and the pauses that report its outages. They may outlast a loop.
 type Pacing struct {
 	*batch.Pacer
-	outage *observe.Pause
+	outages [2]*observe.Pause // by operation
 }
 
 // NewPacing returns a pacing with no outage.
-func (s *Sender) NewPacing(pacer *batch.Pacer) Pacing {
-	return Pacing{pacer, s.Telemetry.Pauses.New()}
+func (s *Sender) NewPacing(cfg batch.PacerConfig) Pacing {
+	return Pacing{batch.NewPacer(cfg), [2]*observe.Pause{s.Telemetry.Pauses.New(), s.Telemetry.Pauses.New()}}
 }
 
-// Close stops reporting the outage.
-func (p Pacing) Close() { p.outage.Drop() }
+// Close stops reporting the outages.
+func (p Pacing) Close() {
+	for _, outage := range p.outages {
+		outage.Drop()
+	}
+}
 
-// reportPauses says what holds calls up after a.
-func (l *Loop[T]) reportPauses(a answer) {
+// reportPauses says what holds calls up after one of op has ended.
+func (l *Loop[T]) reportPauses(op event.Op, a answer) {
 	ctx := a.trace.Context(context.Background())
 	refused := a.err != nil && a.result.Class == fbapi.BadData
-	if !l.Pacing.Failing() {
-		l.Pacing.outage.Clear()
-	} else if a.err != nil && !refused {
-		l.Pacing.outage.Set(ctx, a.result.Class.String(), a.err.Error())
+	for other, outage := range l.Pacing.outages {
+		if !l.Pacing.Failing(event.Op(other)) {
+			outage.Clear()
+		} else if event.Op(other) == op && a.err != nil && !refused {
+			outage.Set(ctx, a.result.Class.String(), op.String()+": "+a.err.Error())
+		}
 	}
-	if !l.Table.AllRefused() {
+	if !l.Table.AllFailing() {
 		l.refusals.Clear()
 	} else if refused {
 		l.refusals.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+a.err.Error())

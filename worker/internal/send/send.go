@@ -5,6 +5,7 @@ package send
 import (
 	"context"
 	"errors"
+	"net/http"
 	"time"
 
 	"connectsync/fbapi"
@@ -50,14 +51,28 @@ func do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) answer {
 		if err != nil {
 			return failure(err), 0, err
 		}
-		return batch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait}, r.Unverified, nil
+		return batch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait, OperationWait: r.OperationWait}, r.Unverified, nil
 	})
 	return a
 }
 
 func failure(err error) batch.Result {
-	if apiErr, ok := errors.AsType[*fbapi.Error](err); ok {
-		return batch.Result{Failed: true, Class: apiErr.Class, Wait: apiErr.RetryAfter}
+	apiErr, ok := errors.AsType[*fbapi.Error](err)
+	if !ok {
+		return batch.Result{Failed: true, Class: fbapi.Transient, Unanswered: true}
 	}
-	return batch.Result{Failed: true, Class: fbapi.Transient}
+	r := batch.Result{Failed: true, Class: apiErr.Class, OperationOnly: apiErr.OperationOnly}
+	if r.OperationOnly {
+		r.OperationWait = apiErr.RetryAfter
+	} else {
+		r.Wait = apiErr.RetryAfter
+	}
+	// A gateway that gives up on the server behind it does not speak for that server.
+	switch apiErr.HTTPStatus {
+	case 0, http.StatusRequestTimeout, http.StatusBadGateway, http.StatusGatewayTimeout:
+		r.Unanswered = apiErr.Class == fbapi.Transient
+	default:
+		r.Unanswered = errors.Is(err, context.DeadlineExceeded) // the reply had only begun
+	}
+	return r
 }
