@@ -9,12 +9,14 @@ import (
 	"syscall"
 
 	"connectsync/cmd/internal/cli"
+	"connectsync/cmd/internal/memory"
 )
 
 // version is set by the linker: -X main.version=...
 var version string
 
 func main() {
+	memory.Tune(os.Getenv)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	os.Exit(cli.Main(ctx, cli.Process{
