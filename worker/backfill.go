@@ -17,11 +17,13 @@ type (
 	// GapError says that events which could be later than what is to be sent may
 	// have left Kafka.
 	GapError = resend.GapError
+	// UnreadableError says that later events which may be removals cannot be read.
+	UnreadableError = resend.UnreadableError
 )
 
 // Backfill sends the rows with the worker's retry and outage behaviour, keeping
 // retries in memory. With brokers, it never undoes a later event, provided that
 // an interrupted run is resumed; without, it cannot check.
 func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
-	return backfill.Run(ctx, w.resender, b, !w.noBrokers)
+	return backfill.Backfiller{Resender: w.resender, Topics: w.topics, Offline: w.noBrokers}.Run(ctx, b)
 }

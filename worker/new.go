@@ -75,8 +75,11 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		LateWindow: cmp.Or(cfg.LateCallWindow, max(cfg.CallTimeout, 30*time.Second)),
 	}
 	resender := &resend.Resender{
-		Stream: resend.Stream{Kafka: kafka, Topics: cfg.Topics, Format: format, Standard: standard, Telemetry: telemetry},
-		Table:  table, Pacer: cfg.pacer(), Sender: sender,
+		Stream: resend.Stream{
+			Kafka: kafka, Topics: cfg.Topics, Letters: letters, Group: cfg.Group, Destination: name,
+			Scheme: info.Scheme, Format: format, Standard: standard, Telemetry: telemetry,
+		},
+		Table: table, Pacer: cfg.pacer(), Sender: sender,
 	}
 	repairer := repair.New(resender)
 	return &Worker{

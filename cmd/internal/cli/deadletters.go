@@ -163,5 +163,7 @@ is not listed or sent again. It exits 3 if some remain dead letters.`,
 	addFilter(cmd, &replay.Filter)
 	cmd.Flags().BoolVar(&replay.DryRun, "dry-run", false, "print what would be sent; do not call or record anything")
 	cmd.Flags().BoolVar(&replay.AllowGap, "allow-gap", false, "go on although retention may have removed later events")
+	cmd.Flags().BoolVar(&replay.AllowUnreadable, "allow-unreadable", false, "resend a signup although a later record that names its user cannot be read")
+	cmd.Flags().BoolVar(&replay.DiscardSkipped, "discard-skipped", false, "give up the letters that these settings skip")
 	return cmd
 }

@@ -4,11 +4,12 @@ package backfill
 import (
 	"context"
 	"iter"
-	"math"
 	"time"
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/layout"
+	"connectsync/worker/internal/removal"
 	"connectsync/worker/internal/resend"
 )
 
@@ -33,25 +34,42 @@ type Options struct {
 	// Rows runs on a goroutine of its own, which the backfill does not wait for if ctx ends.
 	Rows iter.Seq[Row]
 	Op   event.Op
-	// AsOf is when the export was made. With the zero time, every event counts as later.
+	// AsOf is when the export was made. With the zero time, a removal is dated
+	// now, and every event counts as later than a signup.
 	AsOf time.Time
 	// AllowGap goes on although retention has removed events since AsOf.
 	AllowGap bool
+	// AllowUnreadable goes on although later events that may be removals cannot be read.
+	AllowUnreadable bool
 	// Done hears of finished rows, in no order, at least twice a second while
 	// Kafka answers. Progress may be recorded up to the first unfinished row.
 	// An error ends the backfill.
 	Done func([]Result) error
 }
 
-// Run sends the rows. Unless it can check the stream, it sends them as they are.
-func Run(ctx context.Context, r *resend.Resender, b Options, checkStream bool) error {
-	var history *resend.History
-	if checkStream {
-		var err error
-		if history, err = r.Since(ctx, b.AsOf); err != nil {
-			return err
+// Backfiller sends exports for one group.
+type Backfiller struct {
+	*resend.Resender
+	Topics *layout.Topics
+	// Offline says that there is no Kafka, so the rows are sent as they are.
+	Offline bool
+}
+
+// Run sends the rows.
+func (r Backfiller) Run(ctx context.Context, b Options) error {
+	job := resend.Job{Done: func(done []resend.Done) error {
+		results := make([]Result, len(done))
+		for i, d := range done {
+			results[i] = Result(d)
 		}
-		if err := history.CheckGaps(b.AllowGap); err != nil {
+		return b.Done(results)
+	}}
+	datedNow := b.Op == event.Unregister && b.AsOf.IsZero()
+	if datedNow {
+		b.AsOf = time.Now()
+	}
+	if !r.Offline {
+		if err := r.watchStream(ctx, b, datedNow, &job); err != nil {
 			return err
 		}
 	}
@@ -59,21 +77,33 @@ func Run(ctx context.Context, r *resend.Resender, b Options, checkStream bool) e
 	defer cancel()
 	requests := make(chan []resend.Request, 2)
 	go feedRows(ctx, b, r.Format, requests)
-	return r.Run(ctx, resend.Job{History: history, Requests: requests, Done: func(done []resend.Done) error {
-		results := make([]Result, len(done))
-		for i, d := range done {
-			results[i] = Result{d.ID, d.Overridden, r.Failure(d.Outcome)}
-		}
-		return b.Done(results)
-	}})
+	job.Requests = requests
+	return r.Resender.Run(ctx, job)
+}
+
+// watchStream keeps the job from undoing a later event, and the worker from undoing the job.
+func (r Backfiller) watchStream(ctx context.Context, b Options, datedNow bool, job *resend.Job) (err error) {
+	if datedNow {
+		job.History, err = r.FromNow(ctx)
+	} else {
+		job.History, err = r.Since(ctx, b.AsOf)
+	}
+	if err == nil {
+		err = job.History.CheckGaps(b.AllowGap)
+	}
+	switch {
+	case err != nil:
+	case b.Op == event.Unregister:
+		job.Removed, err = removal.Start(ctx, r.Resender, r.Topics)
+	case !b.AllowUnreadable:
+		job.Check = job.History.Unreadable
+	}
+	return err
 }
 
 func feedRows(ctx context.Context, b Options, format *event.Format, requests chan<- []resend.Request) {
 	const group = 500
-	asOf := int64(math.MinInt64)
-	if !b.AsOf.IsZero() {
-		asOf = b.AsOf.UnixNano()
-	}
+	asOf := resend.Nanos(b.AsOf)
 	batch := make([]resend.Request, 0, group)
 	flush := func() bool {
 		select {

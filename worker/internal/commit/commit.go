@@ -12,7 +12,7 @@ const segmentSize = 256
 type segment struct {
 	size  int
 	holds int
-	end   []int64 // each partition's offset after the run
+	end   []Position // each partition's position after the run
 }
 
 // Hold keeps the commit behind a record until it is released. The zero Hold
@@ -29,19 +29,19 @@ func (h *Hold) Release() {
 
 // Tracker follows one lane.
 type Tracker struct {
-	merged  func() []int64
+	merged  func() []Position
 	ended   []*segment
 	current *segment
 	// candidate is a prefix with no holds. It becomes safe once the journal is
 	// confirmed up to candidateSeq, which covers whatever released them.
-	candidate    []int64
+	candidate    []Position
 	candidateSeq int64
-	safe         []int64
+	safe         []Position
 }
 
 // NewTracker starts at the present result of merged, which gives each
-// partition's offset after the last record merged.
-func NewTracker(merged func() []int64) *Tracker {
+// partition's position after the last record merged.
+func NewTracker(merged func() []Position) *Tracker {
 	return &Tracker{merged: merged, current: new(segment), safe: merged()}
 }
 
@@ -64,9 +64,9 @@ func (t *Tracker) endSegment() {
 	t.current = new(segment)
 }
 
-// Safe returns the furthest offsets that may be committed, given how many
+// Safe returns the furthest positions that may be committed, given how many
 // journal records have been issued and how many of them are confirmed.
-func (t *Tracker) Safe(issued, confirmed int64) []int64 {
+func (t *Tracker) Safe(issued, confirmed int64) []Position {
 	t.endSegment()
 	t.joinReleased()
 	t.confirmCandidate(confirmed)

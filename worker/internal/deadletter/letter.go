@@ -3,11 +3,12 @@
 package deadletter
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 
-	json "github.com/goccy/go-json"
+	"github.com/go-faster/jx"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
@@ -39,14 +40,14 @@ type Letter struct {
 }
 
 type letterJSON struct {
-	Version     int           `json:"v"`
-	Reason      string        `json:"reason"`
-	Detail      string        `json:"detail"`
-	Destination string        `json:"destination"`
-	Attempts    int           `json:"attempts,omitempty"`
-	Source      record.Source `json:"source"`
-	Key         []byte        `json:"key,omitempty"`
-	Truncated   bool          `json:"truncated,omitempty"`
+	Version     int             `json:"v"`
+	Reason      string          `json:"reason"`
+	Detail      string          `json:"detail"`
+	Destination string          `json:"destination"`
+	Attempts    int             `json:"attempts,omitempty"`
+	Source      json.RawMessage `json:"source"`
+	Key         []byte          `json:"key,omitempty"`
+	Truncated   bool            `json:"truncated,omitempty"`
 }
 
 // ID is the letter's Kafka key. It is the same for every copy of a letter,
@@ -61,9 +62,11 @@ func (d *Letter) ID() string {
 
 // Encode returns the letter as a Kafka record.
 func (d *Letter) Encode() (record.Message, error) {
+	var source, change jx.Encoder
+	record.WriteSource(&source, &d.Fact)
 	about, err := json.Marshal(letterJSON{
 		Version: record.Version, Reason: d.Reason, Detail: d.Detail, Destination: d.Destination,
-		Attempts: d.Attempts, Source: record.SourceOf(&d.Fact), Key: d.Original.Key, Truncated: d.Truncated,
+		Attempts: d.Attempts, Source: source.Bytes(), Key: d.Original.Key, Truncated: d.Truncated,
 	})
 	if err != nil {
 		return record.Message{}, err
@@ -74,9 +77,10 @@ func (d *Letter) Encode() (record.Message, error) {
 		Headers: append(slices.Clip(d.Original.Headers), event.Header{Key: letterHeader, Value: about}),
 	}
 	if d.Reason != Unreadable {
-		m.Value, err = json.Marshal(record.ChangeOf(&d.Fact))
+		record.WriteChange(&change, &d.Fact)
+		m.Value = change.Bytes()
 	}
-	return m, err
+	return m, nil
 }
 
 // Truncate drops about half of the original, and reports whether there was any to drop.
@@ -115,14 +119,13 @@ func Decode(m record.Message) (Letter, error) {
 		Attempts: in.Attempts, Truncated: in.Truncated,
 	}
 	if in.Reason == Unreadable {
-		d.Fact, d.Original = in.Source.Fact(), record.Message{Key: in.Key, Value: m.Value, Headers: m.Headers[:last]}
+		d.Original = record.Message{Key: in.Key, Value: m.Value, Headers: m.Headers[:last]}
+		if record.ReadSource(jx.DecodeBytes(in.Source), &d.Fact) != nil {
+			return Letter{}, errors.New("its source is not the expected JSON")
+		}
 		return d, nil
 	}
-	var c record.Change
-	if json.Unmarshal(m.Value, &c) != nil {
-		return Letter{}, errors.New("its value is not the expected JSON")
-	}
 	var err error
-	d.Fact, err = c.Fact()
+	d.Fact, err = record.ReadChange(jx.DecodeBytes(m.Value))
 	return d, err
 }

@@ -1,6 +1,7 @@
 package deadletter
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -36,5 +37,20 @@ func TestDeadLettersOfVersion1(t *testing.T) {
 		if diff := cmp.Diff(stored, encoded); err != nil || diff != "" {
 			t.Errorf("%s is written otherwise: %v\n%s", want.Reason, err, diff)
 		}
+	}
+}
+
+func TestRemovalNoteOfVersion1(t *testing.T) {
+	const stored = "v1/removed/1767607200000000000/f190/audiences:77"
+	m := Removal{"f190", recordtest.Ten}.encode("audiences:77")
+	got, destination, err := decodeNote([]byte(stored))
+	if string(m.Key) != stored || !isNote(m) || err != nil || got.Hash != "f190" || !got.AsOf.Equal(recordtest.Ten) || destination != "audiences:77" {
+		t.Errorf("it is written as %s, and read as %v for %s (%v)", m.Key, got, destination, err)
+	}
+	if _, _, err := decodeNote([]byte("v2/removed/anything")); !errors.Is(err, record.ErrNewer) {
+		t.Errorf("a later version gives %v", err)
+	}
+	if isNote(receipt("removed/0/1/2")) {
+		t.Error("the receipt of a letter is taken for a note")
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"time"
 
 	"connectsync/worker/internal/fact"
@@ -19,8 +20,8 @@ type Topic struct {
 	Log   *slog.Logger
 }
 
-// partition is the only one written to: letters are few, and are read whole.
-func (t Topic) partition() fact.Partition { return fact.PartitionOf(t.Name, 0) }
+// Partition is the only one written to: letters are few, and are read whole.
+func (t Topic) Partition() fact.Partition { return fact.PartitionOf(t.Name, 0) }
 
 // Append stores letters, cutting any that is too large. It tries until ctx
 // ends, telling report of each failure.
@@ -31,7 +32,7 @@ func (t Topic) Append(ctx context.Context, letters []*Letter, report func(error)
 			return err
 		}
 	}
-	_, err = t.Kafka.AppendFitting(ctx, t.partition(), messages, report, func(i int) bool {
+	_, err = t.Kafka.AppendFitting(ctx, t.Partition(), messages, report, func(i int) bool {
 		if !letters[i].Truncate() {
 			return false
 		}
@@ -48,7 +49,7 @@ func (t Topic) AppendReceipts(ctx context.Context, ids []string, report func(err
 	for i, id := range ids {
 		receipts[i] = receipt(id)
 	}
-	_, err := t.Kafka.Append(ctx, t.partition(), receipts, report)
+	_, err := t.Kafka.Append(ctx, t.Partition(), receipts, report)
 	return err
 }
 
@@ -64,10 +65,12 @@ type Stored struct {
 // been replayed. It reads the topic twice, as a letter's receipt comes after it
 // and letters are too large to hold.
 func (t Topic) Scan(ctx context.Context, filter Filter, visit func(*Stored) error) error {
-	hidden := map[string]bool{}
+	// A receipt hides only the letters before it. The same event is set aside
+	// again, with the same ID, when the group's offsets are reset.
+	hiddenBefore := map[string]int64{}
 	err := t.Kafka.ScanTopic(ctx, t.Name, func(_ fact.Partition, r *kafkaio.Record) error {
-		if isReceipt(r.Message) {
-			hidden[string(r.Key)] = true
+		if isReceipt(r.Message) && !isNote(r.Message) {
+			hiddenBefore[string(r.Key)] = r.Offset
 		}
 		return nil
 	})
@@ -75,7 +78,7 @@ func (t Topic) Scan(ctx context.Context, filter Filter, visit func(*Stored) erro
 		return err
 	}
 	return t.Kafka.ScanTopic(ctx, t.Name, func(p fact.Partition, r *kafkaio.Record) error {
-		if isReceipt(r.Message) || hidden[string(r.Key)] {
+		if isReceipt(r.Message) || r.Offset < hiddenBefore[string(r.Key)] {
 			return nil
 		}
 		letter, err := Decode(r.Message)
@@ -87,7 +90,7 @@ func (t Topic) Scan(ctx context.Context, filter Filter, visit func(*Stored) erro
 			return nil
 		}
 		if stored := (Stored{letter, string(r.Key), r.Time.UTC()}); filter.matches(&stored) {
-			hidden[stored.Key] = true // a crash can leave a second copy
+			hiddenBefore[stored.Key] = math.MaxInt64 // a crash can leave a second copy
 			return visit(&stored)
 		}
 		return nil

@@ -4,6 +4,7 @@ package fact
 import (
 	"cmp"
 	"fmt"
+	"time"
 	"unique"
 
 	"connectsync/worker/event"
@@ -66,3 +67,7 @@ func (f *Fact) SameEvent(other *Fact) bool {
 	return f.Partition == other.Partition && f.Offset == other.Offset &&
 		f.Published == other.Published && f.Op == other.Op
 }
+
+// Latest returns the last moment at which f can have happened: the end of the
+// millisecond in which its record was published.
+func (f *Fact) Latest() int64 { return f.Published + int64(time.Millisecond) - 1 }

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	json "github.com/goccy/go-json"
+	"github.com/go-faster/jx"
 
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
@@ -16,7 +16,8 @@ type Kind string
 
 // The kinds of retry record.
 const (
-	// Marker reserves an offset, which becomes its writer's stamp. It changes nothing.
+	// Marker reserves an offset, which becomes its writer's stamp. It changes
+	// nothing, unless it carries a command's request.
 	Marker Kind = "marker"
 	// Claim is an owner's first stamped record. It fences all earlier owners.
 	Claim Kind = "claim"
@@ -63,58 +64,88 @@ type Record struct {
 	Owner int64 // the offset of its writer's marker
 	Seq   int64 // counts its owner's records from 1
 
-	Fact    fact.Fact // whole for Open; only the hash for Closed
+	Fact    fact.Fact // whole for Open and a request; only the hash for Closed
 	Attempt int
 	Due     time.Time
 	Outcome string // for Closed
 }
 
-type recordJSON struct {
-	Version     int            `json:"v"`
-	Kind        Kind           `json:"kind"`
-	Group       string         `json:"group"`
-	Destination string         `json:"destination"`
-	Lanes       int            `json:"lanes"`
-	Owner       int64          `json:"owner"`
-	Seq         int64          `json:"seq"`
-	Change      *record.Change `json:"change,omitempty"`
-	Attempt     int            `json:"attempt,omitempty"`
-	Due         *time.Time     `json:"due,omitempty"`
-	Hash        string         `json:"hash,omitempty"`
-	Outcome     string         `json:"outcome,omitempty"`
-}
-
-// Encode returns the record's value.
-func (r *Record) Encode(id Identity) ([]byte, error) {
-	out := recordJSON{
-		Version: record.Version, Kind: r.Kind, Owner: r.Owner, Seq: r.Seq,
-		Group: id.Group, Destination: id.Destination, Lanes: id.Lanes,
+// Encode appends the record's value to e.
+func (r *Record) Encode(e *jx.Encoder, id Identity) {
+	e.ObjStart()
+	record.WriteInt(e, "v", record.Version)
+	record.WriteText(e, "kind", string(r.Kind))
+	record.WriteText(e, "group", id.Group)
+	record.WriteText(e, "destination", id.Destination)
+	record.WriteInt(e, "lanes", id.Lanes)
+	record.WriteInt(e, "owner", r.Owner)
+	record.WriteInt(e, "seq", r.Seq)
+	if r.Kind == Open || r.IsRequest() {
+		e.FieldStart("change")
+		record.WriteChange(e, &r.Fact)
 	}
 	switch r.Kind {
 	case Open:
-		out.Change, out.Attempt, out.Due = record.ChangeOf(&r.Fact), r.Attempt, new(r.Due.UTC())
+		if r.Attempt != 0 {
+			record.WriteInt(e, "attempt", r.Attempt)
+		}
+		e.FieldStart("due")
+		record.WriteTime(e, r.Due)
 	case Closed:
-		out.Hash, out.Outcome = r.Fact.Hash, r.Outcome
+		record.WriteText(e, "hash", r.Fact.Hash)
+		record.WriteText(e, "outcome", r.Outcome)
 	}
-	return json.Marshal(&out)
+	e.ObjEnd()
 }
 
 // Decode reads a record's value. Its errors never quote the value.
-func Decode(value []byte) (Record, Identity, error) {
-	var in recordJSON
-	if err := record.Decode(value, &in, &in.Version); err != nil {
+func Decode(value []byte) (r Record, id Identity, err error) {
+	var version int
+	var hasChange, hasDue bool
+	d := jx.GetDecoder()
+	defer jx.PutDecoder(d)
+	d.ResetBytes(value)
+	err = d.ObjBytes(func(d *jx.Decoder, key []byte) (err error) {
+		switch string(key) {
+		case "v":
+			version, err = d.Int()
+		case "kind":
+			var kind string
+			kind, err = d.Str()
+			r.Kind = Kind(kind)
+		case "group":
+			id.Group, err = d.Str()
+		case "destination":
+			id.Destination, err = d.Str()
+		case "lanes":
+			id.Lanes, err = d.Int()
+		case "owner":
+			r.Owner, err = d.Int64()
+		case "seq":
+			r.Seq, err = d.Int64()
+		case "change":
+			r.Fact, err = record.ReadChange(d)
+			hasChange = true
+		case "attempt":
+			r.Attempt, err = d.Int()
+			r.Attempt = max(r.Attempt, 0)
+		case "due":
+			r.Due, err = record.ReadTime(d)
+			hasDue = true
+		case "hash":
+			r.Fact.Hash, err = d.Str()
+		case "outcome":
+			r.Outcome, err = d.Str()
+		default:
+			err = d.Skip()
+		}
+		return err
+	})
+	if err = record.Check(value, version, err); err != nil {
 		return Record{}, Identity{}, err
 	}
-	r := Record{Kind: in.Kind, Owner: in.Owner, Seq: in.Seq}
-	var err error
-	switch {
-	case in.Kind == Open && in.Due != nil:
-		r.Attempt, r.Due = max(in.Attempt, 0), *in.Due
-		r.Fact, err = in.Change.Fact()
-	case in.Kind == Closed && in.Hash != "":
-		r.Fact.Hash, r.Outcome = in.Hash, in.Outcome
-	case in.Kind != Marker && in.Kind != Claim:
-		err = errors.New("unknown kind, or a field is missing")
+	if r.Kind == Marker || r.Kind == Claim || r.Kind == Open && hasChange && hasDue || r.Kind == Closed && r.Fact.Hash != "" {
+		return r, id, nil
 	}
-	return r, Identity{in.Group, in.Destination, in.Lanes}, err
+	return r, id, errors.New("unknown kind, or a field is missing")
 }

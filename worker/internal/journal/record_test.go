@@ -5,14 +5,34 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-faster/jx"
 	"github.com/google/go-cmp/cmp"
 
 	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/record"
 	"connectsync/worker/internal/record/recordtest"
 )
 
 var identity = Identity{"connectsync", "audiences:77", 6}
+
+func encode(r *Record, id Identity) []byte {
+	var e jx.Encoder
+	r.Encode(&e, id)
+	return e.Bytes()
+}
+
+func TestRequestOfVersion1(t *testing.T) {
+	line := recordtest.Golden(t, "request-v1.jsonl", "\n")[0]
+	want := NewRequest("f190", recordtest.Ten.UnixNano(), recordtest.Mary.Partition, 12)
+	got, _, err := Decode([]byte(line))
+	if diff := cmp.Diff(want, got, recordtest.ByValue); err != nil || diff != "" || !got.IsRequest() {
+		t.Errorf("%v\n%s", err, diff)
+	}
+	if encoded := encode(&want, identity); string(encoded) != line {
+		t.Errorf("it is written as %s", encoded)
+	}
+}
 
 func TestRetryRecordsOfVersion1(t *testing.T) {
 	lines := recordtest.Golden(t, "retry-v1.jsonl", "\n")
@@ -26,16 +46,20 @@ func TestRetryRecordsOfVersion1(t *testing.T) {
 		if diff := cmp.Diff(want, got, recordtest.ByValue); err != nil || id != identity || diff != "" {
 			t.Errorf("%s: %v %v\n%s", want.Kind, id, err, diff)
 		}
-		if encoded, err := want.Encode(identity); err != nil || string(encoded) != lines[i] {
-			t.Errorf("%s is written as %s (%v)", want.Kind, encoded, err)
+		if encoded := encode(&want, identity); string(encoded) != lines[i] {
+			t.Errorf("%s is written as %s", want.Kind, encoded)
 		}
 	}
 }
 
 func TestCommitMetadataOfVersion1(t *testing.T) {
 	const stored = `{"v":1,"owner":40,"seq":3}`
-	if fence, err := ParseFence(stored); err != nil || fence != (Fence{40, 3}) || fence.Metadata() != stored {
-		t.Errorf("got %v, %v", fence, err)
+	const drained = `{"v":1,"owner":40,"seq":3,"drained_at":44}`
+	for metadata, want := range map[string]Cut{stored: {7, Fence{40, 3}, 0}, drained: {7, Fence{40, 3}, 44}} {
+		commit := kafkaio.Commit{Offset: 7, Metadata: metadata}
+		if cut, err := ParseCut(commit); err != nil || cut != want || cut.Commit() != commit {
+			t.Errorf("got %v, %v", cut, err)
+		}
 	}
 }
 
@@ -56,10 +80,10 @@ func FuzzDecodeRetry(f *testing.F) {
 		if err != nil {
 			return
 		}
-		encoded, err := first.Encode(id)
-		if err != nil {
-			return // a due time beyond the year 9999
+		if year := first.Due.UTC().Year(); year < 0 || year > 9999 {
+			return
 		}
+		encoded := encode(&first, id)
 		second, _, err := Decode(encoded)
 		if err != nil || second.Kind != first.Kind || second.Seq != first.Seq || second.Fact.Op != first.Fact.Op || second.Fact.Offset != first.Fact.Offset {
 			t.Errorf("%s reads back as %+v (%v)", encoded, second, err)

@@ -1,10 +1,13 @@
 package journal
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+
+	"github.com/go-faster/jx"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
@@ -26,11 +29,12 @@ func (t Topic) Partition(lane int) fact.Partition { return fact.PartitionOf(t.Na
 // until ctx ends, telling report of each failure.
 func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Record, report func(error)) (last int64, err error) {
 	messages := make([]record.Message, len(records))
+	var e jx.Encoder
 	for i := range records {
 		m, f := &messages[i], &records[i].Fact
-		if m.Value, err = records[i].Encode(id); err != nil {
-			return 0, err
-		}
+		e.Reset()
+		records[i].Encode(&e, id)
+		m.Value = bytes.Clone(e.Bytes())
 		if f.Hash != "" {
 			m.Key = []byte(f.Hash)
 		}
@@ -56,9 +60,11 @@ func (t Topic) Decode(lane int, r *kafkaio.Record) (Stored, *Identity, error) {
 	return Stored{r.Offset, r.Time, &decoded}, &id, nil
 }
 
-// Identity returns whose the topic is, from its latest records, or nil if it does not say.
+// Identity returns whose the topic is, from its latest records, or nil if it
+// does not say. A partition that cannot be read is passed over while another can.
 func (t Topic) Identity(ctx context.Context, partitions int) (found *Identity, err error) {
-	for lane := 0; lane < partitions && found == nil && err == nil; lane++ {
+	readable := false
+	for lane := 0; lane < partitions && found == nil; lane++ {
 		err = t.Kafka.ScanTail(ctx, t.Partition(lane), 16, func(r *kafkaio.Record) error {
 			_, id, err := t.Decode(lane, r)
 			if found == nil {
@@ -66,19 +72,73 @@ func (t Topic) Identity(ctx context.Context, partitions int) (found *Identity, e
 			}
 			return err
 		})
+		if errors.Is(err, record.ErrNewer) {
+			return nil, err
+		}
+		readable = readable || err == nil
+	}
+	if readable {
+		return found, nil
 	}
 	return found, err
 }
 
-// View reads a lane's journal from its commit to its end, as its next owner would.
-func (t Topic) View(ctx context.Context, lane int, cut kafkaio.Commit) (*View, error) {
-	fence, _ := ParseFence(cut.Metadata) // a tool's own metadata gives the zero fence
-	view := NewView(cut.Offset, fence)
-	return view, t.Kafka.NewReader(t.Partition(lane), cut.Offset, 4096).Scan(ctx, func(r *kafkaio.Record) error {
+func (t Topic) scan(ctx context.Context, lane int, from int64, visit func(Stored) error) error {
+	return t.Kafka.NewReader(t.Partition(lane), from, 4096).Scan(ctx, func(r *kafkaio.Record) error {
 		stored, _, err := t.Decode(lane, r)
-		if err == nil {
-			view.Apply(stored)
+		if err != nil {
+			return err
 		}
-		return err
+		return visit(stored)
 	})
+}
+
+// Pending visits a lane's pending retries, as its next owner would find them
+// from this commit. It reads the journal twice, so as not to hold them all.
+func (t Topic) Pending(ctx context.Context, lane int, commit kafkaio.Commit, visit func(*Record)) error {
+	cut, _ := ParseCut(commit) // a tool's own metadata gives the zero fence
+	view := NewView(cut)
+	err := t.scan(ctx, lane, cut.Offset, func(s Stored) error {
+		view.Apply(s)
+		return nil
+	})
+	if err != nil || len(view.open) == 0 {
+		return err
+	}
+	return t.scan(ctx, lane, view.Cut().Offset, func(s Stored) error {
+		if view.isLatest(s) {
+			visit(s.Record)
+		}
+		return nil
+	})
+}
+
+// Opened visits the fact of every open record from an offset on.
+func (t Topic) Opened(ctx context.Context, lane int, from int64, visit func(*fact.Fact)) error {
+	return t.scan(ctx, lane, from, func(s Stored) error {
+		if s.Record.Kind == Open {
+			visit(&s.Record.Fact)
+		}
+		return nil
+	})
+}
+
+var errClaimFound = errors.New("found a claim")
+
+// EverClaimed reports whether a worker has owned the lane before.
+func (t Topic) EverClaimed(ctx context.Context, lane int) (bool, error) {
+	start, _, err := t.Kafka.Bounds(ctx, t.Partition(lane))
+	if err != nil || start > 0 {
+		return start > 0, err
+	}
+	err = t.scan(ctx, lane, start, func(s Stored) error {
+		if s.Record.Kind != Marker {
+			return errClaimFound
+		}
+		return nil
+	})
+	if errors.Is(err, errClaimFound) {
+		return true, nil
+	}
+	return false, err
 }

@@ -1,45 +1,11 @@
 package journal
 
 import (
-	"fmt"
+	"hash/maphash"
 	"time"
 
-	"connectsync/worker/internal/record"
+	"connectsync/worker/event"
 )
-
-// Fence is the stamp and number of the latest record that counted.
-type Fence struct {
-	Owner, Seq int64
-}
-
-// Metadata returns the fence as the metadata of an offset commit.
-func (f Fence) Metadata() string {
-	return fmt.Sprintf(`{"v":%d,"owner":%d,"seq":%d}`, record.Version, f.Owner, f.Seq)
-}
-
-// ParseFence reads commit metadata. An offset that a tool has reset has none,
-// and gives the zero fence.
-func ParseFence(metadata string) (Fence, error) {
-	if metadata == "" {
-		return Fence{}, nil
-	}
-	var in struct {
-		Version int   `json:"v"`
-		Owner   int64 `json:"owner"`
-		Seq     int64 `json:"seq"`
-	}
-	if err := record.Decode([]byte(metadata), &in, &in.Version); err != nil {
-		return Fence{}, err
-	}
-	return Fence{in.Owner, in.Seq}, nil
-}
-
-// View is the pending table that a journal describes, up to where it has been read.
-type View struct {
-	Fence Fence
-	Next  int64             // the offset to read next
-	Open  map[string]Stored // the latest record of each pending hash
-}
 
 // Stored is a record and its place in the journal.
 type Stored struct {
@@ -48,43 +14,80 @@ type Stored struct {
 	Record  *Record
 }
 
+// View is the pending table that a journal describes, up to where it has been
+// read. It keeps only where each pending hash's record is, as a journal can
+// hold more retries than a worker may.
+type View struct {
+	Next int64 // the offset to read next
+
+	fence Fence
+	open  map[fingerprint]openRecord
+	// drainedAt is the committed cut's, until a later record counts.
+	drainedAt int64
+}
+
+// openRecord is the latest record of a pending hash. Times are Unix seconds.
+type openRecord struct {
+	offset             int64
+	written, published uint32
+	op                 event.Op
+}
+
+// fingerprint stands for a hash in a fifth of the memory.
+type fingerprint [2]uint64
+
+var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+
+func fingerprintOf(hash string) fingerprint {
+	return fingerprint{maphash.String(seeds[0], hash), maphash.String(seeds[1], hash)}
+}
+
 // NewView starts a view at a committed cut.
-func NewView(offset int64, fence Fence) *View {
-	return &View{Fence: fence, Next: offset, Open: map[string]Stored{}}
+func NewView(cut Cut) *View {
+	return &View{Next: cut.Offset, fence: cut.Fence, open: map[fingerprint]openRecord{}, drainedAt: cut.DrainedAt}
 }
 
 // Apply takes the next record of the journal.
 func (v *View) Apply(s Stored) {
-	offset, r := s.Offset, s.Record
-	v.Next = offset + 1
+	r := s.Record
+	v.Next = s.Offset + 1
 	switch {
 	case r.Kind == Marker:
 		return
-	case r.Owner >= offset:
+	case r.Owner >= s.Offset:
 		return // its marker was in a topic that has since been made anew
-	case r.Owner < v.Fence.Owner:
+	case r.Owner < v.fence.Owner:
 		return // a former owner's late write
-	case r.Owner == v.Fence.Owner && r.Seq <= v.Fence.Seq:
+	case r.Owner == v.fence.Owner && r.Seq <= v.fence.Seq:
 		return // a second copy: an owner writes on only once a write is acknowledged
 	}
-	v.Fence = Fence{r.Owner, r.Seq}
+	v.fence = Fence{r.Owner, r.Seq}
+	if s.Offset >= v.drainedAt {
+		v.drainedAt = 0
+	}
 	switch r.Kind {
 	case Open:
-		v.Open[r.Fact.Hash] = s
+		v.open[fingerprintOf(r.Fact.Hash)] = openRecord{s.Offset, uint32(s.Written.Unix()), uint32(r.Fact.Published / 1e9), r.Fact.Op}
 	case Closed:
-		delete(v.Open, r.Fact.Hash)
+		delete(v.open, fingerprintOf(r.Fact.Hash))
 	}
 }
 
-// Cut returns where a rebuild can start, and the fence that it starts with. A
-// cut at an open record needs none, as that record sets the fence again.
-func (v *View) Cut() (int64, Fence) {
-	if len(v.Open) == 0 {
-		return v.Next, v.Fence
+// isLatest reports whether s is the record of a pending hash.
+func (v *View) isLatest(s Stored) bool {
+	open, pending := v.open[fingerprintOf(s.Record.Fact.Hash)]
+	return pending && open.offset == s.Offset
+}
+
+// Cut returns where a rebuild can start. A cut at an open record needs no
+// fence, as that record sets it again.
+func (v *View) Cut() Cut {
+	if len(v.open) == 0 {
+		return Cut{Offset: v.Next, Fence: v.fence}
 	}
 	cut := v.Next
-	for _, open := range v.Open {
-		cut = min(cut, open.Offset)
+	for _, open := range v.open {
+		cut = min(cut, open.offset)
 	}
-	return cut, Fence{}
+	return Cut{Offset: cut}
 }

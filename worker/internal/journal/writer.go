@@ -4,18 +4,17 @@
 package journal
 
 import (
-	"cmp"
 	"errors"
 	"maps"
-	"slices"
 	"time"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
 )
 
 const (
-	// maxUnconfirmed bounds the records that wait for Kafka.
-	maxUnconfirmed = 20_000
+	// MaxWrite is how many records a worker writes at a time.
+	MaxWrite = 5000
 	// RewriteAfter is the age at which an open record is written again, which
 	// keeps it clear of retention and keeps rebuilds short.
 	RewriteAfter = time.Hour
@@ -28,24 +27,52 @@ var ErrSuperseded = errors.New("a later owner has claimed the lane")
 // been read back: an acknowledgement cannot say whether it was fenced. It has
 // no sockets, goroutines or clock, and is not safe for concurrent use.
 type Writer struct {
-	view    *View
-	stamp   int64
-	issued  int64
-	outbox  []Record
-	rebuilt bool
+	Requests
+
+	view     *View
+	stamp    int64
+	maxWrite int
+	issued   int64
+	outbox   []Record
+	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by hash
+
+	inherited Inheritance
+	claimAt   int64 // the offset of this owner's claim, once it has been read back
+	// The pending retries of earlier owners from restoreAt on are not restored yet.
+	restoreAt  int64
+	unrestored int
 }
 
-// NewWriter claims a journal that this owner has marked at offset stamp, having
-// confirmed its generation since. view is the journal at its committed cut.
-func NewWriter(stamp int64, view *View) *Writer {
-	w := &Writer{view: view, stamp: stamp}
+// Inheritance is what an owner finds when its claim has been read back.
+type Inheritance struct {
+	// Worked says that there was an earlier owner.
+	Worked bool
+	// Interrupted says that it may have left calls under way.
+	Interrupted bool
+}
+
+// NewWriter claims the journal in partition p, which this owner has marked at
+// offset stamp, having confirmed its generation since. cut is its commit.
+func NewWriter(p fact.Partition, stamp int64, cut Cut, maxWrite int) *Writer {
+	w := &Writer{Requests: Requests{partition: p}, view: NewView(cut), stamp: stamp, maxWrite: maxWrite, waiting: map[string]int64{}}
 	w.write(Record{Kind: Claim})
 	return w
 }
 
+// write issues a record. Once more wait than one write takes, a hash's record
+// takes the place of its earlier one, so that the queue cannot grow with every
+// attempt while Kafka refuses writes. Only a hash's latest record counts anyway.
 func (w *Writer) write(r Record) {
+	r.Owner = w.stamp
+	if seq, waits := w.waiting[r.Fact.Hash]; waits {
+		r.Seq = seq
+		w.outbox[seq-w.outbox[0].Seq] = r
+		return
+	}
 	w.issued++
-	r.Owner, r.Seq = w.stamp, w.issued
+	if r.Seq = w.issued; len(w.outbox) >= w.maxWrite {
+		w.waiting[r.Fact.Hash] = r.Seq
+	}
 	w.outbox = append(w.outbox, r)
 }
 
@@ -62,77 +89,125 @@ func (w *Writer) Close(f *fact.Fact, outcome string) {
 // TakeWrites returns records for the retry topic. The caller stores them in
 // order, and takes no more until they are acknowledged.
 func (w *Writer) TakeWrites() []Record {
-	writes := w.outbox
-	w.outbox = nil
+	n := min(len(w.outbox), w.maxWrite)
+	writes := w.outbox[:n:n]
+	if w.outbox = w.outbox[n:]; len(w.outbox) == 0 {
+		w.outbox = nil
+	}
+	for i := range writes {
+		if hash := writes[i].Fact.Hash; w.waiting[hash] == writes[i].Seq {
+			delete(w.waiting, hash)
+		}
+	}
 	return writes
 }
-
-// Rebuilt reports whether the pending retries of earlier owners have been restored.
-func (w *Writer) Rebuilt() bool { return w.rebuilt }
 
 // Issued returns how many records this owner has made.
 func (w *Writer) Issued() int64 { return w.issued }
 
 // Confirmed returns how many of them have been read back.
 func (w *Writer) Confirmed() int64 {
-	if w.view.Fence.Owner != w.stamp {
+	if w.view.fence.Owner != w.stamp {
 		return 0
 	}
-	return w.view.Fence.Seq
+	return w.view.fence.Seq
 }
 
 // Full reports whether the lane must stop reading until Kafka has caught up.
-func (w *Writer) Full() bool { return w.issued-w.Confirmed() >= maxUnconfirmed }
+func (w *Writer) Full() bool { return w.issued-w.Confirmed() >= 4*int64(w.maxWrite) }
 
-// Cut returns what to commit for the journal.
-func (w *Writer) Cut() (int64, Fence) { return w.view.Cut() }
+// Claimed reports whether this owner's claim has been read back. Nothing that
+// an earlier owner writes can count after that.
+func (w *Writer) Claimed() bool { return w.claimAt > 0 }
 
-// Read takes the next record of the journal. At this owner's claim it passes
-// each pending retry to restore: nothing that an earlier owner writes can count
-// after that, so the view is final.
-func (w *Writer) Read(s Stored, restore func(*Record)) error {
+// Inherited is valid once the journal is claimed.
+func (w *Writer) Inherited() Inheritance { return w.inherited }
+
+// Read takes the next record of the journal.
+func (w *Writer) Read(s Stored) error {
+	if s.Record.IsRequest() {
+		w.add(s, w.view.fence)
+	}
+	if !w.Claimed() {
+		worked := w.view.fence != Fence{}
+		w.inherited = Inheritance{worked, worked && w.view.drainedAt == 0}
+	}
 	w.view.Apply(s)
 	switch {
-	case w.view.Fence.Owner > w.stamp:
+	case w.view.fence.Owner > w.stamp:
 		return ErrSuperseded
-	case !w.rebuilt && w.Confirmed() > 0:
-		w.rebuilt = true
-		byOffset := func(a, b Stored) int { return cmp.Compare(a.Offset, b.Offset) }
-		for _, open := range slices.SortedFunc(maps.Values(w.view.Open), byOffset) {
-			w.forget(open.Record.Fact.Hash)
-			restore(open.Record)
-		}
-	case w.rebuilt && s.Record.Kind == Open:
-		w.forget(s.Record.Fact.Hash)
+	case !w.Claimed() && w.Confirmed() > 0:
+		w.claimAt, w.restoreAt, w.unrestored = s.Offset, w.view.Cut().Offset, len(w.view.open)
 	}
 	return nil
 }
 
-// forget drops the view's copy of a record, which the table now holds.
-func (w *Writer) forget(hash string) {
-	if open, ok := w.view.Open[hash]; ok {
-		open.Record = nil
-		w.view.Open[hash] = open
+// Rebuilt reports whether every pending retry of earlier owners has been restored.
+func (w *Writer) Rebuilt() bool { return w.Claimed() && w.unrestored == 0 }
+
+// Unrestored returns how many are still to be, and where the journal must be
+// read again for them.
+func (w *Writer) Unrestored() (count int, from int64) { return w.unrestored, w.restoreAt }
+
+// Restore takes the records that were read again, up to offset next, and passes
+// the pending retries among them to restore.
+func (w *Writer) Restore(records []Stored, next int64, restore func(*Record)) {
+	first := next
+	if len(records) > 0 {
+		first = records[0].Offset
+	}
+	if first > w.restoreAt {
+		// Retention has taken these since the first reading.
+		held := len(w.view.open)
+		maps.DeleteFunc(w.view.open, func(_ fingerprint, open openRecord) bool {
+			return w.restoreAt <= open.offset && open.offset < min(first, w.claimAt)
+		})
+		w.unrestored -= held - len(w.view.open)
+	}
+	for _, s := range records {
+		if s.Offset < w.claimAt && w.view.isLatest(s) {
+			w.unrestored--
+			restore(s.Record)
+		}
+	}
+	w.restoreAt = next
+}
+
+// Pending returns how many hashes the journal holds as pending.
+func (w *Writer) Pending() int { return len(w.view.open) }
+
+// NoteUnrestored tells note of each pending retry that is not restored yet.
+func (w *Writer) NoteUnrestored(note func(op event.Op, published int64)) {
+	if w.unrestored == 0 {
+		return
+	}
+	for _, open := range w.view.open {
+		if w.restoreAt <= open.offset && open.offset < w.claimAt {
+			note(open.op, int64(open.published)*1e9)
+		}
 	}
 }
 
-// Rewrite has reopen write each open record that is older than RewriteAfter again.
-func (w *Writer) Rewrite(now time.Time, reopen func(hash string)) {
-	if !w.rebuilt {
-		return
+// Cut returns what to commit. passed reports whether the lane's own commit is
+// past an event, and drained says that no call of this owner can still land.
+func (w *Writer) Cut(passed func(p fact.Partition, offset int64) bool, drained bool) Cut {
+	cut := w.view.Cut()
+	if first := w.firstNeeded(w.Confirmed(), passed); first != nil && first.Removal.Offset < cut.Offset {
+		cut = Cut{Offset: first.Removal.Offset, Fence: first.fence}
 	}
-	var old []string
-	for hash, open := range w.view.Open {
-		if now.Sub(open.Written) >= RewriteAfter {
-			old = append(old, hash)
-		}
+	if drained && w.Confirmed() == w.issued {
+		cut.DrainedAt = w.view.Next
 	}
-	slices.Sort(old)
-	for _, hash := range old {
-		if w.Full() {
-			return
-		}
-		reopen(hash)
-		w.view.Open[hash] = Stored{Offset: w.view.Open[hash].Offset, Written: now}
+	return cut
+}
+
+// Rewrite is Open for a pending retry whose record is older than RewriteAfter,
+// and otherwise does nothing.
+func (w *Writer) Rewrite(f *fact.Fact, attempts int, due, now time.Time) {
+	key := fingerprintOf(f.Hash)
+	if open, ok := w.view.open[key]; ok && !w.Full() && now.Sub(time.Unix(int64(open.written), 0)) >= RewriteAfter {
+		w.Open(f, attempts, due)
+		open.written = uint32(now.Unix())
+		w.view.open[key] = open
 	}
 }

@@ -24,12 +24,13 @@ type Gauges struct {
 // metrics counts in plain atomics that are read at collection. An instrument
 // call for each event would cost about as much as hashing it.
 type metrics struct {
-	delivered, unverified, replaced, deadLettered, retries [2]atomic.Int64
+	delivered, unverified, replaced, stale, deadLettered, retries [2]atomic.Int64
 
 	skipped, unreadable, exhausted, rejected, rebalances atomic.Int64
 
 	kafkaErrors [len(requestNames)]atomic.Int64
 	lost        map[string]*atomic.Int64
+	skips       skips
 	gauges      atomic.Pointer[Gauges]
 
 	fill, callTime metric.Float64Histogram
@@ -37,9 +38,6 @@ type metrics struct {
 
 // SetGauges publishes the lanes' state.
 func (m *metrics) SetGauges(g Gauges) { m.gauges.Store(&g) }
-
-// Skipped counts records that ask for nothing.
-func (m *metrics) Skipped(n int) { m.skipped.Add(int64(n)) }
 
 // Rebalanced counts a new generation.
 func (m *metrics) Rebalanced() { m.rebalances.Add(1) }
@@ -63,6 +61,7 @@ type series func(value int64, labels ...string)
 
 func (t *Telemetry) register(meter metric.Meter) error {
 	t.SetGauges(Gauges{})
+	t.skips.byType = map[event.SkipError]int64{otherTypes: 0}
 	t.lost = map[string]*atomic.Int64{t.cfg.RetryTopic: {}}
 	for _, topic := range t.cfg.Topics {
 		t.lost[topic] = new(atomic.Int64)
@@ -91,6 +90,8 @@ func (t *Telemetry) register(meter metric.Meter) error {
 	}
 
 	counter("events", "Events by how they ended.", t.readEvents)
+	counter("skipped_records", "Records that asked for nothing, by type.", t.skips.read)
+	counter("stale_events", "Events dropped because another for the address has a later time.", func(s series) { byOperation(s, &t.stale) })
 	counter("retries", "Hashes put on the retry topic.", func(s series) { byOperation(s, &t.retries) })
 	counter("dead_letters", "Dead letters stored.", func(s series) {
 		s(t.unreadable.Load(), "reason", deadletter.Unreadable)

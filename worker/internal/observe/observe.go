@@ -87,17 +87,3 @@ func (t *Telemetry) UntilSuccess(ctx context.Context, request Request, op func()
 	defer watch.Drop()
 	return kafkaio.UntilSuccess(ctx, watch.Report, op)
 }
-
-// Gap reports records that left Kafka before they were read.
-func (t *Telemetry) Gap(g kafkaio.Gap) {
-	topic, partition := g.Partition.Topic(), g.Partition.ID()
-	if g.Truncated() {
-		t.lost[topic].Add(g.Offset - g.End)
-		t.Log.Error("the offset is past the log's end, so the topic was truncated or made anew and records may be lost; reading from its start",
-			"topic", topic, "partition", partition, "offset", g.Offset, "end", g.End)
-		return
-	}
-	t.lost[topic].Add(g.Start - g.Offset)
-	t.Log.Error("records were lost: retention removed them before they were read; a backfill restores the signups among them",
-		"topic", topic, "partition", partition, "from_offset", g.Offset, "to_offset", g.Start, "records", g.Start-g.Offset)
-}

@@ -1,8 +1,11 @@
 package observe
 
 import (
+	"time"
+
 	"go.opentelemetry.io/otel/trace"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
@@ -59,6 +62,9 @@ func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 	case batch.Overtaken, batch.Stale:
 		m.replaced[f.Op].Add(1)
 		outcome = "replaced"
+		if how == batch.Stale {
+			o.dropped(f)
+		}
 	case batch.Delivered:
 		if o.batch.unverified > 0 {
 			o.batch.unverified--
@@ -81,6 +87,23 @@ func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 		}
 		span.End()
 	}
+}
+
+func (o *Outcomes) dropped(f *fact.Fact) {
+	if o.t.stale[f.Op].Add(1); f.Op == event.Unregister {
+		o.warnStale(f, "dropped a removal as stale: a signup for the address has a later time")
+	}
+}
+
+// OverrodeRemoval implements pipeline.Observer.
+func (o *Outcomes) OverrodeRemoval(signup *fact.Fact) {
+	o.t.stale[event.Unregister].Add(1)
+	o.warnStale(signup, "a signup makes a removal stale that was published after it, but has an earlier time")
+}
+
+func (o *Outcomes) warnStale(f *fact.Fact, message string) {
+	o.t.Log.WarnContext(fact.TraceContext(f.Trace), message, "partition", f.Partition.String(), "offset", f.Offset,
+		"occurred_at", time.Unix(0, f.Time).UTC(), "published", time.Unix(0, f.Published).UTC())
 }
 
 // spanOf returns f's present attempt or, outside a call, a span of its own.

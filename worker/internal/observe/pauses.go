@@ -13,14 +13,15 @@ import (
 
 // The reasons for a pause, beside the API's error classes.
 const (
-	Kafka          = "kafka"
-	SchemaRegistry = "schema_registry"
-	PendingFull    = "pending_full"
+	Kafka           = "kafka"
+	SchemaRegistry  = "schema_registry"
+	PendingFull     = "pending_full"
+	OpenTransaction = "open_transaction"
 )
 
 var pauseReasons = []string{
 	fbapi.Transient.String(), fbapi.Throttled.String(), fbapi.Setup.String(), fbapi.BadData.String(),
-	Kafka, SchemaRegistry, PendingFull,
+	Kafka, SchemaRegistry, PendingFull, OpenTransaction,
 }
 
 // Pauses is what holds work up at present. It is safe for concurrent use.

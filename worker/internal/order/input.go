@@ -2,6 +2,7 @@ package order
 
 import (
 	"connectsync/worker/event"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/read"
 )
 
@@ -21,13 +22,14 @@ type Input struct {
 	chunks []read.Chunk
 	taken  int // items of the first chunk that have been merged
 	weight int
-	merged int64 // the offset after the last record merged
+	merged commit.Position // after the last record merged
 	// unread says that records may exist beyond the buffer, which the lane's
 	// other partitions must not overtake.
 	unread bool
 
-	kinds  [2]bool // the operations seen here
-	newest int64   // when the last buffered record was published
+	kinds        [2]bool // the operations seen here
+	newest       int64   // when the last buffered record was published
+	blockedSince int64
 }
 
 // Feed adds a fetch's result, and takes its items for its own.
@@ -49,6 +51,7 @@ func (in *Input) Feed(chunk read.Chunk) {
 	} else {
 		in.merged = chunk.Next
 	}
+	in.blockedSince = chunk.BlockedSince
 	// While a full buffer is not fetched, nothing is known of what arrives.
 	in.unread = chunk.More || !in.NeedsFetch()
 }
@@ -72,7 +75,7 @@ func (in *Input) pop() {
 	it := in.head()
 	in.weight -= weight(it)
 	if !it.Past {
-		in.merged = it.Offset + 1
+		in.merged = commit.Position{Offset: it.Offset + 1, Log: chunk.Log}
 	}
 	if in.taken++; in.taken == len(chunk.Items) {
 		in.merged, in.taken = chunk.Next, 0
@@ -95,6 +98,9 @@ func (in *Input) undelivered(note func(op event.Op, published int64)) {
 		first = 0
 	}
 	for op, seen := range in.kinds {
+		if in.blockedSince != 0 {
+			note(event.Op(op), in.blockedSince) // anything may wait behind an open transaction
+		}
 		if seen && in.unread && len(in.chunks) > 0 && in.newest != 0 {
 			note(event.Op(op), in.newest)
 		}

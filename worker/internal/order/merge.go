@@ -2,17 +2,18 @@ package order
 
 import (
 	"connectsync/worker/event"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/read"
 )
 
 // Merge is the event partitions of one lane.
 type Merge []*Input
 
-// NewMerge returns a merge of partitions that are committed at these offsets.
-func NewMerge(committed []int64) Merge {
+// NewMerge returns a merge of partitions that are committed at these positions.
+func NewMerge(committed []commit.Position) Merge {
 	m := make(Merge, len(committed))
-	for i, offset := range committed {
-		m[i] = &Input{merged: offset, unread: true}
+	for i, at := range committed {
+		m[i] = &Input{merged: at, unread: true}
 	}
 	return m
 }
@@ -55,13 +56,13 @@ func precedes(a, b *read.Item) bool {
 	}
 }
 
-// Offsets returns, for each partition, the offset after the last record merged.
-func (m Merge) Offsets() []int64 {
-	offsets := make([]int64, len(m))
+// Positions returns, for each partition, the position after the last record merged.
+func (m Merge) Positions() []commit.Position {
+	positions := make([]commit.Position, len(m))
 	for i, in := range m {
-		offsets[i] = in.merged
+		positions[i] = in.merged
 	}
-	return offsets
+	return positions
 }
 
 // Undelivered notes the events that wait to be merged.

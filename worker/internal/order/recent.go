@@ -31,8 +31,9 @@ type ring struct {
 }
 
 type memory struct {
-	key  uint64
-	rank fact.Rank
+	key       uint64
+	rank      fact.Rank
+	published int64
 }
 
 // NewRecent returns a memory of size events for each operation.
@@ -40,15 +41,33 @@ func NewRecent(size int) *Recent {
 	return &Recent{size: size, seed: maphash.MakeSeed(), index: map[uint64]slot{}}
 }
 
-// Remember stores f unless it is stale, and returns what Judge does.
-func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, stale bool) {
+// Verdict is how a fact stands to the one remembered for its address.
+type Verdict uint8
+
+const (
+	// Newest is the usual case.
+	Newest Verdict = iota
+	// Stale says that the remembered fact is the newer.
+	Stale
+	// OverridesRemoval says that a signup is the newer only by its own time: the
+	// removal was published after it. Had that arrived second, it would be stale.
+	OverridesRemoval
+)
+
+// Remember stores f unless it is stale, and returns the rank that Judge gives it.
+func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, verdict Verdict) {
 	if rank = f.Rank; r.size == 0 {
-		return rank, false
+		return rank, Newest
 	}
 	key := maphash.String(r.seed, f.Hash)
 	if s, known := r.index[key]; known {
-		if rank, stale = Judge(rank, r.rings[s.op].memories[s.at].rank); stale {
-			return rank, true
+		held := &r.rings[s.op].memories[s.at]
+		var stale bool
+		if rank, stale = Judge(rank, held.rank); stale {
+			return rank, Stale
+		}
+		if f.Op == event.Register && s.op == event.Unregister && f.Partition != held.rank.Partition && f.Published < held.published {
+			verdict = OverridesRemoval
 		}
 	}
 	ring := &r.rings[f.Op]
@@ -58,8 +77,8 @@ func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, stale bool) {
 	} else if old := ring.memories[ring.next].key; r.index[old] == here {
 		delete(r.index, old)
 	}
-	ring.memories[ring.next] = memory{key, rank}
+	ring.memories[ring.next] = memory{key, rank, f.Published}
 	ring.next = (ring.next + 1) % r.size
 	r.index[key] = here
-	return rank, false
+	return rank, verdict
 }

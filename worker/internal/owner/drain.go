@@ -60,13 +60,13 @@ func (s *session) drained(now time.Time) bool {
 		return true
 	}
 	for _, l := range s.lanes {
-		if l.state != nil && l.state.Journal.Rebuilt() && l.state.Journal.Confirmed() < l.state.Journal.Issued() {
+		if l.state != nil && l.state.Journal.Claimed() && l.state.Journal.Confirmed() < l.state.Journal.Issued() {
 			return false
 		}
 	}
 	if s.storingLetters {
 		return false
 	}
-	s.startCommit()
+	s.startCommit(true, now)
 	return !s.committing
 }

@@ -2,11 +2,14 @@ package owner
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/layout"
 )
 
@@ -24,12 +27,17 @@ func newDryStore(log *slog.Logger, lanes []layout.Lane) *dryStore {
 	return d
 }
 
-func (*dryStore) keepLease(context.Context)               {}
-func (*dryStore) leaseState() leaseState                  { return held }
-func (*dryStore) commit(context.Context, []laneCut) error { return nil }
+func (*dryStore) keepLease(context.Context)                                       {}
+func (*dryStore) journalLost(int, int)                                            {}
+func (*dryStore) leaseState() leaseState                                          { return held }
+func (*dryStore) commit(context.Context, map[fact.Partition]kafkaio.Commit) error { return nil }
 
-func (*dryStore) open(context.Context, int) (int64, *journal.View, error) {
-	return 0, journal.NewView(1, journal.Fence{}), nil
+func (*dryStore) open(context.Context, layout.Lane) (int64, journal.Cut, error) {
+	return 0, journal.Cut{Offset: 1}, nil
+}
+
+func (*dryStore) reread(context.Context, int, int64) ([]journal.Stored, int64, error) {
+	return nil, 0, errors.New("a dry run inherits no retries")
 }
 
 func (d *dryStore) follow(ctx context.Context, lane int, offset int64, deliver func([]journal.Stored)) error {

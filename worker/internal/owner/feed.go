@@ -7,11 +7,10 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/order"
-	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/read"
 )
 
@@ -21,6 +20,7 @@ const fetchBudget = 16384
 // feed fetches one event partition whenever its buffer runs low.
 type feed struct {
 	input   *order.Input
+	note    commit.Note // of the latest commit
 	asked   bool
 	demands chan bool    // true: answer at once, as the lane may be waiting
 	end     atomic.Int64 // of the log, for the lag
@@ -33,41 +33,7 @@ func (f *feed) request() {
 	}
 }
 
-// openLane claims a lane and starts its readers.
-func (s *session) openLane(l *ownedLane) error {
-	stamp, view, err := s.store.open(s.loop.Context, l.ID)
-	if err != nil {
-		return err
-	}
-	positions, err := s.positions(s.loop.Context, l.Events...)
-	if err != nil {
-		return err
-	}
-	committed := make([]int64, len(positions))
-	for i, at := range positions {
-		committed[i] = at.Offset
-	}
-	from := view.Next
-	s.loop.Post(func() {
-		l.state, l.committed = s.pipe.AddLane(journal.NewWriter(stamp, view), committed), pipeline.Cut{Events: committed}
-		for i, at := range positions {
-			l.feeds = append(l.feeds, s.startFeed(l, i, at))
-		}
-	})
-	return s.store.follow(s.loop.Context, l.ID, from, func(records []journal.Stored) {
-		s.loop.Post(func() {
-			now := time.Now()
-			for _, r := range records {
-				if err := l.state.Read(r, now); err != nil {
-					s.loop.Fail(err)
-					return
-				}
-			}
-		})
-	})
-}
-
-func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position) *feed {
+func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position, note commit.Note) *feed {
 	p := l.Events[i]
 	var owned, ofTopic int
 	for _, other := range s.lanes {
@@ -83,10 +49,12 @@ func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position) *feed {
 		from = min(from, max(at.Start, from-int64(s.Pipeline.OrderMemory/ofTopic)))
 	}
 	reader := s.Kafka.NewReader(p, from, min(max(fetchBudget/owned, 256), 4096))
-	f := &feed{input: l.state.Inputs[i], demands: make(chan bool, 1)}
+	f := &feed{input: l.state.Inputs[i], note: note, demands: make(chan bool, 1)}
 	f.end.Store(at.End)
+	src := read.New(reader, at.Offset, s.Format, s.Telemetry)
+	src.SignupsFrom = note.SignupsFrom
 	s.loop.Go(func() error {
-		s.runFeed(f, read.New(reader, at.Offset, s.Format, s.Telemetry))
+		s.runFeed(f, src)
 		return nil
 	})
 	return f
@@ -110,8 +78,8 @@ func (s *session) runFeed(f *feed, src *read.Source) {
 			watch.Report(err)
 		default:
 			failures = 0
-			watch.Clear()
 			f.end.Store(src.End)
+			watch.Clear()
 		}
 		s.loop.Post(func() {
 			f.asked = false

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/cenkalti/backoff/v4"
 
@@ -11,6 +12,7 @@ import (
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/record"
 )
@@ -20,6 +22,7 @@ type kafkaStore struct {
 	*Owner
 	*lease
 	identity journal.Identity
+	rereader *kafkaio.Reader // kept between calls, as it learns the size of a fetch
 }
 
 // errRejoin ends a session that a new generation will put right.
@@ -43,49 +46,33 @@ func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op f
 // open confirms the generation after the marker is stored. Whoever owns the
 // lane later therefore marks later, and has the higher stamp. A marker that
 // lands late does no harm, as its writer fails this check and never uses it.
-func (k *kafkaStore) open(ctx context.Context, lane int) (int64, *journal.View, error) {
-	p := k.Journal.Partition(lane)
-	stamp, err := k.append(ctx, lane, []journal.Record{{Kind: journal.Marker}})
-	if err != nil {
-		return 0, nil, err
+func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, cut journal.Cut, err error) {
+	p := k.Journal.Partition(lane.ID)
+	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}); err != nil {
+		return 0, cut, err
 	}
 	if err := k.asMember(ctx, observe.Heartbeat, func() error { return k.renew(ctx) }); err != nil {
-		return 0, nil, err
+		return 0, cut, err
+	}
+	if err := k.commitStart(ctx, lane); err != nil {
+		return 0, cut, err
 	}
 	positions, err := k.positions(ctx, p)
 	if err != nil {
-		return 0, nil, err
+		return 0, cut, err
 	}
 	at := positions[0]
 	at.Resume(p, stamp, k.Telemetry.Gap) // no earlier owner can have committed past the marker
-	fence, err := journal.ParseFence(at.Metadata)
-	if errors.Is(err, record.ErrNewer) {
-		return 0, nil, fmt.Errorf("the offset of %s was %w", p, err)
+	if cut, err = journal.ParseCut(at.Commit); errors.Is(err, record.ErrNewer) {
+		return 0, cut, fmt.Errorf("the offset of %s was %w", p, err)
 	}
-	return stamp, journal.NewView(at.Offset, fence), nil
+	return stamp, cut, nil
 }
 
 func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {
-	reader := k.Kafka.NewReader(k.Journal.Partition(lane), from, 2048)
-	truncated := false
-	reader.OnGap = func(gap kafkaio.Gap) {
-		if truncated = gap.Truncated(); !truncated {
-			k.Telemetry.Gap(gap)
-		}
-	}
-	for !truncated {
-		var records []journal.Stored
-		err := k.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
-			_, err := reader.Fetch(ctx, longPoll, func(r *kafkaio.Record) error {
-				stored, id, err := k.Journal.Decode(lane, r)
-				if id != nil {
-					err = id.Match(k.identity, k.Journal.Name)
-				}
-				records = append(records, stored)
-				return backoff.Permanent(err)
-			})
-			return err
-		})
+	reader := k.journalReader(lane, from)
+	for {
+		records, err := k.fetch(ctx, reader, longPoll)
 		if err != nil {
 			return err
 		}
@@ -93,9 +80,47 @@ func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver f
 			deliver(records)
 		}
 	}
-	// Stamps are offsets, so this owner's means nothing in the log as it now is.
-	return fmt.Errorf("%w: %s was truncated or made anew", errRejoin, reader.Partition)
 }
+
+func (k *kafkaStore) reread(ctx context.Context, lane int, from int64) ([]journal.Stored, int64, error) {
+	if r := k.rereader; r == nil || r.Partition.ID() != lane || r.Next != from {
+		k.rereader = k.journalReader(lane, from)
+	}
+	records, err := k.fetch(ctx, k.rereader, 0)
+	return records, k.rereader.Next, err
+}
+
+func (k *kafkaStore) journalReader(lane int, from int64) *kafkaio.Reader {
+	return k.Kafka.NewReader(k.Journal.Partition(lane), from, 2048)
+}
+
+// fetch returns a journal's next records.
+func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, wait time.Duration) (records []journal.Stored, err error) {
+	truncated := false
+	reader.OnGap = func(gap kafkaio.Gap) {
+		if truncated = gap.Truncated(); !truncated {
+			k.Telemetry.Gap(gap)
+		}
+	}
+	err = k.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
+		_, err := reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
+			stored, id, err := k.Journal.Decode(reader.Partition.ID(), r)
+			if id != nil {
+				err = id.Match(k.identity, k.Journal.Name)
+			}
+			records = append(records, stored)
+			return backoff.Permanent(err)
+		})
+		return err
+	})
+	if truncated {
+		// Stamps are offsets, so this owner's means nothing in the log as it now is.
+		return nil, fmt.Errorf("%w: %s was truncated or made anew", errRejoin, reader.Partition)
+	}
+	return records, err
+}
+
+func (k *kafkaStore) journalLost(lane, pending int) { k.Telemetry.JournalLost(lane, pending) }
 
 func (k *kafkaStore) write(ctx context.Context, lane int, records []journal.Record) error {
 	_, err := k.append(ctx, lane, records)
@@ -114,13 +139,6 @@ func (k *kafkaStore) writeLetters(ctx context.Context, letters []*deadletter.Let
 	return k.DeadLetters.Append(ctx, letters, watch.Report)
 }
 
-func (k *kafkaStore) commit(ctx context.Context, cuts []laneCut) error {
-	commits := map[fact.Partition]kafkaio.Commit{}
-	for _, c := range cuts {
-		for i, p := range c.lane.Events {
-			commits[p] = kafkaio.Commit{Offset: c.cut.Events[i]}
-		}
-		commits[k.Journal.Partition(c.lane.ID)] = kafkaio.Commit{Offset: c.cut.Journal, Metadata: c.cut.Fence.Metadata()}
-	}
+func (k *kafkaStore) commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error {
 	return k.asMember(ctx, observe.Commit, func() error { return k.Kafka.Commit(ctx, k.member, commits) })
 }

@@ -69,7 +69,7 @@ func (o *Owner) Stalled() time.Duration {
 // Own works the lanes as member until ctx or generation ends, then drains. The
 // end of ctx is a shutdown. An error means that no further generation can help.
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
-	store := &kafkaStore{o, &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity}
+	store := &kafkaStore{Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity}
 	cfg := o.Pipeline
 	if o.SharesBatchWait && len(lanes) > 0 {
 		cfg.Table.BatchWait = cfg.Table.BatchWait * time.Duration(identity.Lanes) / time.Duration(len(lanes))

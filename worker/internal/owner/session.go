@@ -23,19 +23,10 @@ type session struct {
 	lanes   []*ownedLane
 	fetches chan struct{} // bounds the backlog fetches being decoded at once
 
-	storingLetters, committing bool
-	spans                      publishSpans
-	rewritten                  time.Time
-	drain                      drain
-}
-
-// ownedLane is a lane, and its I/O under way.
-type ownedLane struct {
-	layout.Lane
-	state     *pipeline.Lane // nil until the lane is open
-	feeds     []*feed
-	writing   bool
-	committed pipeline.Cut
+	storingLetters, committing, restoring bool
+	spans                                 publishSpans
+	rewritten                             time.Time
+	drain                                 drain
 }
 
 func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store, lanes []layout.Lane) *session {
@@ -95,6 +86,9 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 			}
 		}
 	}
+	if !draining {
+		s.startRestore()
+	}
 	s.startLetters()
 	s.endSpans(false)
 	done = s.drained(now)
@@ -103,14 +97,10 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 
 // Tick implements send.Driver.
 func (s *session) Tick(now time.Time) {
-	s.startCommit()
+	s.startCommit(false, now)
 	if now.Sub(s.rewritten) > time.Minute {
 		s.rewritten = now
-		for _, l := range s.lanes {
-			if l.state != nil {
-				l.state.Rewrite(now)
-			}
-		}
+		s.pipe.Rewrite(now)
 	}
 	s.report(now)
 }
@@ -129,10 +119,10 @@ func (s *session) callEnded(call *pipeline.Call) {
 // report publishes the gauges and the heartbeat.
 func (s *session) report(now time.Time) {
 	table := s.pipe.Table
-	gauges := observe.Gauges{Lanes: len(s.lanes), Pending: table.Pending(), Oldest: s.pipe.Oldest(), Lag: map[string]int64{}}
+	gauges := observe.Gauges{Lanes: len(s.lanes), Pending: s.pipe.Pending(), Oldest: s.pipe.Oldest(), Lag: map[string]int64{}}
 	for _, l := range s.lanes {
 		for i, f := range l.feeds {
-			gauges.Lag[l.Events[i].Topic()] += max(0, f.end.Load()-l.committed.Events[i])
+			gauges.Lag[l.Events[i].Topic()] += max(0, f.end.Load()-l.committed.Events[i].Offset)
 		}
 	}
 	s.Telemetry.SetGauges(gauges)

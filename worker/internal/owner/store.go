@@ -4,8 +4,10 @@ import (
 	"context"
 
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
 )
 
 // store is where a session keeps what must outlast it. Its methods try until
@@ -14,17 +16,16 @@ type store interface {
 	// keepLease renews the lease until ctx ends.
 	keepLease(ctx context.Context)
 	leaseState() leaseState
-	// open marks the lane's journal, confirms ownership and returns the
-	// marker's offset with the journal at its committed cut.
-	open(ctx context.Context, lane int) (stamp int64, view *journal.View, err error)
+	// open marks the lane's journal, confirms ownership and returns the marker's
+	// offset with the journal's committed cut.
+	open(ctx context.Context, lane layout.Lane) (stamp int64, cut journal.Cut, err error)
+	// reread returns some of the journal's records from an offset on, and the offset after them.
+	reread(ctx context.Context, lane int, from int64) ([]journal.Stored, int64, error)
 	// follow delivers the journal's records from an offset on.
 	follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error
+	// journalLost hears that a journal lacks the pending retries which its commit counted.
+	journalLost(lane, pending int)
 	write(ctx context.Context, lane int, records []journal.Record) error
 	writeLetters(ctx context.Context, letters []*deadletter.Letter) error
-	commit(ctx context.Context, cuts []laneCut) error
-}
-
-type laneCut struct {
-	lane *ownedLane
-	cut  pipeline.Cut
+	commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error
 }

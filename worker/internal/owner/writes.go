@@ -1,5 +1,14 @@
 package owner
 
+import (
+	"time"
+
+	"connectsync/worker/internal/commit"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/pipeline"
+)
+
 func (s *session) startWrite(l *ownedLane) {
 	if l.writing {
 		return
@@ -21,24 +30,42 @@ func (s *session) startLetters() {
 	}
 }
 
-func (s *session) startCommit() {
+// startCommit commits the lanes that have moved. last says that the session will start no further call.
+func (s *session) startCommit(last bool, now time.Time) {
 	if s.committing {
 		return
 	}
-	var cuts []laneCut
+	cuts, commits := map[*ownedLane]pipeline.Cut{}, map[fact.Partition]kafkaio.Commit{}
 	for _, l := range s.lanes {
 		if l.state == nil {
 			continue
 		}
-		if cut, ok := l.state.Cut(); ok && !cut.Equal(l.committed) {
-			cuts = append(cuts, laneCut{l, cut})
+		cut, ok := l.state.Cut(last, now)
+		if !ok || cut.Equal(l.committed) {
+			continue
+		}
+		cuts[l], commits[s.Journal.Partition(l.ID)] = cut, cut.Journal.Commit()
+		for i, f := range l.feeds {
+			commits[l.Events[i]] = f.commit(l.committed.Events[i], cut.Events[i], cut.Pending, now)
 		}
 	}
 	if len(cuts) > 0 {
-		s.loop.Background(&s.committing, func() error { return s.store.commit(s.loop.Context, cuts) }, func() {
-			for _, c := range cuts {
-				c.lane.committed = c.cut
+		s.loop.Background(&s.committing, func() error { return s.store.commit(s.loop.Context, commits) }, func() {
+			for l, cut := range cuts {
+				l.committed = cut
 			}
 		})
 	}
+}
+
+// commit returns the commit that takes the feed's partition from one position to another.
+func (f *feed) commit(from, to commit.Position, pending int, now time.Time) kafkaio.Commit {
+	if to.Offset != from.Offset || f.note.ReadBy.IsZero() {
+		f.note.ReadBy = now.UTC()
+	}
+	if to.Offset >= f.note.SignupsFrom || to.Offset < from.Offset {
+		f.note.SignupsFrom = 0
+	}
+	f.note.Log, f.note.Pending = to.Log, pending
+	return kafkaio.Commit{Offset: to.Offset, Metadata: f.note.Metadata()}
 }

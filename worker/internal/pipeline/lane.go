@@ -6,6 +6,7 @@ import (
 
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/commit"
+	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/order"
 	"connectsync/worker/internal/read"
@@ -17,15 +18,16 @@ type Lane struct {
 	Inputs  order.Merge
 	Journal *journal.Writer
 
-	pipeline *Pipeline
-	commits  *commit.Tracker
+	pipeline   *Pipeline
+	partitions []fact.Partition
+	commits    *commit.Tracker
 }
 
-// AddLane adds a lane whose event partitions are committed at these offsets.
+// AddLane adds a lane whose event partitions are committed at these positions.
 // It stays idle until its claim has been read back.
-func (p *Pipeline) AddLane(claimed *journal.Writer, committed []int64) *Lane {
-	l := &Lane{Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p}
-	l.commits = commit.NewTracker(l.Inputs.Offsets)
+func (p *Pipeline) AddLane(claimed *journal.Writer, partitions []fact.Partition, committed []commit.Position) *Lane {
+	l := &Lane{Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p, partitions: partitions}
+	l.commits = commit.NewTracker(l.Inputs.Positions)
 	p.lanes = append(p.lanes, l)
 	return l
 }
@@ -37,10 +39,17 @@ func (l *Lane) merge(limit int, now time.Time) int {
 	}
 	admit := func(it *read.Item) { l.admit(it, now) }
 	for n := range limit {
-		if l.Journal.Full() || l.pipeline.Letters.Full() || !l.Inputs.Next(admit) {
+		if l.Journal.Full() || l.pipeline.Letters.Full() {
 			return n
 		}
-		l.commits.Merged()
+		if r := l.Journal.TakeRequest(); r != nil {
+			// The signup may have been sent already, after the command's own call.
+			l.pipeline.Table.Offer(&Entry{Fact: r.Removal, Tag: Tag{lane: l, request: r}}, now)
+		} else if l.Inputs.Next(admit) {
+			l.commits.Merged()
+		} else {
+			return n
+		}
 	}
 	return limit
 }
@@ -52,59 +61,85 @@ func (l *Lane) admit(it *read.Item, now time.Time) {
 		p.setAside(it.Letter, hold.Release)
 		return
 	}
-	stale := false
+	var verdict order.Verdict
 	// In a lane of one partition, log order leaves nothing to remember.
 	if len(l.Inputs) > 1 {
-		it.Rank, stale = p.recent.Remember(&it.Fact)
+		it.Rank, verdict = p.recent.Remember(&it.Fact)
 	}
 	switch {
 	case it.Past:
-	case stale:
+	case verdict == order.Stale || l.removedByCommand(&it.Fact):
 		p.observer.Finished(&it.Fact, batch.Stale)
 	default:
-		p.Table.Offer(&Entry{Fact: it.Fact, Tag: Tag{l, l.commits.Hold()}}, now)
+		if verdict == order.OverridesRemoval {
+			p.observer.OverrodeRemoval(&it.Fact)
+		}
+		p.Table.Offer(&Entry{Fact: it.Fact, Tag: Tag{lane: l, hold: l.commits.Hold()}}, now)
 	}
+}
+
+// removedByCommand reports whether f is a signup that a command has since undone.
+func (l *Lane) removedByCommand(f *fact.Fact) bool {
+	removal := l.Journal.Requested(f.Hash)
+	if removal == nil || f.Op == removal.Op {
+		return false
+	}
+	_, stale := order.Judge(f.Rank, removal.Rank)
+	return stale
 }
 
 // Read takes the next record of the lane's journal.
 func (l *Lane) Read(s journal.Stored, now time.Time) error {
-	return l.Journal.Read(s, func(r *journal.Record) {
+	claimed := l.Journal.Claimed()
+	err := l.Journal.Read(s)
+	if !claimed && l.Journal.Claimed() && l.Journal.Inherited().Interrupted {
+		l.pipeline.Table.ExpectLateSignups(now)
+	}
+	return err
+}
+
+// Restore takes records of the journal that were read again, up to offset next,
+// and puts the pending retries among them in the table.
+func (l *Lane) Restore(records []journal.Stored, next int64, now time.Time) {
+	latest := now.Add(l.pipeline.cfg.RetryMax)
+	l.Journal.Restore(records, next, func(r *journal.Record) {
+		if l.removedByCommand(&r.Fact) {
+			l.Journal.Close(&r.Fact, journal.Replaced)
+			l.pipeline.observer.Finished(&r.Fact, batch.Overtaken)
+			return
+		}
 		e := &Entry{Fact: r.Fact, Tag: Tag{lane: l}, Attempts: r.Attempt, Due: r.Due}
-		if latest := now.Add(l.pipeline.cfg.RetryMax); e.Due.After(latest) {
+		if e.Due.After(latest) {
 			e.Due = latest
 		}
 		l.pipeline.Table.Restore(e)
 	})
 }
 
-// Rewrite writes the lane's old open records again.
-func (l *Lane) Rewrite(now time.Time) {
-	l.Journal.Rewrite(now, func(hash string) {
-		if e := l.pipeline.Table.Get(hash); e != nil && e.Pending() && e.Tag.lane == l {
-			l.Journal.Open(&e.Fact, e.Attempts, e.Due)
-		}
-	})
-}
-
 // Cut is what a lane may commit. It must be committed whole, in one request:
 // a part of it could replay a signup without the deactivation that followed.
 type Cut struct {
-	Events  []int64 // in the order of the lane's inputs
-	Journal int64
-	Fence   journal.Fence
+	Events  []commit.Position // in the order of the lane's inputs
+	Journal journal.Cut
+	Pending int // how many retries the journal holds
 }
 
 // Equal reports whether the two cuts are the same.
 func (c Cut) Equal(other Cut) bool {
-	return c.Journal == other.Journal && c.Fence == other.Fence && slices.Equal(c.Events, other.Events)
+	return c.Journal == other.Journal && c.Pending == other.Pending && slices.Equal(c.Events, other.Events)
 }
 
-// Cut returns the furthest cut that is safe, once the lane is rebuilt.
-func (l *Lane) Cut() (Cut, bool) {
-	if !l.Journal.Rebuilt() {
+// Cut returns the furthest cut that is safe, once the lane is claimed. last says
+// that this owner will start no further call.
+func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
+	if !l.Journal.Claimed() {
 		return Cut{}, false
 	}
-	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed())}
-	cut.Journal, cut.Fence = l.Journal.Cut()
+	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()), Pending: l.Journal.Pending()}
+	passed := func(p fact.Partition, offset int64) bool {
+		i := slices.Index(l.partitions, p)
+		return i < 0 || cut.Events[i].Offset > offset
+	}
+	cut.Journal = l.Journal.Cut(passed, last && l.pipeline.Table.Quiet(now))
 	return cut, true
 }

@@ -5,6 +5,8 @@
 package pipeline
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"connectsync/worker/event"
@@ -25,7 +27,17 @@ type (
 // Tag ties an entry to its lane.
 type Tag struct {
 	lane *Lane
-	hold commit.Hold // until the entry is finished or in the journal
+	// Whichever the entry came from is held until it is finished or in the journal.
+	hold    commit.Hold
+	request *journal.Request
+}
+
+func (t *Tag) release() {
+	t.hold.Release()
+	if t.request != nil {
+		t.lane.Journal.Handled(t.request)
+		t.request = nil
+	}
 }
 
 // Observer hears of outcomes, for metrics and traces.
@@ -34,6 +46,8 @@ type Observer interface {
 	Deferred(f *fact.Fact)
 	// Isolated says that f makes calls fail, and is now sent alone.
 	Isolated(f *fact.Fact)
+	// OverrodeRemoval says that the signup f beats a removal that was published after it.
+	OverrodeRemoval(f *fact.Fact)
 	// Finished says how f left the table.
 	Finished(f *fact.Fact, how batch.Outcome)
 }
@@ -100,8 +114,34 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 	}
 	for _, l := range p.lanes {
 		l.Inputs.Undelivered(note)
+		l.Journal.NoteUnrestored(note)
 	}
 	return published
+}
+
+// Pending returns how many retries are pending, restored or not.
+func (p *Pipeline) Pending() int {
+	pending := p.Table.Pending()
+	for _, l := range p.lanes {
+		unrestored, _ := l.Journal.Unrestored()
+		pending += unrestored
+	}
+	return pending
+}
+
+// Rewrite writes the old open records of the journals again.
+func (p *Pipeline) Rewrite(now time.Time) {
+	var pending []*Entry
+	for e := range p.Table.All() {
+		if e.Pending() && p.Table.Get(e.Hash) == e {
+			pending = append(pending, e)
+		}
+	}
+	// In order, so that a simulation can be repeated.
+	slices.SortFunc(pending, func(a, b *Entry) int { return cmp.Compare(a.Hash, b.Hash) })
+	for _, e := range pending {
+		e.Tag.lane.Journal.Rewrite(&e.Fact, e.Attempts, e.Due, now)
+	}
 }
 
 func (p *Pipeline) setAside(letter *deadletter.Letter, stored func()) {
@@ -115,7 +155,7 @@ type listener struct{ *Pipeline }
 
 func (l listener) Deferred(e *Entry) {
 	e.Tag.lane.Journal.Open(&e.Fact, e.Attempts, e.Due)
-	e.Tag.hold.Release()
+	e.Tag.release()
 	l.observer.Deferred(&e.Fact)
 }
 
@@ -138,7 +178,7 @@ func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Pending() {
 		e.Tag.lane.Journal.Close(&e.Fact, closedAs(how)) // or a rebuild would revive it
 	}
-	e.Tag.hold.Release()
+	e.Tag.release()
 	l.observer.Finished(&e.Fact, how)
 }
 

@@ -4,9 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"connectsync/fbapi"
-	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/read"
@@ -14,11 +13,12 @@ import (
 
 // owner drives a pipeline as the worker does, one step at a time.
 type owner struct {
-	w     *world
-	pipe  *Pipeline
-	lanes []*ownedLane
-	calls []*Call
-	dead  bool
+	w            *world
+	pipe         *Pipeline
+	lanes        []*ownedLane
+	calls        []*Call
+	dead         bool
+	slowToCommit bool
 	// lastReplies answers the calls that were under way at the handover.
 	lastReplies map[*Call]batch.Result
 }
@@ -37,22 +37,24 @@ type unobserved struct{}
 
 func (unobserved) Deferred(*fact.Fact)                {}
 func (unobserved) Isolated(*fact.Fact)                {}
+func (unobserved) OverrodeRemoval(*fact.Fact)         {}
 func (unobserved) Finished(*fact.Fact, batch.Outcome) {}
 
 func newOwner(w *world) *owner {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
-	o := &owner{w: w, lastReplies: map[*Call]batch.Result{}}
+	o := &owner{w: w, slowToCommit: w.chance(0.3), lastReplies: map[*Call]batch.Result{}}
 	o.pipe = New(Config{
 		OrderMemory: w.memory, RetryMax: time.Minute,
 		Table: batch.Config{
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
 			MaxPending: pick(w.rng, 3, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle,
+			LateWindow: lateWindow,
 		},
 	}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
 	for _, log := range w.lanes {
-		l := &ownedLane{log: log, start: log.committed, marker: -1, read: log.committed.Journal}
+		l := &ownedLane{log: log, start: log.committed, marker: -1, read: log.committed.Journal.Offset}
 		for _, committed := range l.start.Events {
-			l.fetched = append(l.fetched, max(0, committed-int64(w.memory)))
+			l.fetched = append(l.fetched, max(0, committed.Offset-int64(w.memory)))
 		}
 		o.lanes = append(o.lanes, l)
 	}
@@ -63,7 +65,7 @@ func (o *owner) current() bool { return o.w.owner == o }
 
 var steps = [...]func(*owner, *ownedLane){
 	(*owner).fetch, (*owner).fetch, (*owner).write, (*owner).readBack, (*owner).commit,
-	(*owner).call, (*owner).complete, (*owner).storeLetters, (*owner).wait,
+	(*owner).call, (*owner).complete, (*owner).storeLetters, (*owner).wait, (*owner).restore,
 }
 
 func (o *owner) step() { o.do(pick(o.w.rng, steps[:]...), pick(o.w.rng, o.lanes...)) }
@@ -86,7 +88,8 @@ func (o *owner) do(step func(*owner, *ownedLane), l *ownedLane) {
 		step(o, l)
 		o.pipe.Admit(o.w.now)
 	case o.current():
-		l.Lane = o.pipe.AddLane(journal.NewWriter(l.marker, journal.NewView(l.start.Journal, l.start.Fence)), l.start.Events)
+		claimed := journal.NewWriter(fact.PartitionOf("retry", 0), l.marker, l.start.Journal, pick(o.w.rng, 1, 3, journal.MaxWrite))
+		l.Lane = o.pipe.AddLane(claimed, l.log.partitions, l.start.Events)
 	default:
 		o.dead = true
 	}
@@ -96,9 +99,9 @@ func (o *owner) fetch(l *ownedLane) {
 	i := o.w.rng.IntN(len(l.fetched))
 	log := l.log.events[i]
 	end := min(int64(len(log)), l.fetched[i]+1+o.w.rng.Int64N(6))
-	chunk := read.Chunk{Next: max(end, l.start.Events[i]), More: end < int64(len(log))}
+	chunk := read.Chunk{Next: commit.Position{Offset: max(end, l.start.Events[i].Offset)}, More: end < int64(len(log))}
 	for _, f := range log[l.fetched[i]:end] {
-		chunk.Items = append(chunk.Items, read.Item{Fact: f, Past: f.Offset < l.start.Events[i]})
+		chunk.Items = append(chunk.Items, read.Item{Fact: f, Past: f.Offset < l.start.Events[i].Offset})
 	}
 	l.fetched[i] = end
 	l.Inputs[i].Feed(chunk)
@@ -123,7 +126,7 @@ func (o *owner) write(l *ownedLane) {
 
 func (o *owner) readBack(l *ownedLane) {
 	for n := 1 + o.w.rng.IntN(12); n > 0 && l.read < int64(len(l.log.journal)); n-- {
-		if l.Read(journal.Stored{Offset: l.read, Written: o.w.now, Record: &l.log.journal[l.read]}, o.w.now) != nil {
+		if l.Read(o.stored(l, l.read), o.w.now) != nil {
 			if o.dead = true; o.current() {
 				o.w.failf("the rightful owner was fenced")
 			}
@@ -133,18 +136,58 @@ func (o *owner) readBack(l *ownedLane) {
 	}
 }
 
+func (o *owner) stored(l *ownedLane, offset int64) journal.Stored {
+	return journal.Stored{Offset: offset, Written: o.w.now, Record: &l.log.journal[offset]}
+}
+
+func (o *owner) restore(l *ownedLane) {
+	count, next := l.Journal.Unrestored()
+	if count == 0 || o.pipe.Table.Full() {
+		return
+	}
+	var records []journal.Stored
+	for n := 1 + o.w.rng.IntN(12); n > 0 && next < int64(len(l.log.journal)); n, next = n-1, next+1 {
+		records = append(records, o.stored(l, next))
+	}
+	l.Restore(records, next, o.w.now)
+}
+
 func (o *owner) commit(l *ownedLane) {
-	cut, ok := l.Cut()
+	if !o.slowToCommit || o.w.calm {
+		o.commitCut(l, false)
+	}
+}
+
+func (o *owner) commitCut(l *ownedLane, last bool) {
+	cut, ok := l.Cut(last, o.w.now)
 	if !ok || !o.current() {
 		return
 	}
 	before := l.log.committed
 	for i := range cut.Events {
-		if cut.Events[i] < before.Events[i] || cut.Journal < before.Journal {
+		if cut.Events[i].Offset < before.Events[i].Offset || cut.Journal.Offset < before.Journal.Offset {
 			o.w.failf("the commit fell from %v to %v", before, cut)
 		}
 	}
 	l.log.committed = cut
+}
+
+// drain makes the owner's last commit. A patient one first waits until no call can land.
+func (o *owner) drain(patient bool) {
+	for _, l := range o.lanes {
+		if l.Lane == nil || o.dead {
+			continue
+		}
+		if patient {
+			for len(o.calls) > 0 {
+				o.complete(l)
+			}
+			o.w.pass(lateWindow)
+			o.write(l)
+			o.readBack(l)
+		}
+		o.commitCut(l, true)
+	}
 }
 
 func (o *owner) call(*ownedLane) {
@@ -173,28 +216,6 @@ func (o *owner) complete(*ownedLane) {
 	o.pipe.Table.Complete(call, result, o.w.now)
 }
 
-// answer is the API.
-func (w *world) answer(call *Call) batch.Result {
-	if w.chance(0.1) {
-		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
-	}
-	if slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }) {
-		return batch.Result{Failed: true, Class: fbapi.BadData}
-	}
-	var r batch.Result
-	for _, e := range call.Entries {
-		if w.chance(w.omission) {
-			r.Missing = append(r.Missing, e.Hash)
-		} else {
-			w.registered[e.Hash] = call.Op == event.Register
-		}
-	}
-	if w.chance(0.05) {
-		return batch.Result{Failed: true} // it took effect, but the reply was lost
-	}
-	return r
-}
-
 func (o *owner) storeLetters(*ownedLane) {
 	if o.w.chance(0.7) {
 		return
@@ -206,28 +227,31 @@ func (o *owner) storeLetters(*ownedLane) {
 	o.pipe.Letters.Stored(len(letters))
 }
 
-func (o *owner) wait(l *ownedLane) {
-	o.w.now = o.w.now.Add(time.Duration(o.w.rng.Int64N(int64(3 * time.Second))))
+func (o *owner) wait(*ownedLane) {
+	o.w.pass(time.Duration(o.w.rng.Int64N(int64(3 * time.Second))))
 	if o.w.chance(0.02) {
-		o.w.now = o.w.now.Add(journal.RewriteAfter)
-		l.Rewrite(o.w.now)
+		o.w.pass(journal.RewriteAfter)
+		o.pipe.Rewrite(o.w.now)
 	}
 }
 
 // idle reports whether everything is committed, and nothing is left to send
 // but an invalid account that no good call has come along to convict.
 func (o *owner) idle() bool {
+	if len(o.w.late) > 0 {
+		return false
+	}
 	for e := range o.pipe.Table.All() {
 		if !o.w.refuses(&e.Fact) {
 			return false
 		}
 	}
 	for _, l := range o.lanes {
-		if l.Lane == nil || l.Journal.Confirmed() < l.Journal.Issued() {
+		if l.Lane == nil || !l.Journal.Rebuilt() || l.read < int64(len(l.log.journal)) || l.Journal.Confirmed() < l.Journal.Issued() {
 			return false
 		}
 		for i, events := range l.log.events {
-			if l.log.committed.Events[i] < int64(len(events)) {
+			if l.log.committed.Events[i].Offset < int64(len(events)) {
 				return false
 			}
 		}

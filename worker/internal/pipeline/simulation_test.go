@@ -8,8 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"connectsync/fbapi"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
@@ -22,7 +24,8 @@ var (
 
 // TestSimulation runs the pipeline against a model of Kafka and the API. Every
 // step is drawn from the seed: publishing, fetching, calls, omissions,
-// outages, writes that land late or twice, commits, crashes and handovers that
+// outages, calls and writes that land late, removals by a command, commits,
+// crashes and handovers that
 // leave the former owner running.
 func TestSimulation(t *testing.T) {
 	var total tally
@@ -34,11 +37,13 @@ func TestSimulation(t *testing.T) {
 		total.handovers += w.handovers
 		total.lateWrites += w.lateWrites
 		total.calls += w.calls
+		total.lateCalls += w.lateCalls
+		total.commands += w.commands
 	}
 	t.Logf("%d schedules: %+v", *schedules, total)
 }
 
-type tally struct{ handovers, lateWrites, calls int }
+type tally struct{ handovers, lateWrites, calls, lateCalls, commands int }
 
 // world is Kafka, the API and everyone who has owned the lanes.
 type world struct {
@@ -50,7 +55,9 @@ type world struct {
 
 	memory, attempts int
 	omission         float64
-	invalid          string // an address whose signup the API refuses
+	invalid          string      // an address whose signup the API refuses
+	failing          int         // an operation that fails until the faults are over, or -1
+	failure          fbapi.Class // how both fail
 
 	lanes       []*laneLog
 	unpublished [][]fact.Fact // a queue for each topic
@@ -58,6 +65,8 @@ type world struct {
 	letters     []deadletter.Letter
 	registered  map[string]bool
 	ghosts      []func() // writes that timed out, and may yet land
+	late        []lateCall
+	requests    []func()
 
 	owner   *owner
 	zombies []*owner
@@ -76,8 +85,8 @@ func newWorld(seed uint64) *world {
 	w := &world{
 		rng: rng, now: time.Unix(1e9, 0),
 		attempts: pick(rng, 2, 4, 1000), omission: pick(rng, 0, 0.3, 0.7), memory: pick(rng, 0, 100),
-		invalid: pick(rng, "", "", "user0"),
-		latest:  map[string]fact.Fact{}, registered: map[string]bool{},
+		invalid: pick(rng, "", "", "user0"), failing: pick(rng, -1, -1, -1, -1, 0, 1), failure: pick(rng, fbapi.BadData, fbapi.Transient),
+		latest: map[string]fact.Fact{}, registered: map[string]bool{},
 	}
 	lanes := pick(rng, 1, 2)
 	sizes := pick(rng, []int{lanes}, []int{lanes, lanes}, []int{2 * lanes, lanes})
@@ -89,7 +98,7 @@ func newWorld(seed uint64) *world {
 			l := w.lanes[p%lanes]
 			l.partitions = append(l.partitions, fact.PartitionOf(fmt.Sprint("topic", topic), p))
 			l.events = append(l.events, nil)
-			l.committed.Events = append(l.committed.Events, 0)
+			l.committed.Events = append(l.committed.Events, commit.Position{})
 		}
 	}
 	w.invent(sizes)
@@ -155,6 +164,10 @@ func (w *world) run() error {
 			w.handOver()
 		case w.chance(0.05):
 			w.publish()
+		case w.chance(0.002):
+			w.removeByCommand()
+		case len(w.requests) > 0 && w.chance(0.05):
+			w.landRequests()
 		case len(w.ghosts) > 0 && w.chance(0.01):
 			w.landGhost()
 		case len(w.zombies) > 0 && w.chance(0.1):
@@ -167,6 +180,7 @@ func (w *world) run() error {
 	w.calm = true
 	for w.publish() {
 	}
+	w.landRequests()
 	w.finishWork()
 	// Whatever is still on its way must not trouble the next owner either.
 	for len(w.ghosts) > 0 {
@@ -190,13 +204,17 @@ func (w *world) landGhost() {
 func (w *world) handOver() {
 	if old := w.owner; old != nil {
 		w.handovers++
-		// The lease ends before the lane moves, so a call takes effect now or never.
+		if w.chance(0.6) {
+			old.drain(w.chance(0.5))
+		}
 		for _, call := range old.calls {
 			old.lastReplies[call] = batch.Result{Failed: true}
 			if w.chance(0.7) {
 				old.lastReplies[call] = w.answer(call)
 			}
 		}
+		// The next owner guards only against a late signup.
+		w.landCalls(func(c lateCall) bool { return c.Op == event.Unregister })
 		if w.chance(0.5) {
 			w.zombies = append(w.zombies, old)
 		}
@@ -226,5 +244,3 @@ func (w *world) finishWork() {
 		}
 	}
 }
-
-func (w *world) refuses(f *fact.Fact) bool { return f.Hash == w.invalid && f.Op == event.Register }

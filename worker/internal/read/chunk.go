@@ -3,6 +3,7 @@ package read
 import (
 	"sync"
 
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 )
@@ -21,11 +22,16 @@ type Item struct {
 // Chunk is the result of one fetch.
 type Chunk struct {
 	Items []Item
-	// Next is the offset to commit once Items are done with. It covers records
+	// Log identifies the log that they were read in.
+	Log string
+	// Next is the position to commit once Items are done with. It covers records
 	// that need no handling: skipped types, markers and aborted transactions.
-	Next int64
+	Next commit.Position
 	// More says that the partition has, or may have, further records now.
 	More bool
+	// BlockedSince is when the first record behind an open transaction was
+	// published, in Unix nanoseconds, or 0 if none waits there.
+	BlockedSince int64
 }
 
 // spareItems holds the slices of released chunks. Making them anew would be
@@ -41,6 +47,9 @@ func (c *Chunk) add(it Item) {
 
 // Release lets the chunk's items be used again.
 func (c *Chunk) Release() {
+	if c.Items == nil {
+		return
+	}
 	clear(c.Items)
 	spareItems.Put(new(c.Items[:0]))
 	c.Items = nil

@@ -9,34 +9,49 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/record"
 )
 
-// Observer hears of what a source passes over.
+// Observer hears of what a source passes over or cannot vouch for.
 type Observer interface {
-	Skipped(records int)
+	Skipped(topic string, why *event.SkipError, records int)
+	NoOldRow(topic string)
 	Gap(kafkaio.Gap)
 }
+
+// withheld names the signups before Source.SignupsFrom.
+var withheld = &event.SkipError{Type: "signup before a gap"}
 
 // Source reads one partition.
 type Source struct {
 	*kafkaio.Reader
 	// Committed is where the records to handle begin; earlier ones are Past.
 	Committed int64
-	// Fallback, if set, reads what the settings cannot, and removals that they skip.
+	// SignupsFrom is the offset before which signups are withheld.
+	SignupsFrom int64
+	// Fallback is set by a reader that must not miss a removal, though its
+	// settings may not be the worker's. It reads what they cannot, and removals
+	// that they skip. A record then has a Letter if it may be a removal and
+	// neither can read it.
 	Fallback *event.Decoder
 
+	format   *event.Format
 	decoder  *event.Decoder
 	observer Observer
-	facts    []fact.Fact // reused for each record
+	clock    Clock
+	skipped  map[*event.SkipError]int // in the present fetch
+	// These are reused for each record.
+	events []event.Event
+	facts  []fact.Fact
 }
 
 // New returns a source that starts at the reader's position.
 func New(reader *kafkaio.Reader, committed int64, format *event.Format, observer Observer) *Source {
-	s := &Source{Reader: reader, Committed: committed, decoder: format.NewDecoder(), observer: observer}
+	s := &Source{Reader: reader, Committed: committed, format: format, decoder: format.NewDecoder(), observer: observer, skipped: map[*event.SkipError]int{}}
 	reader.OnGap = s.onGap
 	return s
 }
@@ -45,59 +60,83 @@ func New(reader *kafkaio.Reader, committed int64, format *event.Format, observer
 // there is an error, which is worth another try.
 func (s *Source) Fetch(ctx context.Context, wait time.Duration) (Chunk, error) {
 	var chunk Chunk
-	topic, now, skipped := s.Partition.Topic(), time.Now(), 0
-	more, err := s.Reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
-		e, err := s.decode(ctx, r.Event(topic))
-		past := r.Offset < s.Committed
-		switch {
-		case err == nil:
-		case errors.Is(err, event.ErrUnavailable):
-			return err
-		case past:
-			return nil
-		case errors.Is(err, event.ErrSkipped):
-			skipped++
-			return nil
-		}
-		origin := Origin(s.Partition, r, now)
-		origin.Trace = fact.SampledTrace(r.Headers)
-		if err != nil {
-			chunk.add(Item{Fact: origin, Letter: unreadable(origin, r, err)})
-			return nil
-		}
-		s.facts = AppendFacts(s.facts[:0], origin, e, now)
-		for i := range s.facts {
-			chunk.add(Item{Fact: s.facts[i], Past: past})
-		}
-		return nil
-	})
-	s.observer.Skipped(skipped)
-	chunk.Next, chunk.More = max(s.Next, s.Committed), more || err != nil
+	now := time.Now()
+	more, err := s.Reader.Fetch(ctx, wait, func(r *kafkaio.Record) error { return s.add(ctx, &chunk, r, now) })
+	for why, records := range s.skipped {
+		s.observer.Skipped(s.Partition.Topic(), why, records)
+	}
+	clear(s.skipped)
+	next := max(s.Next, s.Committed)
+	chunk.More = more || err != nil
+	chunk.Next = commit.Position{Offset: next, Log: chunk.Log}
+	if !chunk.More {
+		s.clock.CaughtUp(now)
+	}
 	return chunk, err
 }
 
-func unreadable(origin fact.Fact, r *kafkaio.Record, why error) *deadletter.Letter {
-	return &deadletter.Letter{Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin, Original: record.Message{
-		Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers),
-	}}
+func (s *Source) add(ctx context.Context, chunk *Chunk, r *kafkaio.Record, now time.Time) error {
+	past := r.Offset < s.Committed
+	if err := s.decode(ctx, r); errors.Is(err, event.ErrUnavailable) {
+		return err
+	} else if err != nil {
+		if !past {
+			s.addUnread(chunk, r, err, now)
+		}
+		return nil
+	}
+	if s.events[0].NoOldRow && !past {
+		s.observer.NoOldRow(s.Partition.Topic())
+	}
+	origin := Origin(s.Partition, r, now)
+	origin.Trace = fact.SampledTrace(r.Headers)
+	s.facts = s.clock.AppendFacts(s.facts[:0], origin, s.events, now)
+	for i := range s.facts {
+		if f := &s.facts[i]; !past && f.Op == event.Register && r.Offset < s.SignupsFrom {
+			s.skipped[withheld]++
+		} else {
+			chunk.add(Item{Fact: *f, Past: past})
+		}
+	}
+	return nil
 }
 
-func (s *Source) decode(ctx context.Context, r event.Record) (event.Event, error) {
-	e, err := s.decoder.Decode(ctx, r)
+// addUnread takes a record that is skipped or unreadable.
+func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.Time) {
+	skip, skipped := errors.AsType[*event.SkipError](why)
+	if skipped {
+		s.skipped[skip]++
+	}
+	if s.Fallback == nil && skipped || s.Fallback != nil && s.format.Intent(why) == event.NoRemoval {
+		return
+	}
+	origin := Origin(s.Partition, r, now)
+	origin.Trace = fact.SampledTrace(r.Headers)
+	chunk.add(Item{Fact: origin, Letter: &deadletter.Letter{
+		Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin,
+		Original: record.Message{Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers)},
+	}})
+}
+
+// decode fills s.events.
+func (s *Source) decode(ctx context.Context, raw *kafkaio.Record) (err error) {
+	r := raw.Event(s.Partition.Topic())
+	s.events, err = s.decoder.AppendEvents(ctx, s.events[:0], r)
 	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {
-		return e, err
+		return err
 	}
-	other, otherErr := s.Fallback.Decode(ctx, r)
-	if otherErr == nil && (other.Op == event.Unregister || !errors.Is(err, event.ErrSkipped)) {
-		return other, nil
+	var otherErr error
+	s.events, otherErr = s.Fallback.AppendEvents(ctx, s.events[:0], r)
+	if otherErr == nil && (s.events[0].Op == event.Unregister || s.events[0].PreviousHash != "" || !errors.Is(err, event.ErrSkipped)) {
+		return nil
 	}
-	return e, err
+	return err
 }
 
 // onGap reports the records that were still to be handled.
 func (s *Source) onGap(gap kafkaio.Gap) {
 	if gap.Truncated() {
-		s.Committed = gap.Start
+		s.Committed, s.SignupsFrom = gap.Start, 0
 	} else if gap.Offset = max(gap.Offset, s.Committed); gap.Offset >= gap.Start {
 		return
 	}

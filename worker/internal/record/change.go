@@ -6,76 +6,102 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-faster/jx"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
 )
 
-// Change is a fact as it is stored.
-type Change struct {
-	Hash       string    `json:"hash"`
-	Operation  string    `json:"operation"`
-	AccountID  string    `json:"account_id,omitempty"`
-	AccountURL string    `json:"account_url,omitempty"`
-	OccurredAt time.Time `json:"occurred_at"`
-	Source     Source    `json:"source"`
-	Trace      string    `json:"traceparent,omitempty"`
+// WriteChange writes a fact as it is stored.
+func WriteChange(e *jx.Encoder, f *fact.Fact) {
+	e.ObjStart()
+	WriteText(e, "hash", f.Hash)
+	WriteText(e, "operation", f.Op.String())
+	WriteText(e, "account_id", WithoutAddress(f.AccountID))
+	WriteText(e, "account_url", WithoutAddress(f.AccountURL))
+	e.FieldStart("occurred_at")
+	WriteTime(e, time.Unix(0, f.Time))
+	e.FieldStart("source")
+	WriteSource(e, f)
+	WriteText(e, "traceparent", f.Trace)
+	e.ObjEnd()
 }
 
-// Source is the record that a fact was read from.
-type Source struct {
-	Topic     string    `json:"topic"`
-	Partition int       `json:"partition"`
-	Offset    int64     `json:"offset"`
-	Timestamp time.Time `json:"timestamp"`
-}
-
-// ChangeOf returns f as it is stored.
-func ChangeOf(f *fact.Fact) *Change {
-	return &Change{
-		Hash:       f.Hash,
-		Operation:  f.Op.String(),
-		AccountID:  WithoutAddress(f.AccountID),
-		AccountURL: WithoutAddress(f.AccountURL),
-		OccurredAt: time.Unix(0, f.Time).UTC(),
-		Source:     SourceOf(f),
-		Trace:      f.Trace,
-	}
-}
-
-// SourceOf returns where f was read.
-func SourceOf(f *fact.Fact) Source {
-	return Source{f.Partition.Topic(), f.Partition.ID(), f.Offset, time.Unix(0, f.Published).UTC()}
-}
-
-// Fact returns a fact that has only its position.
-func (s Source) Fact() fact.Fact {
-	return fact.Fact{
-		Rank:      fact.Rank{Partition: fact.PartitionOf(s.Topic, s.Partition)},
-		Offset:    s.Offset,
-		Published: s.Timestamp.UnixNano(),
-	}
-}
-
-// Fact returns the stored fact.
-func (c *Change) Fact() (fact.Fact, error) {
-	if c == nil || c.Hash == "" {
-		return fact.Fact{}, errors.New("no hash")
-	}
-	f := c.Source.Fact()
-	switch c.Operation {
-	case event.Register.String():
-		f.Op = event.Register
-	case event.Unregister.String():
+// ReadChange reads what WriteChange wrote.
+func ReadChange(d *jx.Decoder) (f fact.Fact, err error) {
+	var operation string
+	err = d.ObjBytes(func(d *jx.Decoder, key []byte) (err error) {
+		switch string(key) {
+		case "hash":
+			f.Hash, err = d.Str()
+		case "operation":
+			operation, err = d.Str()
+		case "account_id":
+			f.AccountID, err = d.Str()
+		case "account_url":
+			f.AccountURL, err = d.Str()
+		case "occurred_at":
+			var at time.Time
+			at, err = ReadTime(d)
+			f.Time = at.UnixNano()
+		case "source":
+			err = ReadSource(d, &f)
+		case "traceparent":
+			f.Trace, err = d.Str()
+		default:
+			err = d.Skip()
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		return f, errors.New("the change is not the expected JSON")
+	case f.Hash == "":
+		return f, errors.New("no hash")
+	case operation == event.Unregister.String():
 		f.Op = event.Unregister
-	default:
-		return fact.Fact{}, errors.New("unknown operation")
+	case operation != event.Register.String():
+		return f, errors.New("unknown operation")
 	}
-	// The decoder's strings share the whole record's memory, which a table of
-	// pending retries should not keep alive.
-	f.Hash, f.Trace = strings.Clone(c.Hash), strings.Clone(c.Trace)
-	f.AccountID, f.AccountURL = strings.Clone(c.AccountID), strings.Clone(c.AccountURL)
-	f.Time = c.OccurredAt.UnixNano()
+	f.Time = min(f.Time, f.Latest()) // stored records may hold a time that was believed
 	return f, nil
+}
+
+// WriteSource writes which record a fact was read from.
+func WriteSource(e *jx.Encoder, f *fact.Fact) {
+	e.ObjStart()
+	e.FieldStart("topic")
+	e.Str(f.Partition.Topic())
+	WriteInt(e, "partition", f.Partition.ID())
+	WriteInt(e, "offset", f.Offset)
+	e.FieldStart("timestamp")
+	WriteTime(e, time.Unix(0, f.Published))
+	e.ObjEnd()
+}
+
+// ReadSource reads what WriteSource wrote into f.
+func ReadSource(d *jx.Decoder, f *fact.Fact) error {
+	var topic string
+	var partition int
+	err := d.ObjBytes(func(d *jx.Decoder, key []byte) (err error) {
+		switch string(key) {
+		case "topic":
+			topic, err = d.Str()
+		case "partition":
+			partition, err = d.Int()
+		case "offset":
+			f.Offset, err = d.Int64()
+		case "timestamp":
+			var at time.Time
+			at, err = ReadTime(d)
+			f.Published = at.UnixNano()
+		default:
+			err = d.Skip()
+		}
+		return err
+	})
+	f.Partition = fact.PartitionOf(topic, partition)
+	return err
 }
 
 // addressShape matches an address, plain or escaped for a URL, but not a

@@ -3,10 +3,9 @@
 package record
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
-
-	json "github.com/goccy/go-json"
 
 	"connectsync/worker/event"
 )
@@ -42,11 +41,18 @@ func checkVersion(v int) error {
 	return nil
 }
 
-// Decode fills into, whose version field is v. A later format may not
-// fit the type at all, and must still be recognised as later.
+// Decode fills into, whose version field is v.
 func Decode[T any](value []byte, into *T, v *int) error {
-	if json.Unmarshal(value, into) == nil {
-		return checkVersion(*v)
+	err := json.Unmarshal(value, into)
+	return Check(value, *v, err)
+}
+
+// Check judges a value that was read as version v, or failed with readErr. A
+// later format may not fit this release's fields at all, and must still be
+// recognised as later. The error never quotes the value.
+func Check(value []byte, v int, readErr error) error {
+	if readErr == nil {
+		return checkVersion(v)
 	}
 	var head struct {
 		Version int `json:"v"`

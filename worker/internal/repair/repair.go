@@ -73,11 +73,11 @@ func (r *Repairer) Start(ctx context.Context) (stop func()) {
 func (r *Repairer) repair(ctx context.Context, facts []fact.Fact) {
 	telemetry := r.resender.Telemetry
 	telemetry.Log.Warn("calls were under way when the lanes were lost; checking their addresses for later events", "addresses", len(facts))
-	job := resend.Job{OnlyOverridden: true, Requests: resend.Numbered(facts)}
+	job := resend.Job{AlreadySent: true, Requests: resend.Numbered(facts)}
 	resent, failed := 0, 0
 	job.Done = func(done []resend.Done) error {
 		for _, d := range done {
-			if d.Outcome.DeadLetter() {
+			if d.Failure != "" {
 				failed++
 			} else if d.Overridden {
 				resent++

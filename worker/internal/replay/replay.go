@@ -2,17 +2,21 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/read"
+	"connectsync/worker/internal/removal"
 	"connectsync/worker/internal/resend"
 )
 
@@ -21,6 +25,12 @@ type Options struct {
 	Filter deadletter.Filter
 	// AllowGap goes on although retention has removed events since the letters' own.
 	AllowGap bool
+	// AllowUnreadable resends a signup although a later record that names its
+	// user may be a removal and cannot be read.
+	AllowUnreadable bool
+	// DiscardSkipped gives up the letters that these settings skip. The worker did
+	// not skip them, so they are otherwise kept: the settings may lack its types.
+	DiscardSkipped bool
 	// DryRun records nothing in Kafka. It is meant for a destination that only prints.
 	DryRun bool
 	// Done hears of each letter once.
@@ -48,7 +58,7 @@ type replaying struct {
 // Replayer resends one group's dead letters.
 type Replayer struct {
 	*resend.Resender
-	Letters deadletter.Topic
+	Topics *layout.Topics
 }
 
 // Replay resends the letters that the options pick.
@@ -61,11 +71,14 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 	decoder := r.Format.NewDecoder()
 	err := r.Letters.Scan(ctx, o.Filter, func(stored *deadletter.Stored) error {
 		found, err := r.factsOf(ctx, decoder, &stored.Letter)
-		letter := &replaying{Result{ID: stored.Key, Skipped: errors.Is(err, event.ErrSkipped)}, len(found)}
+		letter := &replaying{Result{ID: stored.Key, Skipped: errors.Is(err, event.ErrSkipped) && o.DiscardSkipped}, len(found)}
 		switch {
 		case errors.Is(err, event.ErrUnavailable) || errors.As(err, new(kafkaFailure)):
 			return err
-		case err != nil && !letter.Skipped:
+		case letter.Skipped:
+		case errors.Is(err, event.ErrSkipped):
+			letter.Failure = fmt.Sprintf("%v, though the worker did not skip it: give the worker's settings for types, or --discard-skipped", err)
+		case err != nil:
 			letter.Failure = err.Error()
 		}
 		if len(found) == 0 {
@@ -90,13 +103,22 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 	if err := history.CheckGaps(o.AllowGap); err != nil {
 		return err
 	}
-	return r.Run(ctx, resend.Job{History: history, Requests: resend.Numbered(facts), Done: func(done []resend.Done) error {
+	job := resend.Job{History: history, Requests: resend.Numbered(facts), HoldNamed: !o.AllowUnreadable}
+	if !o.DryRun && slices.ContainsFunc(facts, func(f fact.Fact) bool { return f.Op == event.Unregister }) {
+		if job.Removed, err = removal.Start(ctx, r.Resender, r.Topics); err != nil {
+			return err
+		}
+	}
+	defer func() {
+		if err := history.Unreadable(); err != nil {
+			r.Telemetry.Log.Warn("some later events went unread", "error", err)
+		}
+	}()
+	job.Done = func(done []resend.Done) error {
 		for _, d := range done {
 			letter := letters[d.ID]
 			letter.Overridden = letter.Overridden || d.Overridden
-			if failure := r.Failure(d.Outcome); failure != "" {
-				letter.Failure = failure
-			}
+			letter.Failure = cmp.Or(d.Failure, letter.Failure)
 			if letter.open--; letter.open == 0 {
 				finished = append(finished, letter)
 			}
@@ -104,7 +126,8 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 		err := r.finish(ctx, o, finished)
 		finished = nil
 		return err
-	}})
+	}
+	return r.Run(ctx, job)
 }
 
 // kafkaFailure is an error that says nothing about the letter.
@@ -114,13 +137,14 @@ type kafkaFailure struct{ error }
 func (r Replayer) factsOf(ctx context.Context, decoder *event.Decoder, letter *deadletter.Letter) ([]fact.Fact, error) {
 	f := letter.Fact
 	if letter.Reason != deadletter.Unreadable {
-		if own := r.Sender.Destination.Info().Name(); letter.Destination != own {
+		if own := r.Destination; letter.Destination != own {
 			return nil, fmt.Errorf("it was meant for destination %s, not %s", letter.Destination, own)
 		}
 		return []fact.Fact{f}, nil
 	}
-	e, err := event.Event{}, errors.New("it was cut to fit the dead-letter topic, and the whole event has left Kafka")
-	decode := func(r *kafkaio.Record) { e, err = decoder.Decode(ctx, r.Event(f.Partition.Topic())) }
+	var events []event.Event
+	err := errors.New("it was cut to fit the dead-letter topic, and the whole event has left Kafka")
+	decode := func(r *kafkaio.Record) { events, err = decoder.AppendEvents(ctx, nil, r.Event(f.Partition.Topic())) }
 	if !letter.Truncated {
 		decode(&kafkaio.Record{Message: letter.Original, Time: time.Unix(0, f.Published)})
 	} else if fetchErr := r.fetchOriginal(ctx, &f, decode); fetchErr != nil {
@@ -129,7 +153,7 @@ func (r Replayer) factsOf(ctx context.Context, decoder *event.Decoder, letter *d
 	if err != nil {
 		return nil, err
 	}
-	return read.AppendFacts(nil, f, e, time.Now()), nil
+	return new(read.Clock).AppendFacts(nil, f, events, time.Now()), nil
 }
 
 // fetchOriginal visits f's record, if its event topic still has it.

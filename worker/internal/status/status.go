@@ -21,9 +21,12 @@ type Status struct {
 	Lag             int64          `json:"lag"`
 	PendingRetries  int            `json:"pending_retries"`
 	PendingRemovals int            `json:"pending_removals"`
-	DeadLetters     int            `json:"dead_letters"` // not yet replayed
+	OldestRemoval   time.Time      `json:"oldest_pending_removal,omitzero"` // when it was published
+	DeadLetters     int            `json:"dead_letters"`                    // not yet replayed
 	ByReason        map[string]int `json:"dead_letters_by_reason"`
-	Lanes           []Lane         `json:"lanes"`
+	// DeadRemovals counts the dead letters known to be removals. An unreadable one may be too.
+	DeadRemovals int    `json:"dead_lettered_removals"`
+	Lanes        []Lane `json:"lanes"`
 }
 
 // Lane is the state of one lane.
@@ -34,6 +37,7 @@ type Lane struct {
 	PendingRetries  int         `json:"pending_retries"`
 	PendingRemovals int         `json:"pending_removals"`
 	NextRetry       time.Time   `json:"next_retry,omitzero"`
+	OldestRemoval   time.Time   `json:"oldest_pending_removal,omitzero"` // when it was published
 	Partitions      []Partition `json:"partitions"`
 }
 
@@ -68,10 +72,14 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic) 
 		s.Lag += lane.Lag
 		s.PendingRetries += lane.PendingRetries
 		s.PendingRemovals += lane.PendingRemovals
+		s.OldestRemoval = earlier(s.OldestRemoval, lane.OldestRemoval)
 	}
 	err = letters.Scan(ctx, deadletter.Filter{}, func(d *deadletter.Stored) error {
 		s.DeadLetters++
 		s.ByReason[d.Reason]++
+		if d.Fact.Op == event.Unregister {
+			s.DeadRemovals++
+		}
 		return nil
 	})
 	return s, err
@@ -109,15 +117,20 @@ func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {
 }
 
 func countPending(ctx context.Context, topic journal.Topic, cut kafkaio.Commit, lane *Lane) error {
-	view, err := topic.View(ctx, lane.Lane, cut)
-	for _, open := range view.Open {
+	return topic.Pending(ctx, lane.Lane, cut, func(r *journal.Record) {
 		lane.PendingRetries++
-		if open.Record.Fact.Op == event.Unregister {
+		if r.Fact.Op == event.Unregister {
 			lane.PendingRemovals++
+			lane.OldestRemoval = earlier(lane.OldestRemoval, time.Unix(0, r.Fact.Published).UTC())
 		}
-		if lane.NextRetry.IsZero() || open.Record.Due.Before(lane.NextRetry) {
-			lane.NextRetry = open.Record.Due
-		}
+		lane.NextRetry = earlier(lane.NextRetry, r.Due)
+	})
+}
+
+// earlier takes the zero time for none.
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
 	}
-	return err
+	return a
 }

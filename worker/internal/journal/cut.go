@@ -1,0 +1,48 @@
+package journal
+
+import (
+	"encoding/json"
+
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/record"
+)
+
+// Fence is the stamp and number of the latest record that counted.
+type Fence struct {
+	Owner, Seq int64
+}
+
+// Cut is what is committed for a journal.
+type Cut struct {
+	// Offset is where a rebuild can start, and Fence what it starts with.
+	Offset int64
+	Fence  Fence
+	// DrainedAt is the journal's end when its owner gave the lane up with no call
+	// that could still land, and otherwise 0.
+	DrainedAt int64
+}
+
+type cutJSON struct {
+	Version   int   `json:"v"`
+	Owner     int64 `json:"owner"`
+	Seq       int64 `json:"seq"`
+	DrainedAt int64 `json:"drained_at,omitempty"`
+}
+
+// Commit returns the cut as an offset commit.
+func (c Cut) Commit() kafkaio.Commit {
+	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt}) // numbers cannot fail
+	return kafkaio.Commit{Offset: c.Offset, Metadata: string(metadata)}
+}
+
+// ParseCut reads a commit. An offset that a tool has reset has no metadata, and
+// gives the zero fence.
+func ParseCut(commit kafkaio.Commit) (Cut, error) {
+	var in cutJSON
+	if commit.Metadata != "" {
+		if err := record.Decode([]byte(commit.Metadata), &in, &in.Version); err != nil {
+			return Cut{Offset: commit.Offset}, err
+		}
+	}
+	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt}, nil
+}

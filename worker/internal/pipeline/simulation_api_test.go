@@ -1,0 +1,109 @@
+package pipeline
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"connectsync/fbapi"
+	"connectsync/worker/event"
+	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/journal"
+)
+
+const lateWindow = 20 * time.Second
+
+// lateCall is one that got no answer, and takes effect at some time before until.
+type lateCall struct {
+	*Call
+	until time.Time
+}
+
+// answer is the API.
+func (w *world) answer(call *Call) batch.Result {
+	switch {
+	case !w.calm && int(call.Op) == w.failing:
+		return batch.Result{Failed: true, Class: w.failure}
+	case w.chance(0.1):
+		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
+	case slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }):
+		return batch.Result{Failed: true, Class: w.failure}
+	case w.chance(0.1):
+		w.late = append(w.late, lateCall{call, w.now.Add(lateWindow)})
+		return batch.Result{Failed: true, Unanswered: true}
+	}
+	r := w.apply(call)
+	if w.chance(0.05) {
+		return batch.Result{Failed: true} // it took effect, but the reply was lost
+	}
+	return r
+}
+
+func (w *world) apply(call *Call) (r batch.Result) {
+	for _, e := range call.Entries {
+		if w.chance(w.omission) {
+			r.Missing = append(r.Missing, e.Hash)
+		} else {
+			w.registered[e.Hash] = call.Op == event.Register
+		}
+	}
+	return r
+}
+
+func (w *world) refuses(f *fact.Fact) bool { return f.Hash == w.invalid && f.Op == event.Register }
+
+// pass moves the clock on.
+func (w *world) pass(d time.Duration) {
+	w.now = w.now.Add(d)
+	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(0.1) })
+}
+
+func (w *world) landCalls(lands func(lateCall) bool) {
+	w.late = slices.DeleteFunc(w.late, func(c lateCall) bool {
+		if !lands(c) {
+			return false
+		}
+		w.apply(c.Call)
+		w.lateCalls++
+		return true
+	})
+}
+
+// removeByCommand removes someone whose events have all been published, as
+// backfill --unregister does. Its requests reach the journal a little later.
+func (w *world) removeByCommand() {
+	hash := fmt.Sprint("user", w.rng.IntN(6))
+	for _, topic := range w.unpublished {
+		if slices.ContainsFunc(topic, func(f fact.Fact) bool { return f.Hash == hash }) {
+			return
+		}
+	}
+	const asOf = 1000
+	w.landCalls(func(lateCall) bool { return true }) // it cannot know of them
+	w.commands++
+	w.registered[hash], w.latest[hash] = false, fact.Fact{Rank: fact.Rank{Op: event.Unregister}, Hash: hash, Published: asOf}
+	for _, l := range w.lanes {
+		var outstanding []fact.Fact
+		for i, events := range l.events {
+			outstanding = append(outstanding, events[l.committed.Events[i].Offset:]...)
+		}
+		for _, r := range l.journal[l.committed.Journal.Offset:] {
+			if r.Kind == journal.Open {
+				outstanding = append(outstanding, r.Fact)
+			}
+		}
+		for _, f := range outstanding {
+			if f.Hash == hash && f.Op == event.Register {
+				w.requests = append(w.requests, func() { l.journal = append(l.journal, journal.NewRequest(hash, asOf, f.Partition, f.Offset)) })
+			}
+		}
+	}
+}
+
+func (w *world) landRequests() {
+	for _, land := range w.requests {
+		land()
+	}
+	w.requests = nil
+}

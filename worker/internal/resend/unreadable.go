@@ -1,0 +1,58 @@
+package resend
+
+import (
+	"fmt"
+	"regexp"
+
+	"connectsync/worker/internal/deadletter"
+)
+
+// UnreadableError says that later events which may be removals cannot be read.
+type UnreadableError struct {
+	Count int
+	// First says where the first is, and why it cannot be read.
+	First string
+}
+
+func (e *UnreadableError) Error() string {
+	return fmt.Sprintf("%d later events may be removals but cannot be read under these settings, "+
+		"so someone who has left could be registered again; the first is %s", e.Count, e.First)
+}
+
+func describe(d *deadletter.Letter) string {
+	return fmt.Sprintf("at offset %d of %s (%s)", d.Fact.Offset, d.Fact.Partition, d.Detail)
+}
+
+// words matches what may be an address or an ID, in any text.
+var words = regexp.MustCompile(`[\pL\pN._%+'@|-]+`)
+
+// addUnreadable takes a record that may be a removal. A history of given facts
+// notes those that the record names, by address or by account.
+func (h *History) addUnreadable(d *deadletter.Letter) {
+	if d.Fact.Latest() < h.since {
+		return
+	}
+	if h.unreadable.Count++; h.unreadable.Count == 1 {
+		h.unreadable.First = describe(d)
+	}
+	if h.only == nil {
+		return
+	}
+	for _, word := range append(words.FindAll(d.Original.Key, -1), words.FindAll(d.Original.Value, -1)...) {
+		hash, _ := h.stream.Scheme.Hash(string(word))
+		for _, named := range []string{hash, string(word), h.hashOfAccount[string(word)]} {
+			if published, given := h.only[named]; given && published <= d.Fact.Published {
+				h.named[named] = describe(d)
+			}
+		}
+	}
+}
+
+// Unreadable returns an *UnreadableError if any later record may be a removal
+// and cannot be read.
+func (h *History) Unreadable() error {
+	if h == nil || h.unreadable.Count == 0 {
+		return nil
+	}
+	return new(h.unreadable)
+}
