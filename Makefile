@@ -23,7 +23,7 @@ fuzz:
 	.ci/fuzz $(FUZZTIME)
 
 soak:
-	.ci/with-kafka go test -count=1 -tags realkafka,soak -run TestSoak -timeout 60m -v ./integration_test
+	.ci/with-kafka go test -count=1 -tags realkafka,soak -run 'TestSoak|TestMemory' -timeout 60m -v ./integration_test
 
 bench:
 	.ci/with-kafka go run ./integration_test/bench $(ARGS)

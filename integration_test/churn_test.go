@@ -44,11 +44,13 @@ func (s *site) load(population, perRound, limit int) (published *atomic.Int64, s
 	return published, stop
 }
 
-// omitSome makes calls fail in part. An audience cannot say which rows are
+// omissions makes calls fail in part. An audience cannot say which rows are
 // missing, so one omission there retries a whole call.
-func (s *site) omitSome() {
-	s.sim.SetFaults(fbsim.Faults{OmitRate: map[hashing.Scheme]float64{hashing.Connect: 0.2, hashing.Audiences: 0.002}[s.scheme]})
+func (s *site) omissions() fbsim.Faults {
+	return fbsim.Faults{OmitRate: map[hashing.Scheme]float64{hashing.Connect: 0.2, hashing.Audiences: 0.002}[s.scheme]}
 }
+
+func (s *site) omitSome() { s.sim.SetFaults(s.omissions()) }
 
 // awaitLanes waits until the workers own all the lanes between them, and each has some.
 func awaitLanes(t *testing.T, lanes int, workers ...*process) {
@@ -150,25 +152,16 @@ func TestSlowCallCausesNoRebalance(t *testing.T) {
 func TestCallThatOutlivesOwnershipIsMended(t *testing.T) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newSite(t, scheme, 1)
-		var delayed atomic.Bool
-		free := make(chan struct{})
-		s.sim.SetFaults(fbsim.Faults{Before: func(fbsim.Op, []string) {
-			if delayed.CompareAndSwap(false, true) {
-				select {
-				case <-free:
-				case <-t.Context().Done():
-				}
-			}
-		}})
+		arrived, land := s.delayFirstCall()
 		s.signUp(1)
 		frozen := s.run()
-		until(t, "the call", delayed.Load)
+		until(t, "the call", arrived)
 		frozen.signal(syscall.SIGSTOP)
 		s.leave(1)
 		s.run()
 		s.settle()
 
-		close(free)
+		land()
 		until(t, "the late signup", func() bool { return s.sim.Has(s.hash(1)) })
 		frozen.signal(syscall.SIGCONT)
 		frozen.says("checked the addresses of late calls")

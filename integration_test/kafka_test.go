@@ -162,3 +162,13 @@ func (s *site) read(topic string) (records []*kgo.Record) {
 	}
 	return records
 }
+
+// refuseRetryWrites makes every retry record too large for its topic.
+func (s *site) refuseRetryWrites() {
+	s.t.Helper()
+	s.alterTopic(s.retryTopic(), "max.message.bytes", "70")
+	until(s.t, "the limit to apply", func() bool {
+		probe := &kgo.Record{Topic: s.retryTopic(), Value: []byte("a record that is no retry record, and is over the limit")}
+		return s.client().ProduceSync(s.t.Context(), probe).FirstErr() != nil
+	})
+}

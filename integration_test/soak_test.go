@@ -4,34 +4,63 @@ package integration_test
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
+	"connectsync/fbapi/fbsim"
 	"connectsync/hashing"
 )
 
-// TestSoak has three workers deliver a million events for 200,000 users, with
-// a fifth of the hashes omitted, while one of them is killed 50 times.
+// TestSoak has three workers deliver a million events for 200,000 users, while
+// one of them is killed 50 times. Between kills the API takes turns at omitting
+// hashes, refusing one operation, failing for a few accounts, and acting on
+// calls after they have timed out.
 func TestSoak(t *testing.T) {
 	const events, kills = 1_000_000, 50
 	patience = 10 * time.Minute
-	s := newSite(t, hashing.Connect, 6, 6)
-	s.omitSome()
-	s.watchCommits()
-	workers := []*process{s.run(), s.run(), s.run()}
-	published, stopLoad := s.load(200_000, 250, events)
-	for kill := 1; kill <= kills; kill++ {
-		awaitLanes(t, 6, workers...)
-		until(t, "more events", func() bool { return published.Load() >= int64(kill*events/(kills+1)) })
-		time.Sleep(rand.N(time.Second))
-		victim := rand.IntN(len(workers))
-		workers[victim].kill()
-		workers[victim] = s.run()
-		t.Logf("kill %d at %d events", kill, published.Load())
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 6, 6)
+		s.set("API_TIMEOUT=3s", "LATE_CALL_WINDOW=10s")
+		s.watchCommits()
+		workers := []*process{s.run(), s.run(), s.run()}
+		published, stopLoad := s.load(200_000, 250, events)
+		faults := s.soakFaults()
+		for kill := 1; kill <= kills; kill++ {
+			s.sim.SetFaults(faults[kill%len(faults)])
+			awaitLanes(t, 6, workers...)
+			until(t, "more events", func() bool { return published.Load() >= int64(kill*events/(kills+1)) })
+			time.Sleep(rand.N(time.Second))
+			victim := rand.IntN(len(workers))
+			workers[victim].kill()
+			workers[victim] = s.run()
+		}
+		until(t, "the last event", func() bool { return published.Load() >= events })
+		stopLoad()
+		s.sim.SetFaults(fbsim.Faults{})
+		s.settle()
+		equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
+		t.Logf("%d events, %d kills, %d addresses: none wrong; %+v", published.Load(), kills, len(s.want), s.sim.Stats())
+	})
+}
+
+func (s *site) soakFaults() []fbsim.Faults {
+	refuse := func(refused fbsim.Op) fbsim.Faults {
+		return fbsim.Faults{FailIf: func(op fbsim.Op, _ []string) fbsim.Failure {
+			return map[fbsim.Op]fbsim.Failure{refused: {HTTPStatus: 503}}[op]
+		}}
 	}
-	until(t, "the last event", func() bool { return published.Load() >= events })
-	stopLoad()
-	s.settle()
-	equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
-	t.Logf("%d events, %d kills, %d addresses: none wrong; %+v", published.Load(), kills, len(s.want), s.sim.Stats())
+	bad := s.among(fbsim.Unregister, users(0, 100)...)
+	failForSome := fbsim.Faults{FailIf: func(op fbsim.Op, hashes []string) fbsim.Failure {
+		if slices.ContainsFunc(hashes, func(hash string) bool { return bad(op, hash) }) {
+			return fbsim.Failure{HTTPStatus: 500}
+		}
+		return fbsim.Failure{}
+	}}
+	landLate := fbsim.Faults{Before: func(op fbsim.Op, _ []string) {
+		if op == fbsim.Register && rand.IntN(10) == 0 {
+			time.Sleep(5 * time.Second)
+		}
+	}}
+	return []fbsim.Faults{landLate, s.omissions(), refuse(fbsim.Register), s.omissions(), failForSome, s.omissions(), refuse(fbsim.Unregister)}
 }

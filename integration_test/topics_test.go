@@ -144,11 +144,7 @@ func TestRetryTopicThatRefusesWritesHoldsTheCommit(t *testing.T) {
 		s.signUp(0)
 		worker := s.run()
 		s.settle()
-		s.alterTopic(s.retryTopic(), "max.message.bytes", "70")
-		until(t, "the limit to apply", func() bool {
-			probe := &kgo.Record{Topic: s.retryTopic(), Value: []byte("a record that is no retry record, and is over the limit")}
-			return s.client().ProduceSync(t.Context(), probe).FirstErr() != nil
-		})
+		s.refuseRetryWrites()
 
 		s.sim.SetFaults(fbsim.Faults{Omit: s.among(fbsim.Register, 1)})
 		s.signUp(1)
