@@ -3,6 +3,7 @@ package integration_test
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -67,4 +68,33 @@ func TestDemoReadsWholeRecordsAndSeveralSoftDeleteFlags(t *testing.T) {
 	t.Parallel()
 	launch(t, nil, nil, "demo", "--events", eventSamples+"debezium/cloudevents.jsonl",
 		"--soft-delete-field", "deleted_at", "--soft-delete-field", "sign_in_count=9").wait(0).says("1 registered, 1 expected", "OK")
+}
+
+func TestAMappingMakesSeveralEventsOfARecord(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, hashing.Connect, 1)
+	path := filepath.Join(t.TempDir(), "mapping.jq")
+	must(t, os.WriteFile(path, []byte("(.joined[] | {type: \"user.created\", email: .}),\n(.left[] | {type: \"user.deleted\" email: .})"), 0o600))
+	s.run("--mapping", path).wait(2).says("CONNECTSYNC_MAPPING", "line 2, column 34")
+
+	must(t, os.WriteFile(path, []byte(`(.joined[] | {type: "user.created", email: .}), (.left[] | {type: "user.deleted", email: .})`), 0o600))
+	s.set("MAPPING=" + path)
+	s.publishValues(
+		fmt.Sprintf(`{"joined":[%q,%q,%q],"left":[%[2]q]}`, address(1), address(2), address(3)),
+		fmt.Sprintf(`{"joined":%q}`, address(4)),
+		fmt.Sprintf(`{"joined":[%q],"left":[%q]}`, address(5), address(3)))
+	s.expect(true, 1, 5)
+	s.run()
+	s.settle()
+	letters := s.command("dead-letters", "list").wait(0).says("cannot iterate over")
+	forbidLeaks(t, "the list of dead letters", letters.stdout.String())
+}
+
+func TestAPrintedSourceServesAsAMapping(t *testing.T) {
+	t.Parallel()
+	launch(t, nil, nil, "sources").wait(0).says("keycloak", "stripe")
+	launch(t, nil, nil, "sources", "okta").wait(2).says("is not one of")
+	path := filepath.Join(t.TempDir(), "mapping.jq")
+	must(t, os.WriteFile(path, []byte(launch(t, nil, nil, "sources", "fusionauth").wait(0).stdout.String()), 0o600))
+	launch(t, nil, nil, "demo", "--mapping", path, "--events", eventSamples+"sources/fusionauth.jsonl").wait(0).says("2 registered, 2 expected", "OK")
 }

@@ -34,7 +34,8 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 		return err
 	}
 	switch {
-	case v[slotEmail].isFalse() && v[slotPreviousEmail].isFalse(): // the account has no address, and had none
+	case v[slotEmail].isFalse() && v[slotPreviousEmail].isFalse() && v[slotEmailHash].blank():
+		// The account has no address, and had none.
 		if c.aloneErr = errNoAddress; k != kindDeactivated {
 			c.address = GivesUp
 		}

@@ -68,6 +68,7 @@ func TestBothReadings(t *testing.T) {
 		{`{"type":"user.deleted","user_id":7,` + previous + `}`, needsIt, gone + ", gave up mary@example.com"},
 		{`{"type":"user.deleted",` + previous + `}`, "!--field-email", "!--field-email"},
 		{updated + `"active":false,` + previous + `}`, needsIt, gone + ", gave up mary@example.com"},
+		{`{"type":"user.deleted","email":false,"previous_email":false,"email_hash":"` + maryHash + `"}`, unregistered, "account unknown, inactive, names mary@example.com"},
 		{"topic: prod.user-deleted\n{" + mary + `}`, unregistered, "account unknown, inactive, names mary@example.com"},
 		{"ce_type: com.example.user.deleted\n" + `{"user_id":7}`, needsIt, gone},
 
