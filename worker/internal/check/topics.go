@@ -28,6 +28,9 @@ func checkTopics(ctx context.Context, l layout.Layout, r *Report) {
 	if l.Counts[l.Journal.Name] > 0 {
 		r.passes(retryTopic, Warning, l.ShortRetention(ctx))
 	}
+	for _, topic := range l.Own() {
+		r.passes("topic "+topic, Warning, l.FewReplicas(topic))
+	}
 	if group, err := l.Kafka.DescribeGroup(ctx, l.Group); r.passes("group", Failure, err) {
 		r.add("group", OK, fmt.Sprintf("%q, members: %d", l.Group, group.Members))
 	}

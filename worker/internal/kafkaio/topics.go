@@ -1,6 +1,7 @@
 package kafkaio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,9 +15,9 @@ import (
 // PartitionCounts returns the size of each of the topics that exists. The
 // answer may be a few seconds old, and never makes a broker create a topic.
 func (c *Client) PartitionCounts(ctx context.Context, topics []string) (map[string]int, error) {
-	meta, err := c.client.Metadata(ctx, &kafka.MetadataRequest{Topics: topics})
+	meta, err := c.metadata(ctx, topics)
 	if err != nil {
-		return nil, fmt.Errorf("cannot reach Kafka at %s: %w", strings.Join(c.cfg.Brokers, ","), explain(err))
+		return nil, err
 	}
 	counts := map[string]int{}
 	for _, topic := range meta.Topics {
@@ -31,10 +32,37 @@ func (c *Client) PartitionCounts(ctx context.Context, topics []string) (map[stri
 	return counts, nil
 }
 
-// TopicSpec is a topic to create, with the cluster's default replication.
+// Replicas returns how many replicas each of the topics that exists has. It goes
+// by the partition with the fewest, as one that is being moved lists more.
+func (c *Client) Replicas(ctx context.Context, topics []string) (map[string]int, error) {
+	meta, err := c.metadata(ctx, topics)
+	if err != nil {
+		return nil, err
+	}
+	replicas := map[string]int{}
+	for _, topic := range meta.Topics {
+		for i, p := range topic.Partitions {
+			if i == 0 || len(p.Replicas) < replicas[topic.Name] {
+				replicas[topic.Name] = len(p.Replicas)
+			}
+		}
+	}
+	return replicas, nil
+}
+
+func (c *Client) metadata(ctx context.Context, topics []string) (*kafka.MetadataResponse, error) {
+	meta, err := c.client.Metadata(ctx, &kafka.MetadataRequest{Topics: topics})
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach Kafka at %s: %w", strings.Join(c.cfg.Brokers, ","), explain(err))
+	}
+	return meta, nil
+}
+
+// TopicSpec is a topic to create.
 type TopicSpec struct {
 	Name       string
 	Partitions int
+	Replicas   int // 0 is the cluster's default
 	Settings   map[string]string
 }
 
@@ -42,6 +70,9 @@ type TopicSpec struct {
 func (s TopicSpec) Command() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "kafka-topics.sh --bootstrap-server BROKER --create --topic %s --partitions %d", s.Name, s.Partitions)
+	if s.Replicas > 0 {
+		fmt.Fprintf(&b, " --replication-factor %d", s.Replicas)
+	}
 	for _, name := range slices.Sorted(maps.Keys(s.Settings)) {
 		fmt.Fprintf(&b, " --config %s=%s", name, s.Settings[name])
 	}
@@ -50,7 +81,7 @@ func (s TopicSpec) Command() string {
 
 // CreateTopic creates a topic, unless someone else just has.
 func (c *Client) CreateTopic(ctx context.Context, spec TopicSpec) error {
-	topic := kafka.TopicConfig{Topic: spec.Name, NumPartitions: spec.Partitions, ReplicationFactor: -1}
+	topic := kafka.TopicConfig{Topic: spec.Name, NumPartitions: spec.Partitions, ReplicationFactor: cmp.Or(spec.Replicas, -1)}
 	for name, value := range spec.Settings {
 		topic.ConfigEntries = append(topic.ConfigEntries, kafka.ConfigEntry{ConfigName: name, ConfigValue: value})
 	}

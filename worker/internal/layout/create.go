@@ -19,12 +19,12 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 	millis := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 	var specs []kafkaio.TopicSpec
 	if l.Counts[l.Journal.Name] == 0 {
-		specs = append(specs, kafkaio.TopicSpec{Name: l.Journal.Name, Partitions: l.Lanes, Settings: map[string]string{
+		specs = append(specs, kafkaio.TopicSpec{Name: l.Journal.Name, Partitions: l.Lanes, Replicas: l.eventReplicas(), Settings: map[string]string{
 			"cleanup.policy": "delete", "retention.ms": millis(retryRetention), "retention.bytes": "-1",
 		}})
 	}
 	if l.Counts[l.DeadLetters] == 0 {
-		specs = append(specs, kafkaio.TopicSpec{Name: l.DeadLetters, Partitions: 1, Settings: map[string]string{
+		specs = append(specs, kafkaio.TopicSpec{Name: l.DeadLetters, Partitions: 1, Replicas: l.eventReplicas(), Settings: map[string]string{
 			"cleanup.policy": "delete", "retention.ms": millis(l.DeadLetterRetention), "retention.bytes": "-1",
 			// Retention removes only closed segments, and these hold addresses.
 			"segment.ms":        millis(min(24*time.Hour, max(l.DeadLetterRetention, 10*time.Minute))),
@@ -32,6 +32,27 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 		}})
 	}
 	return specs
+}
+
+// eventReplicas returns the most replicas that an event topic has. Once an event
+// is committed, the worker's own topics hold its only copy that counts.
+func (l Layout) eventReplicas() (most int) {
+	for _, topic := range l.Events {
+		most = max(most, l.replicas[topic])
+	}
+	return most
+}
+
+// Own returns the names of the worker's own topics.
+func (t *Topics) Own() []string { return []string{t.Journal.Name, t.DeadLetters} }
+
+// FewReplicas returns an error if a topic has fewer replicas than the event topics.
+func (l Layout) FewReplicas(topic string) error {
+	if have, want := l.replicas[topic], l.eventReplicas(); 0 < have && have < want {
+		return fmt.Errorf("topic %q has a replication factor of %d where the event topics have %d, so a lost broker could take removals with it: "+
+			"add replicas with kafka-reassign-partitions.sh", topic, have, want)
+	}
+	return nil
 }
 
 // largestEvent returns the size limit of the event topics.
@@ -55,7 +76,7 @@ func (l Layout) createMissing(ctx context.Context) error {
 			errs = append(errs, fmt.Errorf("topic %q does not exist and was not created (%w); create it with: %s", spec.Name, err, spec.Command()))
 			continue
 		}
-		l.Log.Info("created a topic", "topic", spec.Name, "partitions", spec.Partitions)
+		l.Log.Info("created a topic", "topic", spec.Name, "partitions", spec.Partitions, "replicas", spec.Replicas)
 		l.Counts[spec.Name] = spec.Partitions
 	}
 	return errors.Join(errs...)

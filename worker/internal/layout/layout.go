@@ -34,7 +34,7 @@ type Topics struct {
 
 // All returns the name of every topic.
 func (t *Topics) All() []string {
-	return slices.Concat(t.Events, []string{t.Journal.Name, t.DeadLetters})
+	return slices.Concat(t.Events, t.Own())
 }
 
 // Layout is the topics as they stand, and the lanes that they make.
@@ -43,7 +43,8 @@ type Layout struct {
 	Counts map[string]int // partitions, of each topic that exists
 	Lanes  int
 
-	written *journal.Identity // whose the retry topic is, if it says
+	replicas map[string]int
+	written  *journal.Identity // whose the retry topic is, if it says
 }
 
 // Lane names a lane's event partitions.
@@ -59,6 +60,9 @@ type refusal struct{ error }
 func (t *Topics) Survey(ctx context.Context) (l Layout, err error) {
 	l.Topics = t
 	if l.Counts, err = t.Kafka.PartitionCounts(ctx, t.All()); err != nil {
+		return l, err
+	}
+	if l.replicas, err = t.Kafka.Replicas(ctx, t.All()); err != nil {
 		return l, err
 	}
 	var divisor int

@@ -52,5 +52,10 @@ func (t *Topics) Prepare(ctx context.Context, lanes int, report func(error)) (La
 	if err := t.ShortRetention(ctx); err != nil {
 		t.Log.Warn("retries are at risk", "error", err)
 	}
+	for _, topic := range t.Own() {
+		if err := l.FewReplicas(topic); err != nil {
+			t.Log.Warn("a topic has too few replicas", "error", err)
+		}
+	}
 	return l, nil
 }
