@@ -120,7 +120,7 @@ func (c *Client) Positions(ctx context.Context, group string, partitions []fact.
 // Resume moves the position to the log's start unless it is in the log, which
 // is taken to end at end. The metadata of a truncated log's commit is dropped.
 func (at *Position) Resume(p fact.Partition, end int64, onGap func(Gap)) {
-	gap := Gap{p, at.Offset, at.Start, end}
+	gap := Gap{Partition: p, Offset: at.Offset, Start: at.Start, End: end}
 	if at.Offset = resume(gap, onGap); gap.Truncated() {
 		at.Metadata = ""
 	}

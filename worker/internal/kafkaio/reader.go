@@ -14,6 +14,9 @@ import (
 	"connectsync/worker/internal/record"
 )
 
+// MaxRecordBytes is the most that a record may hold, once inflated.
+const MaxRecordBytes = 8 << 20
+
 const (
 	minFetchBytes = 16 << 10
 	maxFetchBytes = 1 << 20
@@ -25,7 +28,10 @@ const (
 type Record struct {
 	record.Message
 	Offset int64
-	Time   time.Time
+	Time   time.Time // the broker's, if the topic has LogAppendTime
+	// Cut says that the record is past MaxRecordBytes. It then has only the start
+	// of its key and value, and must not be taken for an event.
+	Cut bool
 }
 
 // Event returns the record as a decoder takes it.
@@ -41,12 +47,18 @@ type Reader struct {
 	Next int64
 	// End is where the committed records ended at the last fetch.
 	End int64
+	// HighWatermark is where all records ended, with those of open transactions.
+	HighWatermark int64
+	// BlockedSince is zero unless the reader stands at End behind an open
+	// transaction. Then it is the time of the first record that must wait.
+	BlockedSince time.Time
 	// OnGap, if set, hears when Next was not in the log, and goes to its start.
 	OnGap func(Gap)
 
 	client   *Client
 	target   int
 	maxBytes int
+	log      lineage
 }
 
 // NewReader returns a reader at offset that aims at target records a fetch.
@@ -62,7 +74,7 @@ func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Reco
 	if errors.Is(err, kafka.OffsetOutOfRange) {
 		start, end, boundsErr := r.client.Bounds(ctx, r.Partition)
 		if from := r.Next; boundsErr == nil {
-			if r.Next = resume(Gap{r.Partition, from, start, end}, r.OnGap); r.Next != from {
+			if r.Next = resume(Gap{Partition: r.Partition, Offset: from, Start: start, End: end}, r.OnGap); r.Next != from {
 				return true, nil
 			}
 		}
@@ -73,7 +85,7 @@ func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Reco
 	if reply == nil {
 		return true, nil // the broker enforces a quota, and will delay the next request
 	}
-	r.End = reply.LastStableOffset
+	r.End, r.HighWatermark = reply.LastStableOffset, reply.HighWatermark
 	from := r.Next
 	weight, err := r.walk(reply, visit)
 	if err != nil {
