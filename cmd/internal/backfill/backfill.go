@@ -27,7 +27,13 @@ type Options struct {
 	AsOf        time.Time
 	Unregister  bool
 	AllowGap    bool
-	Checkpoint  string // empty for none
+	// AllowUnreadable goes on although later events that may be removals cannot be read.
+	AllowUnreadable bool
+	Checkpoint      string // empty for none
+	// Report is a file for the full list of rejected rows and overridden removals, or empty.
+	Report string
+	// Addresses, unless nil, is told which address each hash stands for.
+	Addresses io.Writer
 }
 
 func (o *Options) op() event.Op {
@@ -35,27 +41,6 @@ func (o *Options) op() event.Op {
 		return event.Unregister
 	}
 	return event.Register
-}
-
-// Summary counts rows, those before a checkpoint included.
-type Summary struct {
-	Sent       int64 `json:"sent"`
-	Overridden int64 `json:"overridden"`
-	Rejected   int64 `json:"rejected"`
-}
-
-func (s Summary) String() string {
-	noun := "rows"
-	if s.rows() == 1 {
-		noun = "row"
-	}
-	return fmt.Sprintf("%d %s: %d sent, %d sent as a later event says, %d rejected", s.rows(), noun, s.Sent, s.Overridden, s.Rejected)
-}
-
-func (s Summary) rows() int64 { return s.Sent + s.Overridden + s.Rejected }
-
-func (s *Summary) add(other Summary) {
-	s.Sent, s.Overridden, s.Rejected = s.Sent+other.Sent, s.Overridden+other.Overridden, s.Rejected+other.Rejected
 }
 
 // run is shared by the goroutine that reads rows and the one that hears of them.
@@ -67,11 +52,13 @@ type run struct {
 	tracker  tracker
 	progress *progress
 	file     *checkpointFile
+	report   *report
 	readErr  error
+	ended    bool // the goroutine that reads may outlive Run
 }
 
-// Run sends the export, and reports progress and rejected rows to report.
-func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, report io.Writer) (Summary, error) {
+// Run sends the export, and reports progress and rejected rows to stderr.
+func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stderr io.Writer) (Summary, error) {
 	input, size := stdin, int64(-1)
 	if o.Path != "-" {
 		file, err := os.Open(o.Path)
@@ -84,13 +71,15 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, repo
 		}
 		input = file
 	}
-	r := &run{Options: o, progress: newProgress(input, size, report), file: newCheckpointFile(&o)}
+	r := &run{Options: o, progress: newProgress(input, size, stderr), file: newCheckpointFile(&o)}
 	if o.Unregister || o.Destination.Scheme == hashing.Audiences {
 		// They are not sent, so a fault in them must not keep a row back.
 		o.Export.IDColumn, o.Export.URLColumn = export.None, export.None
 	}
+	r.report = newReport(r.progress)
+	o.Export.Everyone = o.Export.Everyone || o.Unregister
 	var err error
-	if r.rows, err = export.Open(r.progress, o.Export); err != nil {
+	if r.rows, err = export.Open(ctx, r.progress, o.Export); err != nil {
 		return Summary{}, fmt.Errorf("%s: %w", o.Path, err)
 	}
 	r.progress.notef("Reading %s.", r.rows.Layout())
@@ -98,11 +87,12 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, repo
 		return Summary{}, err
 	}
 
-	err = w.Backfill(ctx, worker.Backfill{Rows: r.read, Op: o.op(), AsOf: o.AsOf, AllowGap: o.AllowGap, Done: r.done})
+	err = w.Backfill(ctx, worker.Backfill{Rows: r.read, Op: o.op(), AsOf: o.AsOf, AllowGap: o.AllowGap, AllowUnreadable: o.AllowUnreadable, Done: r.done})
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.ended = true
 	r.progress.finish()
-	if err = errors.Join(err, r.readErr); err == nil {
+	if err = errors.Join(err, r.readErr, r.report.close()); err == nil {
 		r.file.remove()
 	}
 	return r.tracker.total, err
@@ -115,25 +105,34 @@ func (r *run) resume(ctx context.Context) error {
 	if err != nil {
 		r.progress.notef("Starting from the first row: %v.", err)
 	}
-	var at position
-	for at.Line < from.Line && ctx.Err() == nil {
+	var marked int64
+	for r.rows.Position().Line < from.Line {
 		row, _, err := r.next()
 		if err != nil {
 			break
 		}
-		at.advance(row)
+		if row.LeftOutBy != "" {
+			marked++
+			r.report.leftOut(row.LeftOutBy)
+		}
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	if at != from.position {
+	at := r.rows.Position()
+	if at.Line != from.Line || at.Digest != from.Digest || marked < from.LeftOut || marked == from.LeftOut && marked > 0 && at != from.Position {
 		return fmt.Errorf("%s was written for other rows than these: delete it to start over", r.Checkpoint)
 	}
 	if r.tracker = newTracker(from); from.Line > 0 {
-		r.progress.notef("Resuming after line %d (%s).", from.Line, from.Summary)
+		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Summary.Text(r.Unregister))
+	}
+	if marked > from.LeftOut {
+		clear(r.report.columns)
+		r.progress.notef("The earlier run did not leave out %s that this run would have. To remove people who are marked as gone, use --unregister with --where.",
+			countRows(marked-from.LeftOut))
 	}
 	r.progress.begin(from.rows())
-	return nil
+	return r.report.open(r.Report, from.Line > 0)
 }
 
 // next returns a row, with the reason if it is a bad one.
@@ -149,43 +148,45 @@ func (r *run) read(yield func(worker.Row) bool) {
 	for {
 		row, reason, err := r.next()
 		var account fbapi.Account
-		if err == nil && reason == "" {
-			account, reason = r.account(row)
-		}
-		r.mu.Lock()
-		if err == nil {
-			r.tracker.read(row)
-			if reason != "" {
-				r.finish(worker.Result{ID: int64(row.Line), Failure: reason})
+		if err == nil && reason == "" && row.LeftOutBy == "" {
+			var invalid error
+			if account, invalid = row.Account(r.Destination.Scheme); invalid != nil {
+				reason = invalid.Error()
 			}
-		} else if !errors.Is(err, io.EOF) {
-			r.readErr = fmt.Errorf("%s: %w", r.Path, err)
 		}
-		r.mu.Unlock()
-		if err != nil || reason == "" && !yield(worker.Row{ID: int64(row.Line), Account: account}) {
+		if !r.record(row, reason, err) {
+			return
+		}
+		if reason != "" || row.LeftOutBy != "" {
+			continue
+		}
+		if r.Addresses != nil && row.Email != "" {
+			_, _ = fmt.Fprintf(r.Addresses, "%s: %s is %q\n", r.rows.Place(row.Line), account.EmailHash, export.Unwrap(row.Email))
+		}
+		if !yield(worker.Row{ID: int64(row.Line), Account: account}) {
 			return
 		}
 	}
 }
 
-// account hashes a row, or says why it cannot be sent.
-func (r *run) account(row export.Row) (a fbapi.Account, reason string) {
-	var err error
-	if row.Email != "" {
-		a.EmailHash, err = r.Destination.Scheme.Hash(row.Email)
-	} else {
-		a.EmailHash, err = r.Destination.Scheme.Parse(row.Hash)
+// record counts a row that was read, and reports whether to read on.
+func (r *run) record(row export.Row, reason string, err error) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err != nil || r.ended {
+		if err != nil && !errors.Is(err, io.EOF) {
+			r.readErr = fmt.Errorf("%s: %w", r.Path, err)
+		}
+		return false
 	}
-	switch {
-	case err != nil:
-		return a, err.Error()
-	case len(row.ID) > event.MaxAccountID:
-		return a, fmt.Sprintf("the ID is longer than %d bytes", event.MaxAccountID)
-	case len(row.URL) > event.MaxAccountURL:
-		return a, fmt.Sprintf("the URL is longer than %d bytes", event.MaxAccountURL)
+	r.tracker.read(r.rows.Position())
+	if reason != "" {
+		r.finish(worker.Result{ID: int64(row.Line), Failure: reason})
+	} else if row.LeftOutBy != "" {
+		r.report.leftOut(row.LeftOutBy)
+		r.tracker.finish(row.Line, Summary{LeftOut: 1})
 	}
-	a.AccountID, a.AccountURL = row.ID, row.URL
-	return a, ""
+	return true
 }
 
 func (r *run) done(results []worker.Result) error {
@@ -193,6 +194,9 @@ func (r *run) done(results []worker.Result) error {
 	defer r.mu.Unlock()
 	for _, result := range results {
 		r.finish(result)
+	}
+	if err := r.report.flush(); err != nil {
+		return err
 	}
 	if err := r.file.save(r.tracker.checkpoint()); err != nil {
 		r.progress.notef("Progress cannot be recorded, so an interrupted run will start over (see --checkpoint): %v.", err)
@@ -206,9 +210,11 @@ func (r *run) finish(result worker.Result) {
 	switch {
 	case result.Failure != "":
 		row.Rejected = 1
-		r.progress.notef("line %d: %s", result.ID, result.Failure)
+		r.report.row(&r.report.rejected, r.rows.Place(int(result.ID)), result.Failure)
 	case result.Overridden:
-		row.Overridden = 1
+		if row.Overridden = 1; r.Unregister {
+			r.report.row(&r.report.overridden, r.rows.Place(int(result.ID)), "not removed: the person signed up again after the removal's date, and stays registered")
+		}
 	default:
 		row.Sent = 1
 	}

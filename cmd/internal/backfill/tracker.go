@@ -7,27 +7,9 @@ import (
 	"connectsync/cmd/internal/export"
 )
 
-// position is a place in an export, and a fingerprint of the rows up to it.
-type position struct {
-	Line   int    `json:"line"`
-	Digest uint64 `json:"digest,string"`
-}
-
-// advance takes the next row into the digest, which is FNV-1a.
-func (p *position) advance(row export.Row) {
-	const prime = 1099511628211
-	p.Line = row.Line
-	for _, field := range [...]string{row.Email, row.Hash, row.ID, row.URL} {
-		for i := range len(field) {
-			p.Digest = (p.Digest ^ uint64(field[i])) * prime
-		}
-		p.Digest = (p.Digest ^ 0xff) * prime
-	}
-}
-
 // checkpoint is a position before which every row is finished.
 type checkpoint struct {
-	position
+	export.Position
 	Summary
 }
 
@@ -35,7 +17,7 @@ type checkpoint struct {
 const blockSize = 250
 
 type block struct {
-	end          position
+	end          export.Position
 	size         int
 	finishedRows Summary
 }
@@ -45,21 +27,19 @@ type block struct {
 type tracker struct {
 	total  Summary
 	passed checkpoint
-	last   position
 	blocks []block
 }
 
 func newTracker(from checkpoint) tracker {
-	return tracker{total: from.Summary, passed: from, last: from.position}
+	return tracker{total: from.Summary, passed: from}
 }
 
-func (t *tracker) read(row export.Row) {
+func (t *tracker) read(at export.Position) {
 	if len(t.blocks) == 0 || t.blocks[len(t.blocks)-1].size == blockSize {
 		t.blocks = append(t.blocks, block{})
 	}
-	t.last.advance(row)
 	b := &t.blocks[len(t.blocks)-1]
-	b.end = t.last
+	b.end = at
 	b.size++
 }
 
@@ -71,7 +51,7 @@ func (t *tracker) finish(line int, row Summary) {
 
 func (t *tracker) checkpoint() checkpoint {
 	for len(t.blocks) > 0 && t.blocks[0].finishedRows.rows() == int64(t.blocks[0].size) {
-		t.passed.position = t.blocks[0].end
+		t.passed.Position = t.blocks[0].end
 		t.passed.add(t.blocks[0].finishedRows)
 		t.blocks = t.blocks[1:]
 	}

@@ -14,21 +14,34 @@ import (
 
 func (a *app) backfillCommand() *cobra.Command {
 	var o backfill.Options
-	var dryRun bool
+	var dryRun, showAddresses bool
 	cmd := &cobra.Command{
 		Use:   "backfill FILE",
 		Short: "Send the users that a site already has",
-		Long: `Send a user export: CSV, TSV, JSON Lines or a list of addresses, gzipped or not;
-- is standard input. With brokers set, no user who deactivated after --as-of
-ends up registered. Run the same command again to resume. It exits 3 if some
-rows were rejected.`,
+		Long: `Send a user export: CSV, TSV, JSON, an Excel workbook or a list of addresses;
+- is standard input. Rows that the file marks as unsubscribed, deleted or the
+like are left out. With brokers set, no user who deactivated after --as-of ends
+up registered. Run the same command again to resume. It exits 3 if some rows
+were rejected.
+
+With --unregister it removes every row, marked or not. The removals are dated
+now. If you give --as-of, whoever signed up after it stays and is reported.`,
 		Example: `  connectsync backfill --as-of 2026-01-05T10:00:00Z users.csv.gz
   connectsync backfill --dry-run --email-column "Login" --id-column 1 users.csv
+  connectsync backfill --where status=active,trial users.xlsx
   connectsync backfill --unregister opted-out.txt`,
 		Args:        cobra.ExactArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			in, err := a.start(cmd.Context(), launch{preview: a.previewIf(dryRun)})
+			preview := a.previewIf(dryRun)
+			switch {
+			case showAddresses && !dryRun:
+				return usage(errors.New("--show-addresses needs --dry-run"))
+			case showAddresses:
+				preview = &lockedWriter{w: preview}
+				o.Addresses = preview
+			}
+			in, err := a.start(cmd.Context(), launch{preview: preview})
 			if err != nil {
 				return err
 			}
@@ -39,19 +52,24 @@ rows were rejected.`,
 			} else if o.Checkpoint == "" && o.Path != "-" {
 				o.Checkpoint = o.Path + ".checkpoint"
 			}
-			if len(in.cfg.Brokers) == 0 {
+			if len(in.cfg.Brokers) == 0 && o.Unregister {
+				a.notef("No brokers are set, so later events cannot be checked: every row is removed, whatever the worker has seen or has yet to send.")
+			} else if len(in.cfg.Brokers) == 0 {
 				a.notef("No brokers are set, so later events cannot be checked: a user who has left since the export will be sent as the export says.")
 			} else if time.Until(o.AsOf) > time.Minute {
 				return usage(errors.New("--as-of is in the future, which would hide later events"))
 			}
 			summary, err := backfill.Run(cmd.Context(), in.Worker, o, a.Stdin, a.Stderr)
 			if summary != (backfill.Summary{}) || err == nil {
-				a.summarise(dryRun, summary.String())
+				a.summarise(dryRun, summary.Text(o.Unregister))
 			}
 			if err == nil && summary.Rejected > 0 {
 				return exitError{errors.New("some rows were rejected"), exitPartial}
 			}
-			if errors.As(err, new(*worker.GapError)) && o.AsOf.IsZero() {
+			if err == nil && summary.LeftOut > 0 && summary.Sent+summary.Overridden == 0 {
+				return errors.New("every row was left out: check any --where; pass --unregister to remove marked people, or --everyone to send them, as an exclusion audience needs")
+			}
+			if errors.As(err, new(*worker.GapError)) && o.AsOf.IsZero() && !o.Unregister {
 				err = fmt.Errorf("%w\nwithout --as-of, every event that the topics ever held counts as later", err)
 			}
 			return adviseRerun(cmd, err)
@@ -59,18 +77,15 @@ rows were rejected.`,
 	}
 	f := cmd.Flags()
 	f.SortFlags = false
-	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export was made (default: every event in Kafka counts as later)")
-	f.BoolVar(&o.Unregister, "unregister", false, "remove the addresses instead")
+	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export was made (default: every event in Kafka counts as later; with --unregister, now)")
+	f.BoolVar(&o.Unregister, "unregister", false, "remove the addresses instead, whatever marks their rows have")
 	f.BoolVar(&dryRun, "dry-run", false, "print what would be sent; do not call or record anything")
+	f.BoolVar(&showAddresses, "show-addresses", false, "in a dry run, also print which address each hash stands for")
 	f.BoolVar(&o.AllowGap, "allow-gap", false, "go on although retention may have removed events since --as-of")
+	f.BoolVar(&o.AllowUnreadable, "allow-unreadable", false, "go on although later events that may be removals cannot be read")
 	f.StringVar(&o.Checkpoint, "checkpoint", "", "file that records progress (default FILE.checkpoint; none for standard input)")
-	f.StringVar(&o.Export.Format, "format", "auto", "auto, csv, tsv, jsonl or list")
-	f.StringVar(&o.Export.Encoding, "encoding", "auto", "auto, or a name such as windows-1252")
-	f.StringVar(&o.Export.Delimiter, "delimiter", "", "one character, or tab (default: detected)")
-	f.StringVar(&o.Export.EmailColumn, "email-column", "", "the address: a header, a JSON path or a number from 1")
-	f.StringVar(&o.Export.HashColumn, "hash-column", "", "a ready hash, likewise")
-	f.StringVar(&o.Export.IDColumn, "id-column", "", "the account's ID, likewise, or none")
-	f.StringVar(&o.Export.URLColumn, "url-column", "", "the account's URL, likewise, or none")
+	f.StringVar(&o.Report, "report", "", "file for the full list of rejected rows and overridden removals")
+	o.Export.AddFlags(f)
 	return cmd
 }
 
@@ -90,6 +105,8 @@ func adviseRerun(cmd *cobra.Command, err error) error {
 		return errors.New("interrupted: run the same command again, as until it finishes an old fact may stand over a later event")
 	case errors.As(err, new(*worker.GapError)):
 		return fmt.Errorf("%w\nnothing was sent; pass --allow-gap to accept that risk", err)
+	case errors.As(err, new(*worker.UnreadableError)):
+		return fmt.Errorf("%w\ngive this command the worker's settings for events, or pass --allow-unreadable to accept that risk", err)
 	}
 	return err
 }

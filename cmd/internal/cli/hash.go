@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"connectsync/cmd/internal/backfill"
 	"connectsync/cmd/internal/export"
 )
 
@@ -17,19 +18,28 @@ func (a *app) hashCommand() *cobra.Command {
 		Short: "Print the hash of each address; reads standard input without arguments",
 		Example: `  connectsync hash mary@example.com
   connectsync hash --destination audiences < addresses.txt`,
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			scheme, err := a.settings.Scheme()
 			if err != nil {
 				return usage(err)
 			}
 			out := bufio.NewWriter(a.Stdout)
-			var good, bad int
+			var good, bad, notes int
+			note := func(text string) {
+				if notes++; notes <= backfill.MaxListed {
+					a.notef("%s", text)
+				}
+			}
 			hash := func(place string, n int, address string) {
 				if h, err := scheme.Hash(address); err != nil {
 					bad++
-					a.notef("%s %d: %v", place, n, err)
+					note(fmt.Sprintf("%s %d: %v", place, n, err))
 				} else {
 					good++
+					// The result is the worker's, which takes an event's address as it stands.
+					if unwrapped, _ := export.Hash(scheme, address); unwrapped != h {
+						note(fmt.Sprintf("%s %d: hashed as it stands, but it has text around or inside the address, so the hash may match nobody", place, n))
+					}
 					_, _ = out.WriteString(h + "\n") // Flush reports the error
 				}
 			}
@@ -37,12 +47,14 @@ func (a *app) hashCommand() *cobra.Command {
 				hash("argument", i+1, address)
 			}
 			if len(args) == 0 {
-				for line, err := range export.Lines(flushing{a.Stdin, out}) {
+				for line, err := range export.Lines(flushing{export.Interruptible(cmd.Context(), a.Stdin), out}) {
 					if err == nil {
 						hash("line", line.Number, line.Text)
+					} else if cmd.Context().Err() != nil {
+						return errors.New("interrupted")
 					} else {
 						bad++
-						a.notef("%v", err)
+						note(err.Error())
 					}
 				}
 			}

@@ -66,6 +66,15 @@ func (r *record) startPlain(text []byte) {
 	}
 }
 
+// startMailbox makes one cell of a line such as "Birch, Bob" <address>, and reports whether it is one.
+func (r *record) startMailbox(text []byte) bool {
+	if text = trim(text); !bytes.HasSuffix(text, []byte(">")) || !looksLikeAddress(text) {
+		return false
+	}
+	r.text, r.ends = append(r.text[:0], text...), append(r.ends[:0], len(text))
+	return true
+}
+
 func (r *record) feed(text []byte, quoted bool) quoting {
 	for more := true; more; quoted = false {
 		if !quoted {

@@ -63,9 +63,10 @@ type rank uint8
 
 const (
 	rankNone rank = iota
-	// rankHint is for a name such as "Work email". Unlike "Email verified",
-	// it counts if the column holds addresses.
-	rankHint
+	// The next three count only if the column holds addresses, unlike "Email verified".
+	rankOthers // "Referred by email", which is never taken unasked
+	rankHint   // "Billing email"
+	rankOwn    // "Work email"
 	rankSurest = 9
 )
 
@@ -79,10 +80,16 @@ func classify(name string) (role, rank) {
 			}
 		}
 	}
-	if strings.Contains(folded, "mail") && !strings.Contains(name, "@") {
+	if !strings.Contains(folded, "mail") || strings.Contains(name, "@") {
+		return roleEmail, rankNone
+	}
+	switch all := words(name); {
+	case slices.ContainsFunc(all, func(w string) bool { return othersWords[w] }):
+		return roleEmail, rankOthers
+	case slices.ContainsFunc(all, func(w string) bool { return !ownWords[w] }):
 		return roleEmail, rankHint
 	}
-	return roleEmail, rankNone
+	return roleEmail, rankOwn
 }
 
 // fold keeps a name's letters and digits, in lower case.
@@ -104,7 +111,11 @@ func label(name string) string {
 }
 
 func ambiguous(r role, first, second string) string {
-	return fmt.Sprintf("both %s and %s could hold the %s: choose one with %s", first, second, roles[r].noun, roles[r].flag)
+	advice := fmt.Sprintf("both %s and %s could hold the %s: choose one with %s", first, second, roles[r].noun, roles[r].flag)
+	if r == roleEmail {
+		advice += ", and run once for each if you want both"
+	}
+	return advice
 }
 
 // describeColumns lists the roles that have a place.
@@ -127,7 +138,8 @@ var hashPattern = regexp.MustCompile(`^(\d{1,10}_[[:xdigit:]]{32}|[[:xdigit:]]{6
 
 func looksLikeAddress(text []byte) bool {
 	at := bytes.IndexByte(text, '@')
-	return at > 0 && at < len(text)-1 && !bytes.ContainsAny(text, " \t,;|")
+	const separators = " \t,;|"
+	return at > 0 && at < len(text)-1 && (!bytes.ContainsAny(text, separators) || !strings.ContainsAny(Unwrap(string(text)), separators))
 }
 
 func looksLikeHash(text []byte) bool {

@@ -85,8 +85,8 @@ func gzipError(err error) error { return fmt.Errorf("the gzip data is cut off or
 
 func refuseContainer(head []byte) error {
 	for _, c := range []struct{ signature, what string }{
-		{"PK\x03\x04", "a ZIP archive or an Excel workbook: unpack it, or save it as CSV"},
-		{"\xd0\xcf\x11\xe0", "an Excel workbook: save it as CSV"},
+		{"PK\x03\x04", "a ZIP archive or an Excel workbook: unpack it first"},
+		{"\xd0\xcf\x11\xe0", "an Excel workbook in the old format, or with a password: save it as .xlsx or CSV"},
 		{"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it first"},
 		{"\xfd7zX", "compressed with xz: unpack it first"},
 		{"BZh91AY", "compressed with bzip2: unpack it first"},

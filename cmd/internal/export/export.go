@@ -1,36 +1,29 @@
 // Package export streams the rows of a user export, as people really save one:
-// CSV, TSV, JSON Lines or a bare list, gzipped or not, in any common encoding.
+// CSV, TSV, JSON, a workbook, a database client's table or a bare list, gzipped
+// or not, in any common encoding. It tells which rows the file marks as gone.
 // What cannot be known from the file is refused with the flag that settles it.
 // No error quotes an address.
 package export
 
 import (
+	"bufio"
+	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 )
 
-// Options override what [Open] would detect. An empty one means automatic.
-type Options struct {
-	// Format is auto, csv, tsv, jsonl or list.
-	Format string
-	// Encoding is auto or a name such as windows-1252. A byte-order mark wins.
-	Encoding string
-	// Delimiter is one ASCII character, or tab, comma, semicolon, pipe or space.
-	Delimiter string
-	// Each column is a header name, a dotted JSON path, a number from 1, or [None].
-	EmailColumn, HashColumn, IDColumn, URLColumn string
-}
-
-// None, given as a column, leaves that column unread.
-const None = "none"
-
-// Row is one user, as trimmed text. Email or Hash is set; neither is validated.
+// Row is one user, as trimmed text. Email or Hash is set, unless the row is
+// left out. [Row.Account] validates them.
 type Row struct {
+	// Line rises from row to row. [Reader.Place] says what it counts.
 	Line                 int
 	Email, Hash, ID, URL string
+	// LeftOutBy names the column that marks the user as gone, or that fails a
+	// condition. It is empty for a user who is wanted.
+	LeftOutBy string
 }
 
 // RowError reports one bad row. Reading can go on after it.
@@ -46,6 +39,10 @@ type parser interface {
 	// parse returns errNoRow for a line that holds no user, and a [badRow] for
 	// one that cannot be read. The values are good until the next call.
 	parse(first line) (values, error)
+	// fields returns the parsed record's fields, at least those that a filter reads.
+	fields() []field
+	// decoration reports whether the parsed line is a rule line or a footer.
+	decoration(first line) bool
 	// describe returns the format and the columns, for people.
 	describe() (format, columns string)
 }
@@ -55,40 +52,99 @@ type badRow string
 
 func (b badRow) Error() string { return string(b) }
 
+const byteOrderMark = "\uFEFF"
+
 var errNoRow = errors.New("no row")
 
-// Reader reads an export in constant memory.
+// Reader reads an export in constant memory, unless it is a workbook.
 type Reader struct {
-	lines   *lineReader
-	parser  parser
-	storage string // the encoding and the compression, for people
+	lines    *lineQueue
+	parser   parser
+	filter   *filter
+	position Position
+	unit     string // what Row.Line counts
+	format   string // for people, where the parser sees the file converted
+	storage  string // the encoding and the compression, for people
 }
 
-// Open detects the layout from the first lines of r. It never seeks.
-func Open(r io.Reader, o Options) (*Reader, error) {
+// Open detects the layout from the first lines of in. It never seeks. Once ctx
+// ends, Open and [Reader.Next] return its error, even if in is blocked.
+func Open(ctx context.Context, in io.Reader, o Options) (*Reader, error) {
 	format, delimiters, err := o.check()
 	if err != nil {
 		return nil, err
 	}
-	text, storage, err := decode(r, o.Encoding)
+	r := &Reader{unit: "line"}
+	if r.filter, err = newFilter(o); err != nil {
+		return nil, err
+	}
+	stored, head, err := peek(Interruptible(ctx, in))
 	if err != nil {
 		return nil, err
 	}
-	lines := newLineReader(text)
-	sample, err := takeSample(lines)
+	var text io.Reader
+	switch {
+	case isZIP(head):
+		format, delimiters, r.unit, r.format = "csv", []byte{','}, "row", "Excel"
+		text, r.storage, err = readWorkbook(ctx, stored, o.Sheet)
+	case o.Sheet != "":
+		err = errors.New("--sheet: the file is not an Excel workbook")
+	default:
+		text, r.storage, err = decode(stored, o.Encoding)
+	}
 	if err != nil {
 		return nil, err
 	}
-	var p parser
-	if format == "jsonl" || format == "auto" && o.Delimiter == "" && looksLikeJSON(sample) {
-		p, err = newJSONLines(sample, o.columns())
-	} else {
-		p, err = newTable(lines, sample, delimiters, o.columns())
-	}
-	if err != nil {
+	// A little gzip can unpack to a great deal, so this side heeds ctx too.
+	if err := r.detect(ctx, bufio.NewReaderSize(Interruptible(ctx, text), bufferSize), format, delimiters, o); err != nil {
 		return nil, err
 	}
-	return &Reader{lines: lines, parser: p, storage: storage}, nil
+	return r, nil
+}
+
+// detect chooses how the text is cut into records, and their parser.
+func (r *Reader) detect(ctx context.Context, text *bufio.Reader, format string, delimiters []byte, o Options) error {
+	head, err := text.Peek(bufferSize)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if bytes.HasPrefix(head, []byte(byteOrderMark)) {
+		head = head[len(byteOrderMark):]
+		_, _ = text.Discard(len(byteOrderMark)) // cannot fail: the bytes are buffered
+	}
+	source := newLineReader(text).next
+	path, isDocument, unsure := findRows(head, o)
+	switch {
+	case unsure != nil && (format == "auto" || format == "json"):
+		return unsure
+	case format == "json", format == "auto" && isDocument:
+		format, r.unit, r.format = "jsonl", "record", "JSON"
+		source = newDocument(text, path, o.RowsAt != "").next
+	case format == "addresses", format == "auto" && o.EmailColumn+o.HashColumn == "" && isAddressLine(head):
+		format, delimiters, r.unit = "list", []byte{noDelimiter}, "entry"
+		source = newLineReader(&entrySplitter{r: text}).next
+	}
+	if o.RowMapping != "" {
+		format, r.unit = "jsonl", "mapped row"
+		if source, err = mapRows(ctx, source, o.RowMapping); err != nil {
+			return err
+		}
+	}
+	r.lines = &lineQueue{source: source}
+	sample, err := takeSample(r.lines)
+	if err != nil {
+		return err
+	}
+	if format == "jsonl" || format == "auto" && looksLikeJSON(sample) {
+		r.parser, err = newJSONRows(sample, o.columns(), r.filter, r.unit)
+		return err
+	}
+	if starts := columnStarts(sample); format == "auto" && starts != nil {
+		r.format, delimiters = "aligned columns", []byte{'\t'}
+		r.lines.convert(sample, func(text []byte) []byte { return cutColumns(text, starts) })
+	}
+	r.parser, err = newTable(r.lines, sample, delimiters, o.columns(), r.filter, r.unit)
+	return err
 }
 
 // Next returns the next row, [io.EOF] at the end, or a [*RowError] for a bad
@@ -99,67 +155,73 @@ func (r *Reader) Next() (Row, error) {
 		if err != nil {
 			return Row{}, err
 		}
-		if l.tooLong {
-			return Row{}, &RowError{l.number, reasonTooLong}
-		}
-		if l.blank() {
+		if l.fault == "" && l.blank() {
 			continue
 		}
-		v, err := r.parser.parse(l)
-		if err == nil {
-			err = v.clean()
-		}
-		if err == nil {
-			return v.row(l.number), nil
-		}
+		row, err := r.read(l)
 		if reason, ok := errors.AsType[badRow](err); ok {
 			return Row{}, &RowError{l.number, string(reason)}
 		}
 		if !errors.Is(err, errNoRow) {
-			return Row{}, err
+			return row, err
 		}
 	}
 }
 
+func (r *Reader) read(l line) (Row, error) {
+	row := Row{Line: l.number}
+	if l.fault != "" {
+		r.position.advance(row)
+		return row, l.fault
+	}
+	v, err := r.parser.parse(l)
+	if errors.Is(err, errNoRow) {
+		return row, err
+	}
+	parsed := err == nil
+	if parsed {
+		if err = v.clean(); err == nil {
+			row = v.row(l.number)
+		}
+	}
+	r.position.advance(row)
+	if r.parser.decoration(l) {
+		return row, errNoRow
+	}
+	if !parsed {
+		return row, err
+	}
+	// A deleted user's address is often erased, and that is no fault.
+	column, unclear := r.filter.judge(r.parser.fields())
+	switch {
+	case column != "":
+		row.LeftOutBy = column
+		r.position.leaveOut()
+		return row, nil
+	case err != nil:
+		return row, err
+	}
+	return row, unclear
+}
+
+// Position returns how far the reader has come.
+func (r *Reader) Position() Position { return r.position }
+
+// Place names a row for people: "line 7", or "record 7" in a JSON array.
+func (r *Reader) Place(line int) string { return fmt.Sprintf("%s %d", r.unit, line) }
+
 // Layout says in one line what was detected.
 func (r *Reader) Layout() string {
 	format, columns := r.parser.describe()
+	if r.format != "" {
+		format = r.format
+	}
 	return format + ", " + r.storage + "; " + columns
-}
-
-// check returns the format and the delimiters to try.
-func (o Options) check() (format string, delimiters []byte, err error) {
-	format = strings.ToLower(o.Format)
-	switch format {
-	case "", "auto":
-		format, delimiters = "auto", []byte(",;\t|")
-	case "csv":
-		delimiters = []byte(",;\t|")
-	case "tsv":
-		delimiters = []byte{'\t'}
-	case "list":
-		delimiters = []byte{noDelimiter}
-	case "jsonl":
-	default:
-		return "", nil, fmt.Errorf("--format: %q is not one of auto, csv, tsv, jsonl, list", o.Format)
-	}
-	if o.Delimiter == "" {
-		return format, delimiters, nil
-	}
-	if format == "jsonl" || format == "list" {
-		return "", nil, fmt.Errorf("--delimiter: does not apply to --format %s", format)
-	}
-	named := strings.NewReplacer("tab", "\t", `\t`, "\t", "comma", ",", "semicolon", ";", "pipe", "|", "space", " ")
-	delimiters = []byte(named.Replace(strings.ToLower(o.Delimiter)))
-	if len(delimiters) != 1 || slices.Contains([]byte("\"\r\n@"), delimiters[0]) {
-		return "", nil, errors.New("--delimiter: must be tab, comma, semicolon, pipe, space or one ASCII character other than a quote or @")
-	}
-	return format, delimiters, nil
 }
 
 // takeSample returns the first lines that are not blank, and leaves them
 // unread. Blank lines are dropped: no value that is read can span one.
-func takeSample(lines *lineReader) ([]line, error) {
+func takeSample(lines *lineQueue) ([]line, error) {
 	const sampleLines = 1000
 	var sample []line
 	for size := 0; len(sample) < sampleLines && size < MaxLine; {
@@ -170,19 +232,19 @@ func takeSample(lines *lineReader) ([]line, error) {
 		if err != nil {
 			return nil, err
 		}
-		if l.tooLong || !l.blank() {
-			size += len(l.text)
+		if l.fault != "" || !l.blank() {
+			size += len(l.text) + len(l.unmapped)
 			sample = append(sample, l.clone())
 		}
 	}
 	lines.unread(sample)
 	switch {
 	case len(sample) == 0:
-		return nil, errors.New("the file is empty")
+		return nil, errors.New("the file is empty, or holds no rows")
 	case slices.Contains(sample[0].text, 0):
 		return nil, errors.New("the file is not text, or its encoding is unknown: export it as CSV, or pass --encoding")
-	case sample[0].tooLong && !looksLikeJSON(sample):
-		return nil, fmt.Errorf("line %d: %s", sample[0].number, reasonTooLong)
+	case sample[0].fault == errTooLong && !looksLikeJSON(sample):
+		return nil, fmt.Errorf("line %d: %w", sample[0].number, errTooLong)
 	}
 	return sample, nil
 }

@@ -27,7 +27,7 @@ const (
 // readAll gives a row as "line:email|hash|id|url" less trailing bars, and a bad one as "line:!reason".
 func readAll(t *testing.T, in io.Reader, o export.Options) (rows []string, layout string) {
 	t.Helper()
-	r, err := export.Open(in, o)
+	r, err := export.Open(t.Context(), in, o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -212,13 +212,11 @@ func TestRefusals(t *testing.T) {
 		{clean, o{Format: "jsonl"}, "--format"},
 		{clean, o{Encoding: "klingon"}, "--encoding"},
 		{clean, o{Delimiter: ",,"}, "--delimiter"},
-		{`[{"email":"a@x.io"}]`, o{}, "jq -c"},
-		{"{\n \"email\": \"a@x.io\"\n}", o{}, "jq -c"},
 		{`{"user":{"email":"a@x.io"}}`, o{}, "--email-column"},
 		{`{"work_email":"a@x.io","home_email":"b@x.io"}`, o{}, "--email-column"},
 		{`{"email":"a@x.io"}`, o{IDColumn: "u.id"}, "--id-column"},
 	} {
-		_, err := export.Open(strings.NewReader(c.file), c.options)
+		_, err := export.Open(t.Context(), strings.NewReader(c.file), c.options)
 		if err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "@x.io") {
 			t.Errorf("%.40q with %+v: got %v, want %q and no address", c.file, c.options, err, c.want)
 		}
@@ -235,7 +233,7 @@ func numbered(header, row string, n int) string {
 
 func TestCutOffGzipIsFatalAndYieldsNoHalfRow(t *testing.T) {
 	file := gzipped(t, numbered("id,email\n", "%d,user%[1]d@example.com\n", 20000))
-	r, err := export.Open(strings.NewReader(file[:len(file)/2]), export.Options{})
+	r, err := export.Open(t.Context(), strings.NewReader(file[:len(file)/2]), export.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -278,7 +276,7 @@ func FuzzOpen(f *testing.F) {
 		f.Add(seed, "2")
 	}
 	f.Fuzz(func(t *testing.T, file, column string) {
-		r, err := export.Open(strings.NewReader(file), export.Options{EmailColumn: column})
+		r, err := export.Open(t.Context(), strings.NewReader(file), export.Options{EmailColumn: column})
 		for last := 0; err == nil; {
 			var row export.Row
 			row, err = r.Next()
@@ -303,7 +301,7 @@ func BenchmarkNext(b *testing.B) {
 	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				r, err := export.Open(strings.NewReader(file), export.Options{})
+				r, err := export.Open(b.Context(), strings.NewReader(file), export.Options{})
 				for err == nil {
 					_, err = r.Next()
 				}

@@ -16,6 +16,8 @@ const (
 	maxTitles = 50
 	// maxColumns is a spreadsheet's limit. It keeps detection cheap.
 	maxColumns = 16384
+	// maxAddressColumns is how many columns of addresses an error lists.
+	maxAddressColumns = 10
 )
 
 // layout is the shape of a table.
@@ -57,10 +59,10 @@ func newGrid(sample []line, delimiter byte) *grid {
 	for i := 0; i < len(sample); i++ {
 		r := &g.rows[i]
 		r.delimiter = delimiter
-		if r.start(sample[i].text) != quotesClosed {
+		if r.start(sample[i].text) != quotesClosed && !r.startMailbox(sample[i].text) {
 			r.startPlain(sample[i].text)
 		}
-		r.ends = r.ends[:min(r.width(), maxColumns)]
+		r.ends = r.ends[:min(r.width(), maxColumns+1)]
 	}
 	return g
 }
@@ -68,6 +70,19 @@ func newGrid(sample []line, delimiter byte) *grid {
 // holdsAddresses reports whether a column has an address in a row from that one on.
 func (g *grid) holdsAddresses(column, from int) bool {
 	return slices.ContainsFunc(g.rows[from:], func(r record) bool { return looksLikeAddress(r.cell(column)) })
+}
+
+// addressColumns returns the numbers of the columns that hold addresses.
+func (g *grid) addressColumns(from int) (numbers []int) {
+	for _, r := range g.rows[from:] {
+		for i := range r.width() {
+			if looksLikeAddress(r.cell(i)) && len(numbers) < maxAddressColumns && !slices.Contains(numbers, i+1) {
+				numbers = append(numbers, i+1)
+			}
+		}
+	}
+	slices.Sort(numbers)
+	return numbers
 }
 
 // A proposal is one way to read the sample.
@@ -88,6 +103,9 @@ func detectLayout(sample []line, delimiters []byte, c choices) (layout, error) {
 	var proposals, headerless []proposal
 	for _, d := range delimiters {
 		g := newGrid(sample, d)
+		if g.rows[0].width() > maxColumns {
+			return layout{}, fmt.Errorf("line %d has more than %d columns: export fewer, or pass --format addresses if all are addresses", sample[0].number, maxColumns)
+		}
 		for at := range min(len(sample), maxTitles+1) {
 			if p, ok := g.withHeader(at, c); ok {
 				proposals = append(proposals, p)
@@ -176,10 +194,10 @@ func (g *grid) findColumn(l *layout, r role, choice string, firstRow int) (int, 
 		return n, nil
 	}
 	var found []int
-	best := rankHint
+	best := rankOthers
 	for i, name := range l.header {
 		k := match(name, r, choice)
-		if k < best || choice == "" && k == rankHint && !g.holdsAddresses(i, firstRow) {
+		if k < best || choice == "" && k <= rankOwn && !g.holdsAddresses(i, firstRow) {
 			continue
 		}
 		if k > best {
@@ -188,6 +206,8 @@ func (g *grid) findColumn(l *layout, r role, choice string, firstRow int) (int, 
 		found = append(found, i)
 	}
 	switch {
+	case len(found) > 0 && choice == "" && (best == rankOthers || len(found) == 1 && best == rankHint && len(g.addressColumns(firstRow)) > 1):
+		return found[0], fmt.Errorf("%s may hold other people's addresses: name the user's own with --email-column%s", l.place(found[0]), l.listHeader())
 	case len(found) > 1:
 		numbered := func(i int) string { return fmt.Sprintf("%s (number %d)", l.place(i), i+1) }
 		return found[0], errors.New(ambiguous(r, numbered(found[0]), numbered(found[1])))
@@ -265,8 +285,15 @@ func (g *grid) withoutHeader(c choices) proposal {
 		if looksLikeHash(g.rows[first].cell(column)) {
 			flag = roles[roleHash].flag
 		}
-		p.err = fmt.Errorf("%w: going by line %d, pass %s %d, and --id-column if there is an ID",
-			cmp.Or(p.err, errors.New("no header names the address column")), g.sample[first].number, flag, column+1)
+		advice := fmt.Sprintf("going by line %d, pass %s %d, and --id-column if there is an ID", g.sample[first].number, flag, column+1)
+		if numbers := g.addressColumns(first); len(numbers) > 1 {
+			advice = fmt.Sprintf("columns %v hold addresses, so pass --email-column with the number of the user's own, "+
+				"and run once for each if you want them all", numbers)
+			if len(numbers) >= min(p.width, maxAddressColumns) {
+				advice = "every column holds addresses, so pass --format addresses to take them all; --email-column takes only one column"
+			}
+		}
+		p.err = fmt.Errorf("%w: %s", cmp.Or(p.err, errors.New("no header names the address column")), advice)
 	}
 	for p.titles < first && isTitle(&g.rows[p.titles]) {
 		p.titles++

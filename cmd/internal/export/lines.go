@@ -15,7 +15,7 @@ import (
 // that spans lines.
 const MaxLine = 1 << 20
 
-const reasonTooLong = "longer than 1 MiB"
+const errTooLong = badRow("longer than 1 MiB")
 
 // Line is a line of text, trimmed. Numbers start at 1.
 type Line struct {
@@ -40,8 +40,8 @@ func Lines(r io.Reader) iter.Seq2[Line, error] {
 			case err != nil:
 				yield(Line{}, err)
 				return
-			case l.tooLong:
-				more = yield(Line{Number: l.number}, &RowError{l.number, reasonTooLong})
+			case l.fault != "":
+				more = yield(Line{Number: l.number}, &RowError{l.number, string(l.fault)})
 			case !l.blank():
 				more = yield(Line{l.number, string(trim(l.text))}, nil)
 			}
@@ -50,9 +50,11 @@ func Lines(r io.Reader) iter.Seq2[Line, error] {
 }
 
 type line struct {
-	number  int
-	text    []byte
-	tooLong bool // text is only its start
+	number int
+	text   []byte
+	fault  badRow // why it cannot be read; text is then at most its start
+	// unmapped is the row that a mapping made this one from.
+	unmapped []byte
 }
 
 // blank also covers the fence around text that was pasted from Markdown.
@@ -65,7 +67,7 @@ func (l line) blank() bool {
 }
 
 func (l line) clone() line {
-	l.text = bytes.Clone(l.text)
+	l.text, l.unmapped = bytes.Clone(l.text), bytes.Clone(l.unmapped)
 	return l
 }
 
@@ -84,15 +86,54 @@ func trim(b []byte) []byte {
 	})
 }
 
+// lineQueue is a source of lines that takes them back.
+type lineQueue struct {
+	source   func() (line, error)
+	returned []line // the next line is last
+	last     int    // the number of the line that was read last
+}
+
+func (q *lineQueue) next() (l line, err error) {
+	if n := len(q.returned) - 1; n >= 0 {
+		l = q.returned[n]
+		q.returned[n], q.returned = line{}, q.returned[:n]
+	} else {
+		l, err = q.source()
+	}
+	q.last = l.number
+	return l, err
+}
+
+// unread makes lines, which must own their text, the next to be read.
+func (q *lineQueue) unread(lines []line) {
+	for _, l := range slices.Backward(lines) {
+		q.returned = append(q.returned, l)
+	}
+}
+
+// convert rewrites every line to come, starting with the unread sample.
+func (q *lineQueue) convert(sample []line, rewrite func([]byte) []byte) {
+	for i := range sample {
+		sample[i].text = rewrite(sample[i].text)
+	}
+	q.returned = nil
+	q.unread(sample)
+	source := q.source
+	q.source = func() (line, error) {
+		l, err := source()
+		l.text = rewrite(l.text)
+		return l, err
+	}
+}
+
 // lineReader splits text at LF, CRLF or CR. Unlike a [bufio.Scanner] it
-// survives a line that is too long, and takes lines back.
+// survives a line that is too long.
 type lineReader struct {
 	r        *bufio.Reader
 	number   int
 	buf      []byte
-	returned []line // the next line is last
-	afterCR  bool   // a line feed here belongs to the previous line
-	overflow bool   // the rest of a long line is still to be dropped
+	afterCR  bool // a line feed here belongs to the previous line
+	overflow bool // the rest of a long line is still to be dropped
 	err      error
 }
 
@@ -100,21 +141,9 @@ func newLineReader(r io.Reader) *lineReader {
 	return &lineReader{r: bufio.NewReaderSize(r, bufferSize)}
 }
 
-// unread makes lines, which must own their text, the next to be read.
-func (r *lineReader) unread(lines []line) {
-	for _, l := range slices.Backward(lines) {
-		r.returned = append(r.returned, l)
-	}
-}
-
 // next returns a line whose text is good until the next call. A line that an
 // error cuts short is not returned: half an address may look like a whole one.
 func (r *lineReader) next() (line, error) {
-	if n := len(r.returned) - 1; n >= 0 {
-		l := r.returned[n]
-		r.returned[n], r.returned = line{}, r.returned[:n]
-		return l, nil
-	}
 	for r.overflow && r.err == nil {
 		_, ended := r.fragment()
 		r.overflow = !ended
@@ -132,7 +161,11 @@ func (r *lineReader) next() (line, error) {
 	}
 	r.number++
 	// Joined files have a byte-order mark at each seam.
-	return line{r.number, bytes.TrimPrefix(r.buf, []byte("\uFEFF")), len(r.buf) > MaxLine}, nil
+	l := line{number: r.number, text: bytes.TrimPrefix(r.buf, []byte("\uFEFF"))}
+	if len(r.buf) > MaxLine {
+		l.fault = errTooLong
+	}
+	return l, nil
 }
 
 // fragment consumes some of a line, and reports whether that ended it.

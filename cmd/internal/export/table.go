@@ -17,17 +17,49 @@ const errStrayQuote = badRow("a quote is not closed, or text follows a closing q
 // table reads delimited text. A bare list is a table of one column.
 type table struct {
 	layout
-	lines  *lineReader
-	record record
-	probe  record // for looking at a line by itself
+	lines   *lineQueue
+	record  record
+	probe   record // for looking at a line by itself
+	lastRow int    // the line on which the last row ended
+	marks   []field
+	marksAt []int // the column of each
 }
 
-func newTable(lines *lineReader, sample []line, delimiters []byte, c choices) (*table, error) {
+func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *filter, unit string) (*table, error) {
+	if fieldPerLine.Match(sample[0].text) {
+		return nil, errors.New("the file has a line for each field: export it with a line for each row, as psql --csv and mysql --batch do")
+	}
 	l, err := detectLayout(sample, delimiters, c)
 	if err != nil {
 		return nil, err
 	}
-	return &table{layout: l, lines: lines, record: record{delimiter: l.delimiter}, probe: record{delimiter: l.delimiter}}, nil
+	t := &table{layout: l, lines: lines, record: record{delimiter: l.delimiter}, probe: record{delimiter: l.delimiter}, lastRow: l.firstRow - 1}
+	for i := range l.width {
+		m, names := mark{kind: nameless}, []string{strconv.Itoa(i + 1)}
+		if l.header != nil && l.header[i] != "" {
+			m, names = readMark(l.header[i]), append(names, l.header[i])
+		}
+		if slices.Contains(l.columns[:], i) {
+			m = mark{}
+		}
+		if column := f.column(l.place(i), m, names...); column != nil {
+			t.marks, t.marksAt = append(t.marks, field{column: column}), append(t.marksAt, i)
+		}
+	}
+	var rows []sampleRow
+	for _, l := range sample {
+		if t.record = (record{delimiter: t.delimiter}); l.number >= t.firstRow && t.record.start(l.text) == quotesClosed && t.fits(&t.record) {
+			rows = append(rows, sampleRow{l.number, slices.Clone(t.fields())})
+		}
+	}
+	return t, f.check(rows, unit)
+}
+
+func (t *table) fields() []field {
+	for i, column := range t.marksAt {
+		t.marks[i].value, t.marks[i].missing = t.record.cell(column), column >= t.record.width()
+	}
+	return t.marks
 }
 
 func (t *table) parse(first line) (values, error) {
@@ -47,6 +79,8 @@ func (t *table) parse(first line) (values, error) {
 	switch filled := t.record.filled(); {
 	case filled == 0 || t.repeatsHeader():
 		return v, errNoRow
+	case filled > 1 && t.width == 1:
+		return v, badRow("several values on one line of a list: if all are addresses, pass --format addresses")
 	case filled > t.width:
 		return v, badRow(fmt.Sprintf("%d columns where %d are expected: a value that holds the delimiter needs quotes", filled, t.width))
 	case t.width == 1 && looksLikeHash(v[roleEmail]):
@@ -68,7 +102,7 @@ func (t *table) repeatsHeader() bool {
 // split fills t.record with the row that starts at first.
 func (t *table) split(first line) error {
 	state := t.record.start(first.text)
-	if state == quotesClosed {
+	if state == quotesClosed || state == quoteStray && t.width == 1 && t.record.startMailbox(first.text) {
 		return nil
 	}
 	var err error = errStrayQuote
@@ -100,7 +134,7 @@ func (t *table) followQuote(first line) error {
 		if err != nil {
 			return err
 		}
-		if taken = append(taken, l.clone()); l.tooLong {
+		if taken = append(taken, l.clone()); l.fault != "" {
 			break
 		}
 		state = t.record.resume(l.text)

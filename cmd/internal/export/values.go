@@ -18,11 +18,7 @@ var mangledID = regexp.MustCompile(`^(-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+|\d+[.,]0
 // clean trims the values, and refuses those that are not what their owner stored.
 func (v *values) clean() error {
 	for r := range v {
-		text := trim(v[r])
-		switch string(text) {
-		case "NULL", "null", `\N`:
-			text = nil
-		}
+		text := nullToEmpty(trim(v[r]))
 		// U+FFFD is what an earlier wrong decoding left behind.
 		if !utf8.Valid(text) || bytes.Contains(text, []byte("\uFFFD")) {
 			return badRow(fmt.Sprintf("the %s is not valid in the encoding that was assumed: "+
@@ -37,6 +33,14 @@ func (v *values) clean() error {
 		return badRow("no address")
 	}
 	return v.cleanID()
+}
+
+func nullToEmpty(text []byte) []byte {
+	switch string(text) {
+	case "NULL", "null", `\N`:
+		return nil
+	}
+	return text
 }
 
 func (v *values) cleanID() error {

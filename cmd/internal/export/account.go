@@ -1,0 +1,108 @@
+package export
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"connectsync/fbapi"
+	"connectsync/hashing"
+	"connectsync/worker/event"
+)
+
+// Account hashes a row, or says why it cannot be sent.
+func (r Row) Account(scheme hashing.Scheme) (a fbapi.Account, err error) {
+	if r.Email != "" {
+		a.EmailHash, err = Hash(scheme, r.Email)
+	} else {
+		a.EmailHash, err = scheme.Parse(Unwrap(r.Hash))
+	}
+	// Exporters put apostrophes before or around a value to keep it text in a spreadsheet.
+	id, guarded := strings.CutPrefix(r.ID, "'")
+	if guarded {
+		id = strings.TrimSuffix(id, "'")
+	}
+	switch {
+	case err != nil:
+		return a, err
+	case len(id) > event.MaxAccountID:
+		return a, fmt.Errorf("the ID is longer than %d bytes", event.MaxAccountID)
+	case len(r.URL) > event.MaxAccountURL:
+		return a, fmt.Errorf("the URL is longer than %d bytes", event.MaxAccountURL)
+	}
+	a.AccountID, a.AccountURL = id, strings.TrimPrefix(r.URL, "'")
+	return a, nil
+}
+
+var errExtraText = fmt.Errorf("%w: it holds a space or punctuation that no address has; write the address alone, or as Name <address>", hashing.ErrInvalidAddress)
+
+// Hash hashes an address as a person or an exporter wrote it. It is stricter
+// than the scheme, as the hash of an address with text around it matches nobody.
+func Hash(scheme hashing.Scheme, text string) (string, error) {
+	address := Unwrap(text)
+	hash, err := scheme.Hash(address)
+	if err == nil && hasExtraText(address) {
+		return "", errExtraText
+	}
+	return hash, err
+}
+
+// wrappers match what is plainly written around one address, which is their last group.
+var wrappers = []*regexp.Regexp{
+	regexp.MustCompile(`^=?"(.*)"$`),
+	regexp.MustCompile("^['‘“`](.*)['’”`]$"),
+	regexp.MustCompile(`^'(.*)$`),
+	regexp.MustCompile(`^(?i:mailto|smtp):([^?%]*)(?:\?[^@]*)?$`),
+	regexp.MustCompile(`^(?:[-*•]|\d+[.)])\s+(\S+)$`),
+	regexp.MustCompile(`^(?:"[^"]*"\s*|[^@<>,;|\t"]*)<([^<>]*)>$`),
+}
+
+// Unwrap takes an address out of quotes, a mailto link, a list item or
+// "Name <address>". It returns other text as it is.
+func Unwrap(text string) string {
+	const deepest = 4
+	for range deepest {
+		if isPlain(text) {
+			break
+		}
+		text = string(trim([]byte(text)))
+		for _, wrapper := range wrappers {
+			if m := wrapper.FindStringSubmatch(text); m != nil {
+				text = m[1]
+				break
+			}
+		}
+	}
+	return text
+}
+
+// isPlain spares the usual address the slow checks.
+func isPlain(text string) bool {
+	for i := range len(text) {
+		if c := text[i]; (c < 'a' || c > 'z') && (c < '@' || c > 'Z') && (c < '0' || c > '9') && c != '.' && c != '_' && c != '-' && c != '+' {
+			return false
+		}
+	}
+	return true
+}
+
+func hasExtraText(address string) bool {
+	at := strings.LastIndexByte(address, '@')
+	if at < 0 || isPlain(address) {
+		return false
+	}
+	local, domain := address[:at], address[at+1:]
+	if len(local) > 1 && local[0] == '"' && local[len(local)-1] == '"' {
+		local = ""
+	}
+	if strings.HasPrefix(domain, "[") && strings.HasSuffix(domain, "]") {
+		domain = ""
+	}
+	return strings.HasPrefix(local, "=") || strings.Contains(local, "**") || strings.ContainsFunc(local, func(r rune) bool {
+		return r == ' ' || !unicode.IsPrint(r) || strings.ContainsRune(`<>()[]:;,|\"‘’“”«»•`, r)
+	}) || strings.ContainsFunc(domain, func(r rune) bool {
+		return !strings.ContainsRune(".-_", r) && !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) && (r < utf8.RuneSelf || !unicode.IsSymbol(r))
+	})
+}

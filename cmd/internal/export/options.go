@@ -1,0 +1,85 @@
+package export
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+)
+
+// Options override what [Open] would detect. An empty one means automatic.
+type Options struct {
+	// Format is one of [formats].
+	Format string
+	// Encoding is auto or a name such as windows-1252. A byte-order mark wins.
+	Encoding string
+	// Delimiter is one ASCII character, or tab, comma, semicolon, pipe or space.
+	Delimiter string
+	// Sheet names a workbook's sheet, and RowsAt is the dotted path of a JSON document's array.
+	Sheet, RowsAt string
+	// RowMapping is a file with a jq program that turns each JSON row into any number of flat ones.
+	RowMapping string
+	// Each column is a header name, a dotted JSON path, a number from 1, or [None].
+	EmailColumn, HashColumn, IDColumn, URLColumn string
+	// Where holds conditions, each COLUMN=VALUES or COLUMN!=VALUES. A row that fails one is left out.
+	Where []string
+	// IgnoreMarks names columns that do not say who has gone. Everyone says so of all columns.
+	IgnoreMarks []string
+	Everyone    bool
+}
+
+// None, given as a column, leaves that column unread.
+const None = "none"
+
+const formats = "auto, csv, tsv, json, jsonl, list or addresses"
+
+// AddFlags defines the flags of a command that reads an export.
+func (o *Options) AddFlags(f *pflag.FlagSet) {
+	f.StringVar(&o.Format, "format", "auto", formats)
+	f.StringVar(&o.Encoding, "encoding", "auto", "auto, or a name such as windows-1252")
+	f.StringVar(&o.Delimiter, "delimiter", "", "one character, or tab (default: detected)")
+	f.StringVar(&o.Sheet, "sheet", "", "the sheet to read, if a workbook has several")
+	f.StringVar(&o.RowsAt, "rows-at", "", "path of the array of rows in a JSON document (default: detected)")
+	f.StringVar(&o.RowMapping, "row-mapping", "", "file with a jq program that turns each JSON row into flat ones")
+	f.StringVar(&o.EmailColumn, "email-column", "", "the address: a header, a JSON path or a number from 1")
+	f.StringVar(&o.HashColumn, "hash-column", "", "a ready hash, likewise")
+	f.StringVar(&o.IDColumn, "id-column", "", "the account's ID, likewise, or none")
+	f.StringVar(&o.URLColumn, "url-column", "", "the account's URL, likewise, or none")
+	f.StringArrayVar(&o.Where, "where", nil, "take only the rows with `COLUMN=A,B`, or with COLUMN!=A,B; may be repeated")
+	f.StringArrayVar(&o.IgnoreMarks, "ignore-mark", nil, "a `COLUMN` that does not say who has gone; may be repeated")
+	f.BoolVar(&o.Everyone, "everyone", false, "also take the rows marked as unsubscribed, deleted or the like")
+}
+
+// check returns the format and the delimiters to try.
+func (o Options) check() (format string, delimiters []byte, err error) {
+	format = strings.ToLower(o.Format)
+	switch format {
+	case "", "auto":
+		format, delimiters = "auto", []byte(",;\t|")
+	case "csv":
+		delimiters = []byte(",;\t|")
+	case "tsv":
+		delimiters = []byte{'\t'}
+	case "list", "addresses":
+		delimiters = []byte{noDelimiter}
+	case "json", "jsonl":
+	default:
+		return "", nil, fmt.Errorf("--format: %q is not one of %s", o.Format, formats)
+	}
+	switch {
+	case o.Delimiter == "":
+		return format, delimiters, nil
+	case format == "auto":
+		format = "csv"
+	case format != "csv" && format != "tsv":
+		return "", nil, fmt.Errorf("--delimiter: does not apply to --format %s", format)
+	}
+	named := strings.NewReplacer("tab", "\t", `\t`, "\t", "comma", ",", "semicolon", ";", "pipe", "|", "space", " ")
+	delimiters = []byte(named.Replace(strings.ToLower(o.Delimiter)))
+	if len(delimiters) != 1 || slices.Contains([]byte("\"\r\n@"), delimiters[0]) {
+		return "", nil, errors.New("--delimiter: must be tab, comma, semicolon, pipe, space or one ASCII character other than a quote or @")
+	}
+	return format, delimiters, nil
+}

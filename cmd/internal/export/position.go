@@ -1,0 +1,26 @@
+package export
+
+// Position is a place in an export, and a fingerprint of the rows up to it.
+// Checkpoints store it, so what goes into Digest must not change: each row's
+// values before they are unwrapped, with bad rows, rule lines and footers.
+type Position struct {
+	Line   int    `json:"line"`
+	Digest uint64 `json:"digest,string"`
+	// LeftOutDigest covers which rows were left out, and is zero if none was.
+	LeftOutDigest uint64 `json:"left_out_digest,string,omitempty"`
+}
+
+const fnvPrime = 1099511628211
+
+// advance takes the next row into the digest, which is FNV-1a.
+func (p *Position) advance(row Row) {
+	p.Line = row.Line
+	for _, field := range [...]string{row.Email, row.Hash, row.ID, row.URL} {
+		for i := range len(field) {
+			p.Digest = (p.Digest ^ uint64(field[i])) * fnvPrime
+		}
+		p.Digest = (p.Digest ^ 0xff) * fnvPrime
+	}
+}
+
+func (p *Position) leaveOut() { p.LeftOutDigest = (p.LeftOutDigest ^ p.Digest) * fnvPrime }
