@@ -44,6 +44,11 @@ func (o *output) String() string {
 // test ends, its log is checked for races, addresses and secrets.
 func launch(t *testing.T, env []string, stdin io.Reader, args ...string) *process {
 	t.Helper()
+	return launchBinary(t, binary, env, stdin, args...)
+}
+
+func launchBinary(t *testing.T, binary string, env []string, stdin io.Reader, args ...string) *process {
+	t.Helper()
 	p := &process{t: t, cmd: exec.Command(binary, args...), exited: make(chan struct{})}
 	p.cmd.Env = append([]string{"GORACE=atexit_sleep_ms=0"}, env...)
 	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = stdin, &p.stdout, &p.stderr

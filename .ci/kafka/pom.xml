@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Nothing is built from this file: it names the jars of a whole Apache Kafka broker, for .ci/kafka-libs. -->
+<!-- Nothing is built from this file: it names the jars of a whole Apache Kafka broker, for .ci/jars. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>connectsync</groupId>
