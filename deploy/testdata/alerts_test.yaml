@@ -189,6 +189,24 @@ tests:
         exp_samples:
           - {labels: '{alertname="ConnectsyncRecordsLost", job="bad", severity="critical", topic="later"}', value: 1}
 
+  - name: removals that are stale or skipped alert, and other events do not
+    interval: 1m
+    input_series:
+      - {series: 'connectsync_owned_lanes{job="ok"}', values: 6x200}
+      - {series: 'connectsync_stale_events_total{job="bad", operation="unregister"}', values: 2x200}
+      - {series: 'connectsync_stale_events_total{job="ok", operation="unregister"}', values: 0x200}
+      - {series: 'connectsync_stale_events_total{job="ok", operation="register"}', values: 0+1x200}
+      - {series: 'connectsync_skipped_records_total{job="bad", type="account.closed", looks_like_removal="true"}', values: 1x200}
+      - {series: 'connectsync_skipped_records_total{job="ok", type="tombstone", looks_like_removal="true"}', values: 0+1x200}
+      - {series: 'connectsync_skipped_records_total{job="ok", type="login", looks_like_removal="false"}', values: 0+1x200}
+    promql_expr_test:
+      - expr: count without (alertstate) (ALERTS{alertstate="firing"})
+        eval_time: 1m
+        exp_samples:
+          - {labels: '{alertname="ConnectsyncRemovalsStale", job="bad", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncRemovalsSkipped", job="bad", severity="warning", type="account.closed"}', value: 1}
+      - {expr: ALERTS, eval_time: 100m, exp_samples: []}
+
   - name: a rollout is not endless rebalancing
     interval: 1m
     input_series:

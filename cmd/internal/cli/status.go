@@ -74,9 +74,16 @@ func statusText(s *statusReport) string {
 	for _, reason := range slices.Sorted(maps.Keys(s.ByReason)) {
 		letters += fmt.Sprintf(", %s: %d", reason, s.ByReason[reason])
 	}
+	if s.DeadRemovals > 0 {
+		letters += fmt.Sprintf("; removals among them: %d", s.DeadRemovals)
+	}
+	pending := fmt.Sprintf("%d, removals: %d", s.PendingRetries, s.PendingRemovals)
+	if s.PendingRemovals > 0 {
+		pending += ", the oldest from " + moment(s.OldestRemoval)
+	}
 	summary := newTable("Group", fmt.Sprintf("%s (%s), members: %d", s.Group, s.State, s.Members))
 	summary.row("Lag", number(s.Lag))
-	summary.row("Pending retries", fmt.Sprintf("%d, removals: %d", s.PendingRetries, s.PendingRemovals))
+	summary.row("Pending retries", pending)
 	summary.row("Dead letters", letters)
 	if s.Audience != nil {
 		summary.row("Audience", strings.Join(append([]string{describeAudience(*s.Audience)}, s.Audience.Faults()...), "; "))

@@ -30,6 +30,30 @@ groups:
           summary: A user who left over an hour ago has not been removed.
           runbook: docs/runbook.md#connectsyncremovalslate
 
+      # Like a loss, these are often met at start, where increase() cannot see them.
+      - alert: ConnectsyncRemovalsStale
+        expr: |
+          sum by (namespace, job) (
+            increase(connectsync_stale_events_total{operation="unregister"}[1h]) > 0
+            or (connectsync_stale_events_total{operation="unregister"} > 0 unless connectsync_stale_events_total offset 1h)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: A removal lost to a signup with a later time.
+          runbook: docs/runbook.md#connectsyncremovalsstale
+
+      # A tombstone follows every deletion that Debezium reports, so it says nothing.
+      - alert: ConnectsyncRemovalsSkipped
+        expr: |
+          sum by (namespace, job, type) (
+            increase(connectsync_skipped_records_total{looks_like_removal!="false", type!="tombstone"}[1h]) > 0
+            or (connectsync_skipped_records_total{looks_like_removal!="false", type!="tombstone"} unless connectsync_skipped_records_total offset 1h)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "Records that look like removals are skipped: {{ $labels.type }}."
+          runbook: docs/runbook.md#connectsyncremovalsskipped
+
       # The default retries of one address take about three hours.
       - alert: ConnectsyncSignupsLate
         expr: max by (namespace, job) (connectsync_oldest_undelivered_age_seconds{operation="register"}) > 4 * 3600
@@ -130,7 +154,7 @@ groups:
           )
         labels: {severity: critical}
         annotations:
-          summary: "Retention removed records of {{ $labels.topic }} before they were read."
+          summary: "Records of {{ $labels.topic }} were lost before they were delivered."
           runbook: docs/runbook.md#connectsyncrecordslost
 
       - alert: ConnectsyncRebalancing

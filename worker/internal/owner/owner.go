@@ -70,16 +70,21 @@ func (o *Owner) Stalled() time.Duration {
 // end of ctx is a shutdown. An error means that no further generation can help.
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
 	store := &kafkaStore{Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity}
-	cfg := o.Pipeline
-	if o.SharesBatchWait && len(lanes) > 0 {
-		cfg.Table.BatchWait = cfg.Table.BatchWait * time.Duration(identity.Lanes) / time.Duration(len(lanes))
-	}
-	err := newSession(ctx, o, cfg, store, lanes).run(ctx, generation)
+	err := newSession(ctx, o, o.shareOf(len(lanes), identity.Lanes), store, lanes).run(ctx, generation)
 	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) {
 		o.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
 	}
 	return err
+}
+
+// shareOf returns the pipeline's settings for a worker that owns some of all the lanes.
+func (o *Owner) shareOf(owned, lanes int) pipeline.Config {
+	cfg := o.Pipeline
+	if o.SharesBatchWait && owned > 0 {
+		cfg.Table.BatchWait = cfg.Table.BatchWait * time.Duration(lanes) / time.Duration(owned)
+	}
+	return cfg
 }
 
 // DryRun works the lanes from the group's offsets until ctx ends, but stores nothing.
