@@ -145,7 +145,8 @@ func signUp(t *testing.T, broker, topic string, opts ...kgo.Opt) {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	event := []byte(`{"type": "user.created", "user_id": "42", "email": "mary@example.com"}`)
-	must(t, client.ProduceSync(ctx, &kgo.Record{Topic: topic, Key: []byte("42"), Value: event}).FirstErr())
+	tombstone := &kgo.Record{Topic: topic, Key: []byte("42")} // of an earlier account, so that it is counted
+	must(t, client.ProduceSync(ctx, tombstone, &kgo.Record{Topic: topic, Key: []byte("42"), Value: event}).FirstErr())
 }
 
 func serve(t *testing.T, handler http.Handler) (url string) {

@@ -4,6 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"connectsync/fbapi/fbsim"
 	"connectsync/hashing"
 )
@@ -73,4 +75,23 @@ func TestDeletedRetryTopicIsCounted(t *testing.T) {
 	must(t, err)
 	worker = s.run().says("may include removals")
 	worker.exceeds(29, "lost_records_total", `topic="`+s.retryTopic()+`"`)
+}
+
+func TestRemovalsBehindAnOpenTransactionShow(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, hashing.Connect, 1, 1)
+	s.signUp(users(0, 102)...)
+	worker := s.run()
+	s.settle()
+	producer := s.client(kgo.TransactionalID(s.group), kgo.TransactionTimeout(10*time.Minute))
+	must(t, producer.BeginTransaction())
+	must(t, producer.ProduceSync(t.Context(), s.events(fbsim.Unregister, 0)...).FirstErr())
+	s.leave(users(1, 102)...)
+	worker.reaches(102, "lag_records")
+	worker.exceeds(0, "oldest_undelivered_age_seconds", `operation="unregister"`)
+	worker.reaches(1, "paused", `reason="open_transaction"`)
+	must(t, producer.EndTransaction(t.Context(), kgo.TryCommit))
+	s.settleCleanly()
+	worker.reaches(0, "paused")
+	worker.reaches(0, "oldest_undelivered_age_seconds")
 }

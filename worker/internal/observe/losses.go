@@ -8,14 +8,14 @@ import (
 // Gap reports records that left Kafka before they were read.
 func (t *Telemetry) Gap(g kafkaio.Gap) {
 	topic, partition := g.Partition.Topic(), g.Partition.ID()
-	t.lost[topic].Add(max(g.Start-g.Offset, g.Offset-g.End))
+	t.lost[topic].Add(g.Lost())
 	if g.Truncated() {
 		t.Log.Error("the topic was truncated or made anew, so records may be lost; reading from its start",
 			"topic", topic, "partition", partition, "offset", g.Offset, "end", g.End)
 		return
 	}
 	t.Log.Error("records were lost: retention removed them before they were read; a backfill restores the signups among them",
-		"topic", topic, "partition", partition, "from_offset", g.Offset, "to_offset", g.Start, "records", max(g.Start-g.Offset, g.Offset-g.End))
+		"topic", topic, "partition", partition, "from_offset", g.Offset, "to_offset", g.Start, "records", g.Lost())
 }
 
 // OffsetsLost reports that a group which has worked has no offset in a

@@ -2,6 +2,7 @@ package owner
 
 import (
 	"errors"
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,9 @@ import (
 
 // fetchBudget is about how many records all partitions fetch at a time.
 const fetchBudget = 16384
+
+// longTransaction is how long records may wait behind a transaction before that counts as a pause.
+const longTransaction = 10 * time.Second
 
 // feed fetches one event partition whenever its buffer runs low.
 type feed struct {
@@ -51,6 +55,7 @@ func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position, note commi
 	reader := s.Kafka.NewReader(p, from, min(max(fetchBudget/owned, 256), 4096))
 	f := &feed{input: l.state.Inputs[i], note: note, demands: make(chan bool, 1)}
 	f.end.Store(at.End)
+	reader.Expect(note.Log, at.Offset)
 	src := read.New(reader, at.Offset, s.Format, s.Telemetry)
 	src.SignupsFrom = note.SignupsFrom
 	s.loop.Go(func() error {
@@ -78,8 +83,12 @@ func (s *session) runFeed(f *feed, src *read.Source) {
 			watch.Report(err)
 		default:
 			failures = 0
-			f.end.Store(src.End)
-			watch.Clear()
+			f.end.Store(src.HighWatermark)
+			if since := src.BlockedSince; !since.IsZero() && time.Since(since) > longTransaction {
+				watch.Set(s.loop.Context, observe.OpenTransaction, fmt.Sprintf("records of %s wait behind a producer's open transaction", src.Partition))
+			} else {
+				watch.Clear()
+			}
 		}
 		s.loop.Post(func() {
 			f.asked = false

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -22,6 +23,9 @@ type Observer interface {
 	NoOldRow(topic string)
 	Gap(kafkaio.Gap)
 }
+
+// ErrTooLarge is why a record that Kafka's reader has cut is unreadable.
+var ErrTooLarge = fmt.Errorf("the record is larger than %d MiB", kafkaio.MaxRecordBytes>>20)
 
 // withheld names the signups before Source.SignupsFrom.
 var withheld = &event.SkipError{Type: "signup before a gap"}
@@ -67,9 +71,11 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (Chunk, error) {
 	}
 	clear(s.skipped)
 	next := max(s.Next, s.Committed)
-	chunk.More = more || err != nil
+	chunk.Log, chunk.More = s.LogID(next), more || err != nil
 	chunk.Next = commit.Position{Offset: next, Log: chunk.Log}
-	if !chunk.More {
+	if !s.BlockedSince.IsZero() {
+		chunk.BlockedSince = nanos(s.BlockedSince)
+	} else if !chunk.More {
 		s.clock.CaughtUp(now)
 	}
 	return chunk, err
@@ -113,13 +119,16 @@ func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.
 	origin := Origin(s.Partition, r, now)
 	origin.Trace = fact.SampledTrace(r.Headers)
 	chunk.add(Item{Fact: origin, Letter: &deadletter.Letter{
-		Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin,
+		Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin, Truncated: r.Cut,
 		Original: record.Message{Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers)},
 	}})
 }
 
 // decode fills s.events.
 func (s *Source) decode(ctx context.Context, raw *kafkaio.Record) (err error) {
+	if raw.Cut {
+		return ErrTooLarge
+	}
 	r := raw.Event(s.Partition.Topic())
 	s.events, err = s.decoder.AppendEvents(ctx, s.events[:0], r)
 	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {

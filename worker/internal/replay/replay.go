@@ -144,7 +144,11 @@ func (r Replayer) factsOf(ctx context.Context, decoder *event.Decoder, letter *d
 	}
 	var events []event.Event
 	err := errors.New("it was cut to fit the dead-letter topic, and the whole event has left Kafka")
-	decode := func(r *kafkaio.Record) { events, err = decoder.AppendEvents(ctx, nil, r.Event(f.Partition.Topic())) }
+	decode := func(r *kafkaio.Record) {
+		if err = read.ErrTooLarge; !r.Cut {
+			events, err = decoder.AppendEvents(ctx, nil, r.Event(f.Partition.Topic()))
+		}
+	}
 	if !letter.Truncated {
 		decode(&kafkaio.Record{Message: letter.Original, Time: time.Unix(0, f.Published)})
 	} else if fetchErr := r.fetchOriginal(ctx, &f, decode); fetchErr != nil {
