@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"time"
 
@@ -40,6 +39,7 @@ type Config struct {
 type Client struct {
 	cfg       Config
 	id        string
+	brokers   brokers
 	transport *kafka.Transport
 	client    *kafka.Client
 	open      context.Context
@@ -52,12 +52,15 @@ func New(cfg Config) *Client {
 	if host, err := os.Hostname(); err == nil {
 		c.id += "@" + host // status shows it as the owner of a lane
 	}
+	if cfg.SASL != nil {
+		c.cfg.SASL = namedMechanism{cfg.SASL, &c.brokers}
+	}
 	c.open, c.closeAll = context.WithCancel(context.Background())
 	c.transport = &kafka.Transport{
-		Dial: c.dial, DialTimeout: dialTimeout, ClientID: c.id, TLS: cfg.TLS, SASL: cfg.SASL,
+		Dial: c.dial, DialTimeout: dialTimeout, ClientID: c.id, SASL: c.cfg.SASL,
 		MetadataTopics: cfg.Topics, MetadataTTL: metadataTTL, Context: c.open,
 	}
-	c.client = &kafka.Client{Addr: kafka.TCP(cfg.Brokers...), Transport: c.transport, Timeout: requestTimeout}
+	c.client = &kafka.Client{Addr: kafka.TCP(anyBroker), Transport: c.transport, Timeout: requestTimeout}
 	return c
 }
 
@@ -66,27 +69,6 @@ func New(cfg Config) *Client {
 func (c *Client) Close() {
 	c.closeAll()
 	c.transport.CloseIdleConnections()
-}
-
-func (c *Client) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	defer context.AfterFunc(c.open, cancel)()
-	conn, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil {
-		return nil, err
-	}
-	return &trackedConn{conn, context.AfterFunc(c.open, func() { _ = conn.Close() })}, nil
-}
-
-type trackedConn struct {
-	net.Conn
-	untrack func() bool
-}
-
-func (c *trackedConn) Close() error {
-	c.untrack()
-	return c.Conn.Close()
 }
 
 // explain adds the likely cause to the error of a broker that hangs up.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -34,12 +33,10 @@ func HeartbeatInterval(sessionTimeout time.Duration) time.Duration {
 
 // JoinGroup starts joining a consumer group that hands out whole lanes.
 func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
-	seeds := slices.Clone(c.cfg.Brokers) // the first that accepts a connection always wins
-	rand.Shuffle(len(seeds), func(i, j int) { seeds[i], seeds[j] = seeds[j], seeds[i] })
 	return kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
-		ID: cfg.ID, Brokers: seeds, Topics: cfg.Topics,
+		ID: cfg.ID, Brokers: []string{anyBroker}, Topics: cfg.Topics,
 		Dialer: &kafka.Dialer{
-			ClientID: c.id, DialFunc: c.dial, Timeout: 2 * dialTimeout, TLS: c.cfg.TLS, SASLMechanism: c.cfg.SASL,
+			ClientID: c.id, DialFunc: c.dial, Timeout: 2 * dialTimeout, SASLMechanism: c.cfg.SASL,
 		},
 		GroupBalancers:    []kafka.GroupBalancer{laneBalancer{cfg}},
 		HeartbeatInterval: HeartbeatInterval(cfg.SessionTimeout),

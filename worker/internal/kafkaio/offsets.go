@@ -30,6 +30,9 @@ func (c *Client) OffsetAt(ctx context.Context, p fact.Partition, t time.Time) (i
 func (c *Client) listOffset(ctx context.Context, p fact.Partition, timestamp int64) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+	if err := c.requireLeader(ctx, p); err != nil {
+		return 0, fmt.Errorf("list offsets of %s: %w", p, err)
+	}
 	reply, err := c.transport.RoundTrip(ctx, c.client.Addr, &listoffsets.Request{
 		ReplicaID: -1,
 		Topics: []listoffsets.RequestTopic{{Topic: p.Topic(), Partitions: []listoffsets.RequestPartition{
@@ -48,6 +51,23 @@ func (c *Client) listOffset(ctx context.Context, p fact.Partition, timestamp int
 		}
 	}
 	return 0, fmt.Errorf("list offsets of %s: %w", p, explain(err))
+}
+
+// requireLeader fails at once for a partition without a leader. kafka-go would
+// ask broker 0 for its offsets, which may be the very one that hangs.
+func (c *Client) requireLeader(ctx context.Context, p fact.Partition) error {
+	meta, err := c.metadata(ctx, []string{p.Topic()})
+	if err != nil {
+		return err
+	}
+	for _, topic := range meta.Topics {
+		for _, found := range topic.Partitions {
+			if found.ID == p.ID() && found.Leader.Host == "" {
+				return kafka.LeaderNotAvailable
+			}
+		}
+	}
+	return nil
 }
 
 // Commit is a group's position in a partition.

@@ -7,21 +7,21 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/fetch"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/record"
 )
 
-// MaxRecordBytes is the most that a record may hold, once inflated.
-const MaxRecordBytes = 8 << 20
-
 const (
 	minFetchBytes = 16 << 10
 	maxFetchBytes = 1 << 20
 	// recordBytes is the size of an ordinary record, for weighing large ones.
 	recordBytes = 512
+	// emptyFetches is how often a broker may send nothing below the log's end
+	// before that is an error. The pauses between them add up to five seconds.
+	emptyFetches    = 10
+	firstEmptyPause = 10 * time.Millisecond
 )
 
 // Record is a committed record. Its buffers are reused for the next one.
@@ -52,82 +52,122 @@ type Reader struct {
 	// BlockedSince is zero unless the reader stands at End behind an open
 	// transaction. Then it is the time of the first record that must wait.
 	BlockedSince time.Time
-	// OnGap, if set, hears when Next was not in the log, and goes to its start.
+	// OnGap, if set, hears when Next was not in the log, or the log was replaced.
+	// The reader then goes to its start.
 	OnGap func(Gap)
 
-	client   *Client
-	target   int
-	maxBytes int
-	log      lineage
+	client    *Client
+	target    int
+	maxBytes  int
+	log       lineage
+	leader    leaderState
+	backlog   backlog
+	blockedAt int64 // the offset that BlockedSince is of
 }
 
-// NewReader returns a reader at offset that aims at target records a fetch.
-// Kafka's own limit counts compressed bytes, so it cannot bound memory.
+// NewReader returns a reader at offset that visits up to target records a fetch,
+// or fewer if they are large.
 func (c *Client) NewReader(p fact.Partition, offset int64, target int) *Reader {
-	return &Reader{Partition: p, Next: offset, client: c, target: target, maxBytes: 4 * minFetchBytes}
+	return &Reader{Partition: p, Next: offset, client: c, target: max(target, 1), maxBytes: 4 * minFetchBytes}
 }
 
-// Fetch makes one request, which waits up to wait for a first record, and
-// reports whether more can be had at once. If visit fails, Next stays at its record.
+// Fetch visits the next records, and reports whether more may be had at once.
+// At the log's end it waits up to wait for one. If visit fails, Next stays at its
+// record.
 func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Record) error) (more bool, err error) {
-	reply, err := r.request(ctx, wait)
-	if errors.Is(err, kafka.OffsetOutOfRange) {
-		start, end, boundsErr := r.client.Bounds(ctx, r.Partition)
-		if from := r.Next; boundsErr == nil {
-			if r.Next = resume(Gap{Partition: r.Partition, Offset: from, Start: start, End: end}, r.OnGap); r.Next != from {
-				return true, nil
+	if r.backlog.next == r.Next && !r.backlog.empty() {
+		if r.maxBytes = max(minFetchBytes, r.maxBytes*3/4); ctx.Err() != nil {
+			return false, ctx.Err()
+		}
+		_, err := r.walk(visit)
+		return err == nil, err // End is old, so only a request can tell that there is no more
+	}
+	for empty := 0; ; {
+		from := r.Next
+		reply, moved, err := r.refill(ctx, wait)
+		if err != nil {
+			r.leader = leaderState{} // the next broker may be another, of another version
+			return false, fmt.Errorf("fetch from topic %q: %w", r.Partition.Topic(), err)
+		}
+		if moved {
+			return true, nil
+		}
+		if !reply.throttled {
+			weight, err := r.walk(visit)
+			if err != nil {
+				return false, err
+			}
+			if more = r.Next < r.End; more && weight < r.target/2 {
+				r.maxBytes = min(maxFetchBytes, r.maxBytes*2)
+			}
+			if r.noteBlock(ctx); !more || r.Next > from {
+				return more, nil
+			}
+			if empty++; empty == emptyFetches {
+				return false, fmt.Errorf("fetch from %s: the broker sends nothing at offset %d, though the log ends at %d", r.Partition, r.Next, r.End)
 			}
 		}
+		if !Sleep(ctx, firstEmptyPause<<empty/2) {
+			return false, ctx.Err()
+		}
 	}
-	if err != nil {
-		return false, fmt.Errorf("fetch from topic %q: %w", r.Partition.Topic(), explain(err))
-	}
-	if reply == nil {
-		return true, nil // the broker enforces a quota, and will delay the next request
-	}
-	r.End, r.HighWatermark = reply.LastStableOffset, reply.HighWatermark
-	from := r.Next
-	weight, err := r.walk(reply, visit)
-	if err != nil {
-		return false, err
-	}
-	more = r.Next < r.End && r.Next > from
-	if weight > r.target {
-		r.maxBytes = max(minFetchBytes, r.maxBytes/2)
-	} else if more && weight < r.target/2 {
-		r.maxBytes = min(maxFetchBytes, r.maxBytes*2)
-	}
-	return more, nil
 }
 
-// request uses the raw protocol, because only that shows the aborted transactions.
-func (r *Reader) request(ctx context.Context, wait time.Duration) (reply *fetch.ResponsePartition, err error) {
-	ctx, cancel := context.WithTimeout(ctx, wait+requestTimeout)
-	defer cancel()
-	message, err := r.client.transport.RoundTrip(ctx, r.client.client.Addr, &fetch.Request{
-		ReplicaID: -1, SessionEpoch: -1, IsolationLevel: int8(kafka.ReadCommitted),
-		MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: int32(r.maxBytes),
-		Topics: []fetch.RequestTopic{{Topic: r.Partition.Topic(), Partitions: []fetch.RequestPartition{{
-			Partition: int32(r.Partition.ID()), FetchOffset: r.Next, PartitionMaxBytes: int32(r.maxBytes),
-			CurrentLeaderEpoch: -1, LogStartOffset: -1,
-		}}}},
-	})
-	if err != nil {
-		return nil, err
+// refill makes one request for the backlog. It reports whether it met a gap
+// instead, and moved to the log's start.
+func (r *Reader) refill(ctx context.Context, wait time.Duration) (reply *fetchReply, moved bool, err error) {
+	r.backlog.drop()
+	if reply, err = r.request(ctx, wait, kafka.ReadCommitted, r.maxBytes); err != nil || reply.throttled {
+		return reply, false, err
 	}
-	response := message.(*fetch.Response)
-	switch {
-	case response.ErrorCode != 0:
-		return nil, kafka.Error(response.ErrorCode)
-	case len(response.Topics) == 0 || len(response.Topics[0].Partitions) == 0:
-		if response.ThrottleTimeMs > 0 {
-			return nil, nil
+	if reply.replaced || errors.Is(reply.err, kafka.OffsetOutOfRange) {
+		if moved, err = r.passGap(ctx, reply); moved || err != nil {
+			return reply, moved, err
 		}
-		return nil, errors.New("the broker sent nothing for the partition")
 	}
-	reply = &response.Topics[0].Partitions[0]
-	if reply.ErrorCode != 0 {
-		return nil, kafka.Error(reply.ErrorCode)
+	if reply.err != nil {
+		return nil, false, reply.err
 	}
-	return reply, nil
+	r.log.identify(reply.topicID)
+	r.leader, r.End, r.HighWatermark = reply.leader, reply.end, reply.highWatermark
+	r.backlog.batches, r.backlog.aborts = reply.batches, newAborts(reply.aborted)
+	return reply, false, nil
+}
+
+func (r *Reader) passGap(ctx context.Context, reply *fetchReply) (moved bool, err error) {
+	gap := Gap{Partition: r.Partition, Offset: r.Next, Replaced: reply.replaced}
+	if gap.Start, gap.End, err = r.client.Bounds(ctx, r.Partition); err != nil {
+		return false, err
+	}
+	if gap.Truncated() {
+		_, reached := r.log.latest()
+		gap.Offset = max(gap.Offset, reached)
+		r.log.restart(reply.topicID, gap.Start)
+		r.BlockedSince = time.Time{}
+	}
+	from := r.Next
+	r.Next = resume(gap, r.OnGap)
+	return gap.Truncated() || r.Next != from, nil
+}
+
+// noteBlock keeps BlockedSince. It looks at the first waiting record only once.
+func (r *Reader) noteBlock(ctx context.Context) {
+	if r.Next < r.End || r.Next >= r.HighWatermark {
+		r.BlockedSince = time.Time{}
+		return
+	}
+	if !r.BlockedSince.IsZero() && r.blockedAt == r.Next {
+		return
+	}
+	r.BlockedSince, r.blockedAt = time.Now(), r.Next
+	reply, err := r.request(ctx, 0, kafka.ReadUncommitted, 1)
+	if err != nil {
+		return
+	}
+	data, _ := splitBatch(reply.batches)
+	if batch, err := parseBatch(data); err == nil {
+		if first := batch.time(batch.firstTime); first.UnixMilli() > 0 && first.Before(r.BlockedSince) {
+			r.BlockedSince = first
+		}
+	}
 }

@@ -55,6 +55,7 @@ func (c *Client) metadata(ctx context.Context, topics []string) (*kafka.Metadata
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach Kafka at %s: %w", strings.Join(c.cfg.Brokers, ","), explain(err))
 	}
+	c.brokers.discover(meta.Brokers)
 	return meta, nil
 }
 
@@ -70,11 +71,11 @@ type TopicSpec struct {
 func (s TopicSpec) Command() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "kafka-topics.sh --bootstrap-server BROKER --create --topic %s --partitions %d", s.Name, s.Partitions)
-	if s.Replicas > 0 {
-		fmt.Fprintf(&b, " --replication-factor %d", s.Replicas)
-	}
 	for _, name := range slices.Sorted(maps.Keys(s.Settings)) {
 		fmt.Fprintf(&b, " --config %s=%s", name, s.Settings[name])
+	}
+	if s.Replicas > 0 {
+		fmt.Fprintf(&b, " --replication-factor %d", s.Replicas)
 	}
 	return b.String()
 }
