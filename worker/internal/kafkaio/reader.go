@@ -36,7 +36,7 @@ type Record struct {
 
 // Event returns the record as a decoder takes it.
 func (r *Record) Event(topic string) event.Record {
-	return event.Record{Topic: topic, Value: r.Value, Headers: r.Headers, Time: r.Time}
+	return event.Record{Topic: topic, Key: r.Key, Value: r.Value, Headers: r.Headers, Time: r.Time}
 }
 
 // Reader reads the committed records of one partition.
