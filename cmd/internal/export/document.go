@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,10 +20,17 @@ const maxDepth = 6
 var rowArrays = wordSet(`users members customers contacts subscribers profiles accounts people leads recipients
 	data results result items records rows value values resources hits objects entries docs documents`)
 
+var leadingComments = regexp.MustCompile("^((#|//|```).*\\s+)+")
+
 // findRows reports whether a file that starts with head is JSON other than one
 // row a line. It returns the path of the rows' array, or "" if nothing wraps them.
 func findRows(head []byte, o Options) (path string, isDocument bool, err error) {
 	head = trim(head)
+	if comments := leadingComments.Find(head); comments != nil {
+		if _, isDocument, _ := findRows(head[len(comments):], o); isDocument {
+			return "", false, errors.New("the JSON has a comment or a Markdown fence above it: remove that")
+		}
+	}
 	if o.RowsAt != "" || !opensJSON(head) {
 		return strings.TrimPrefix(o.RowsAt, "."), o.RowsAt != "", nil
 	}

@@ -95,6 +95,13 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 			return fmt.Errorf("%s %d: %w", unit, row.number, err)
 		}
 	}
+	for _, row := range sample {
+		for _, field := range row.fields {
+			if field.mark.kind == unlikely {
+				field.mark.kind = noMark
+			}
+		}
+	}
 	return nil
 }
 
@@ -119,6 +126,9 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 		}
 	}
 	for _, field := range fields {
+		if field.mark.kind == noMark {
+			continue
+		}
 		switch field.mark.read(field.text()) {
 		case gone:
 			return field.place, nil

@@ -70,17 +70,19 @@ func TestMarks(t *testing.T) {
 			"Accepts Email Marketing|yes|no", "Email Marketing Consent|SUBSCRIBED|NEVER_SUBSCRIBED", "marketing_opt_in|Y|N",
 			"deleted_at|NULL|2025-06-01 10:00:00+00", "deletedAt|0000-00-00 00:00:00|1735812000", "UNSUB_TIME||6/1/2025", "CLEAN_TIME||Jun 1 2025",
 			"banned_until|2020-01-01|2126-01-01", "Subscription Status|canceled|unsubscribed", "user_status|0|deleted",
-			"email_subscribe|opted_in|unsubscribed", "Unsubscribed|subscribed|unsubscribed", "Can email|yes|no",
+			"email_subscribe|opted_in|unsubscribed", "Unsubscribed|subscribed|unsubscribed", "Can email|yes|no", "account_closed|no|yes",
+			"Marketing contact status|Marketing contact|Non-marketing contact", "subscribed_to_emails|true|false",
 		},
 		"a b": {
 			"Accepts SMS Marketing|yes|no", "sms_opt_out|0|1", "DoNotCall|0|1", "plan_status|active|cancelled", "subscription_status|active|canceled",
 			"subscription_active|1|0", "State|CA|NY", "Marital status|single|married", "email_verified|true|false", "two_factor_enabled|1|0",
 			"dark_mode_enabled|1|0", "last_active|2025-01-01|", "OPTIN_TIME|2025-01-01|", "Lead Status|Open|Working", "deleted_by||admin",
 			"consent||", "unsubscribe_url|http://u|http://v", "LockoutEnabled|1|1", "type|admin|guest", "Marketing channel|search|social",
+			"MailingState|CA|NY", "Marketing emails opened|3|0", "HasOptedOutOfFax|0|1",
 		},
 		"refused: --where": {
 			"status|1|2", "status|active|pending", "consent|yes|", "comments_disabled|0|1", "locked|0|1", "deleted|no|maybe",
-			"type|user.created|user.deactivated", "state|enabled|disabled",
+			"type|user.created|user.deactivated", "state|enabled|disabled", "Preference|weekly|Opted out",
 		},
 	} {
 		for _, c := range cases {
@@ -137,6 +139,7 @@ func TestLayouts(t *testing.T) {
 		{"id,manager_email\n1,b@x.io", o{}, "refused: other people's"},
 		{"login,billing_email\na@x.io,b@x.io", o{}, "refused: other people's"},
 		{"billing_email,user_email,invited_by_email\nb@x.io,a@x.io,c@x.io", o{}, "a"},
+		{"Preferred email,Recovery email\na@x.io,b@x.io", o{}, "a"},
 		{`{"referrerEmail":"b@x.io"}`, o{}, "refused: --email-column"},
 		{`a@x.io, "B, B" <b@x.io>; c@x.io;` + "\n", o{}, "a b c"},
 		{strings.Repeat("a@x.io,", 200_000), o{}, strings.TrimSpace(strings.Repeat("a ", 200_000))},
@@ -165,6 +168,7 @@ func TestLayouts(t *testing.T) {
 		{`{"users":[{"email":"a@x.io"}]}{"error":"throttled"}`, o{}, "refused: has no array"},
 		{`[{"email":"a@x.io"},{"email":"b@x`, o{}, "refused: cut off"},
 		{`{"users":[{"email":"a@x.io"}]`, o{}, "refused: cut off"},
+		{"// users\n[\n\"a@x.io\"]", o{}, "refused: comment"},
 		{`[{"email":"a@x.io"}] x`, o{}, "refused: syntax"},
 		{`[{"x":"` + strings.Repeat("x", 2*export.MaxLine) + `"}]`, o{}, "refused: 1 MiB"},
 		{`{"users": [` + strings.Repeat(`{"email": "a@x.io"}, `, 70_000) + `"b@x.io"]}`, o{}, strings.Repeat("a ", 70_000) + "b"},

@@ -85,6 +85,13 @@ func (g *grid) addressColumns(from int) (numbers []int) {
 	return numbers
 }
 
+// hasUnannouncedAddresses reports whether a column such as "login" holds addresses.
+func (g *grid) hasUnannouncedAddresses(l *layout, from int) bool {
+	return slices.ContainsFunc(g.addressColumns(from), func(number int) bool {
+		return number <= len(l.header) && match(l.header[number-1], roleEmail, "") == rankNone
+	})
+}
+
 // A proposal is one way to read the sample.
 type proposal struct {
 	layout
@@ -206,7 +213,7 @@ func (g *grid) findColumn(l *layout, r role, choice string, firstRow int) (int, 
 		found = append(found, i)
 	}
 	switch {
-	case len(found) > 0 && choice == "" && (best == rankOthers || len(found) == 1 && best == rankHint && len(g.addressColumns(firstRow)) > 1):
+	case len(found) > 0 && choice == "" && (best == rankOthers || len(found) == 1 && best == rankHint && g.hasUnannouncedAddresses(l, firstRow)):
 		return found[0], fmt.Errorf("%s may hold other people's addresses: name the user's own with --email-column%s", l.place(found[0]), l.listHeader())
 	case len(found) > 1:
 		numbered := func(i int) string { return fmt.Sprintf("%s (number %d)", l.place(i), i+1) }

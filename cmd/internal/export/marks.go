@@ -27,6 +27,7 @@ const (
 	status               // each value must be known
 	state                // like status, but it may as well be a province
 	plan                 // a subscription, which may be a paid one
+	unlikely             // any other column, which matters only if the sample has a telling value in it
 	nameless             // a column of a file with no header
 )
 
@@ -47,13 +48,13 @@ func readMark(name string) mark {
 	if has(detailWords) || has(otherSubjects) || has(otherChannels) && !only("email") || strings.Contains(name, "@") {
 		return mark{}
 	}
-	m := mark{expires: only("until"), doubtful: slices.ContainsFunc(all, func(w string) bool { return !knownWords[w] })}
+	m := mark{kind: unlikely, expires: only("until"), doubtful: slices.ContainsFunc(all, func(w string) bool { return !knownWords[w] })}
 	negated := has(negations)
 	switch {
 	case only("subscription") && !aboutMail && !has(unsubscribedWords):
 		m.kind = plan
 	case has(unsubscribedWords) || has(closedWords) || has(vagueWords):
-		m.kind, m.doubtful = goneIfSet, m.doubtful || !has(unsubscribedWords) && !has(closedWords)
+		m.kind, m.doubtful = goneIfSet, m.doubtful || !has(unsubscribedWords) && !has(closedWords) && !only("account")
 		if negated {
 			m.kind = goneIfUnset
 		}
@@ -62,7 +63,7 @@ func readMark(name string) mark {
 		m.kind = goneIfSet
 	case has(consentWords), has(activeWords) && !m.doubtful, has(permissionWords) && (aboutMail || has(contactWords)):
 		m.kind = goneIfUnset
-	case (only("status") || only("state") && len(all) > 1 && aboutMail) && !m.doubtful:
+	case only("status") && !m.doubtful:
 		m.kind = status
 	case only("status") || only("state") || only("subscription"):
 		m.kind = state
@@ -80,7 +81,7 @@ func (m *mark) learn(value string) {
 	if m.first == "" {
 		m.first = strings.ToLower(value)
 	}
-	m.spelledOut = m.spelledOut || value != "" && m.kind >= goneIfSet && m.kind <= status && m.read(value) == stays
+	m.spelledOut = m.spelledOut || value != "" && (m.kind == goneIfSet || m.kind == goneIfUnset || m.kind == status) && m.read(value) == stays
 }
 
 var (
@@ -90,9 +91,6 @@ var (
 
 // read says what a value in the column means.
 func (m *mark) read(value string) verdict {
-	if m.kind == noMark {
-		return stays
-	}
 	lower := strings.ToLower(value)
 	v := m.meaning(lower, fold(lower))
 	if v == gone && m.doubtful && !unsubscribedValues[fold(lower)] {
@@ -108,6 +106,8 @@ func (m *mark) meaning(value, word string) verdict {
 		return when(m.kind == goneIfUnset && m.first != "", unclear)
 	case m.kind == plan:
 		return when(unsubscribedValues[word], gone)
+	case m.kind == unlikely:
+		return when(unsubscribedValues[word] || word == "deleted" || word == "deactivated", unclear)
 	case m.kind == nameless:
 		return when(goneValue(word) || len(word) > 1 && (yes[word] && no[m.first] || no[word] && yes[m.first]), unclear)
 	case m.kind == state && word == "disabled":

@@ -9,7 +9,7 @@ import (
 // The words of columns' names.
 var (
 	unsubscribedWords = wordSet(`unsubscribed unsubscribe unsubscribes unsubscription unsub unsubbed optout optedout suppressed suppression
-		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned clean bounced complained dnc abgemeldet désabonné désinscrit`)
+		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned clean bounced complained dnc emailstop abgemeldet désabonné désinscrit`)
 	closedWords = wordSet(`deleted deletion delete deactivated deactivation disabled banned ban blocked block suspended suspension inactive archived
 		removed erased erasure anonymized anonymised discarded trashed revoked withdrawn terminated gelöscht gesperrt supprimé`)
 	// vagueWords may or may not mean that someone has gone.
@@ -29,15 +29,15 @@ var (
 		negations, timeWords, fillerWords)
 
 	// These make a column something other than a mark.
-	otherChannels = wordSet(`sms mms text texts phone mobile call calls fax push whatsapp postal post`)
+	otherChannels = wordSet(`sms mms text texts phone mobile call calls fax push whatsapp messaging postal post`)
 	otherSubjects = wordSet(`plan billing payment paid premium pro trial stripe order orders invoice tax card shipping delivery marital employment
 		mfa 2fa factor totp otp password lockout cookie cookies terms tos verification kyc`)
 	detailWords = wordSet(`reason source ip by count number total campaign title id url link token code method level version last updated
-		changed collected days note notes`)
+		changed collected days opened clicked delivered sent replied`)
 
 	// In the name of an address column, these say whose address it is.
 	ownWords = wordSet(`e mail email address user customer member subscriber account login contact primary main work home business
-		personal your value 1`)
+		personal your required value 1`)
 	othersWords = wordSet(`by referrer referer referral referred referring inviter manager supervisor parent guardian spouse partner friend
 		owner agent rep assignee assigned assistant sponsor sender from reply cc bcc support emergency admin creator approver
 		old previous former recovery backup`)
@@ -49,13 +49,13 @@ var (
 	no     = wordSet(`false f no n 0 00 off unchecked nein non falsch faux`)
 	blanks = wordSet(`none nil na nan nat never`)
 
-	unsubscribedValues = wordSet(`unsubscribed unsubscribe unsub optout optedout neversubscribed notsubscribed nonsubscribed cleaned
+	unsubscribedValues = wordSet(`unsubscribed unsubscribe unsub optout optedout neversubscribed notsubscribed nonsubscribed nonmarketingcontact cleaned
 		suppressed blacklisted blocklisted donotcontact donotemail donotmail abgemeldet désabonné désinscrit`)
 	closedValues = wordSet(`deleted softdeleted pendingdeletion deactivated deprovisioned disabled banned blocked suspended inactive archived removed
 		erased redacted anonymized anonymised terminated closed cancelled canceled revoked withdrawn denied declined bounced hardbounce
 		hardbounced complained spam junk gelöscht gesperrt inaktiv`)
 	stayingValues = wordSet(`active activated enabled subscribed subscriber optin optedin confirmed verified approved registered granted
-		accepted consented given member customer current ok valid live normal new aktiv actif activo`)
+		accepted consented given implied express marketingcontact member customer admin owner guest current ok valid live normal new aktiv actif activo`)
 )
 
 func wordSet(list string) map[string]bool {

@@ -1,0 +1,14 @@
+package cli
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestJSONEscapesControlAndDirectionCharacters(t *testing.T) {
+	var out strings.Builder
+	err := writeJSON(&out, "é <\x1b\x7f\u009b\u202e\U000e0041")
+	if want := `"é <\u001b\u007f\u009b\u202e\udb40\udc41"` + "\n"; err != nil || out.String() != want {
+		t.Errorf("got %q, %v; want %q", &out, err, want)
+	}
+}
