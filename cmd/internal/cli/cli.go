@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"connectsync/cmd/internal/settings"
 	"connectsync/worker"
@@ -20,6 +21,7 @@ type Process struct {
 	Version        string
 	Args           []string
 	Getenv         func(string) string
+	Environ        []string
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 }
@@ -86,9 +88,13 @@ Nothing is lost, and the newest event for an address wins.`,
   connectsync check --brokers kafka:9092
   connectsync run --help`,
 		Version: a.Version, SilenceErrors: true, SilenceUsage: true,
-		PersistentPreRunE: func(*cobra.Command, []string) error {
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			a.started = true
-			return usage(a.settings.Load())
+			known := flagNames(cmd.Root())
+			for _, warning := range settings.UnknownVariables(a.Environ, known) {
+				a.notef("connectsync: %s", warning)
+			}
+			return usage(a.settings.Load(cmd.Flags(), known))
 		},
 	}
 	root.SetArgs(a.Args)
@@ -102,6 +108,19 @@ Nothing is lost, and the newest event for an address wins.`,
 	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
 		a.deadLettersCommand(), a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
 	return root
+}
+
+// flagNames returns the flags of a command and of all beneath it.
+func flagNames(cmd *cobra.Command) (names []string) {
+	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+		if settings.Settable(f.Name) {
+			names = append(names, f.Name)
+		}
+	})
+	for _, child := range cmd.Commands() {
+		names = append(names, flagNames(child)...)
+	}
+	return names
 }
 
 // parent returns a command that only holds others.
@@ -139,7 +158,7 @@ func (a *app) printUsage(cmd *cobra.Command) error {
 		}
 	}
 	if len(shown) > 0 {
-		fmt.Fprintf(&b, "\nEach setting is also a variable: --batch-size is %s.\n"+
+		fmt.Fprintf(&b, "\nEach flag is also a variable (--batch-size is %s), and a key of the --config file.\n"+
 			"Secrets come only from these variables, or from the file that <VARIABLE>_FILE names:\n  %s\n",
 			settings.Variable("batch-size"), strings.Join(settings.Secrets, "\n  "))
 	}

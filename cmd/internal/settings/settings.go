@@ -26,7 +26,7 @@ type Settings struct {
 	api    apiSettings
 	kafka  kafkaSettings
 
-	logLevel, logFormat string
+	configFile, logLevel, logFormat string
 }
 
 // Group is the flags of one subject.
@@ -53,39 +53,16 @@ func New(getenv func(string) string) *Settings {
 	}{{Kafka, s.kafkaFlags}, {Destination, s.destinationFlags}, {Delivery, s.deliveryFlags}, {Events, s.eventFlags}, {Process, s.processFlags}} {
 		flags := pflag.NewFlagSet(g.name, pflag.ContinueOnError)
 		flags.SortFlags = false
-		g.define(flags)
+		if g.define(flags); g.name == Process {
+			flags.StringVar(&s.configFile, "config", "", "YAML file of settings, whose keys are the names of flags")
+		}
 		s.all.AddFlagSet(flags)
 		s.Groups = append(s.Groups, Group{g.name, flags})
 	}
 	return s
 }
 
-// Variable returns the name of a flag's variable.
-func Variable(flag string) string {
-	return "CONNECTSYNC_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
-}
-
-// Load takes each setting that no flag has set from its variable. An empty
-// variable counts as unset.
-func (s *Settings) Load() error {
-	var errs []error
-	s.all.VisitAll(func(f *pflag.Flag) {
-		value := strings.TrimSpace(s.getenv(Variable(f.Name)))
-		if f.Changed || value == "" {
-			return
-		}
-		if f.Changed = true; f.Value.Set(value) != nil {
-			errs = append(errs, fmt.Errorf("--%s: %q is not %s", f.Name, value, expected[f.Value.Type()]))
-		}
-	})
-	return errors.Join(errs...)
-}
-
-var expected = map[string]string{
-	"int": "a whole number", "float64": "a number", "bool": "true or false", "duration": "a duration such as 500ms, 5s or 15m",
-}
-
-// IsSet reports whether a flag or variable has given the setting.
+// IsSet reports whether a flag, a variable or the file has given the setting.
 func (s *Settings) IsSet(flag string) bool { return s.all.Changed(flag) }
 
 // Prefer changes the default of a text setting.
