@@ -70,7 +70,7 @@ func (r *Reader) step() (found bool, err error) {
 		if b.batch, err = parseBatch(data); err != nil {
 			return false, err
 		}
-		b.open = true
+		b.open, b.batch.uncut = true, r.uncut
 		r.log.extend(b.batch.epochSpan)
 		if b.aborts.covers(&b.batch) {
 			b.batch.left = 0

@@ -43,6 +43,7 @@ type recordBatch struct {
 	attributes         int16
 	firstTime, maxTime int64
 	producer           int64
+	uncut              bool  // whether records past the limits are kept whole
 	left               int32 // records
 	data               []byte
 	legacy             protocol.RecordReader // for the formats before Kafka 0.11
@@ -130,7 +131,7 @@ func (b *recordBatch) next(body *batchBody, r *Record) (bool, error) {
 		return false, errMalformed
 	}
 	kept := size
-	if r.Cut = size > MaxRecordBytes; r.Cut {
+	if r.Cut = size > MaxRecordBytes && (!b.uncut || size > maxReplyBytes); r.Cut {
 		kept = cutBytes
 	}
 	data, err := body.peek(n + int(kept))
@@ -155,7 +156,7 @@ func (b *recordBatch) decode(f fields, r *Record) error {
 	}
 	r.Key, r.Value, r.Headers = f.varBytes(), f.varBytes(), r.Headers[:0]
 	headers := f.varint()
-	if r.Cut = r.Cut || headers > maxHeaders; r.Cut {
+	if r.Cut = r.Cut || headers > maxHeaders && !b.uncut; r.Cut {
 		r.Key = r.Key[:min(len(r.Key), cutBytes)]
 		r.Value = r.Value[:min(len(r.Value), cutBytes-len(r.Key))]
 		return nil

@@ -58,6 +58,7 @@ type Reader struct {
 
 	client    *Client
 	target    int
+	uncut     bool
 	maxBytes  int
 	log       lineage
 	leader    leaderState

@@ -149,6 +149,20 @@ func TestEveryCodecGivesWhatWasProduced(t *testing.T) {
 	}
 }
 
+func TestScanTopicCutsNothing(t *testing.T) {
+	c := newCluster(t)
+	large := &kgo.Record{Value: make([]byte, MaxRecordBytes), Headers: []kgo.RecordHeader{{Key: "last"}}}
+	must(t, c.producer(kgo.ProducerBatchMaxBytes(20<<20), kgo.ProducerBatchCompression(kgo.ZstdCompression())).ProduceSync(t.Context(), large).FirstErr())
+	size := 0
+	must(t, c.client.ScanTopic(t.Context(), "events", func(_ fact.Partition, r *Record) error {
+		size += r.Size()
+		return nil
+	}))
+	if size != MaxRecordBytes+len("last") {
+		t.Errorf("read %d bytes", size)
+	}
+}
+
 func TestRecreatedTopicIsNoticed(t *testing.T) {
 	for _, refill := range []int{3, 5, 9} {
 		t.Run(fmt.Sprint(refill), func(t *testing.T) {

@@ -24,12 +24,15 @@ func (c *Client) ScanTail(ctx context.Context, p fact.Partition, n int64, visit 
 	return c.NewReader(p, max(start, end-n), int(n)).Scan(ctx, visit)
 }
 
-// ScanTopic visits every record of a topic, which need not exist.
+// ScanTopic visits every record of a topic, which need not exist. It cuts
+// none, as a dead letter is larger than its event and ends with its details.
 func (c *Client) ScanTopic(ctx context.Context, topic string, visit func(fact.Partition, *Record) error) error {
 	counts, err := c.PartitionCounts(ctx, []string{topic})
 	for id := 0; err == nil && id < counts[topic]; id++ {
 		p := fact.PartitionOf(topic, id)
-		err = c.NewReader(p, 0, 4096).Scan(ctx, func(r *Record) error { return visit(p, r) })
+		reader := c.NewReader(p, 0, 4096)
+		reader.uncut = true
+		err = reader.Scan(ctx, func(r *Record) error { return visit(p, r) })
 	}
 	return err
 }
