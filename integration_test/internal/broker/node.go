@@ -66,6 +66,11 @@ func (n *Node) Log() string {
 	return tail(text)
 }
 
+// FirstSegment returns the file that holds the first records of a topic's partition 0.
+func (n *Node) FirstSegment(topic string) string {
+	return filepath.Join(n.dir, "data", topic+"-0", "00000000000000000000.log")
+}
+
 func (n *Node) logFile() string        { return filepath.Join(n.dir, "server.log") }
 func (n *Node) propertiesFile() string { return filepath.Join(n.dir, "server.properties") }
 
