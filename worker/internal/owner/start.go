@@ -34,6 +34,9 @@ func (k *kafkaStore) commitStart(ctx context.Context, lane layout.Lane) error {
 		var removed time.Time // by a command, which leaves no event
 		if worked, err = k.Journal.EverClaimed(ctx, lane.ID); err == nil && worked {
 			err = k.DeadLetters.Removals(ctx, k.identity.Destination, func(r deadletter.Removal) { removed = later(removed, r.AsOf) })
+			if kafkaio.Denied(err) {
+				removed, err = time.Now(), nil // a worker need not be allowed to read that topic
+			}
 		}
 		if err == nil {
 			starts, err = findStarts(ctx, k.Kafka, lane.Events, removed)
