@@ -37,7 +37,11 @@ func TestRecreatedTopicIsReadFromItsStart(t *testing.T) {
 				_, err := s.admin.CreateTopic(t.Context(), 1, -1, nil, s.created)
 				return err
 			})
-			s.awaitPartitions(s.created, 1)
+			until(t, "the new, empty log", func() bool {
+				ends, err := s.ends(s.created)
+				end, found := ends.Lookup(s.created, 0)
+				return err == nil && found && end.Offset == 0
+			})
 			s.kafka = s.client()
 			s.leave(users(0, 600)...)
 			s.signUp(users(600, 700)...)
