@@ -52,7 +52,7 @@ type fetchReply struct {
 	replaced bool
 }
 
-func (*fetchReply) ApiKey() protocol.ApiKey { return protocol.Fetch }
+func (*fetchReply) ApiKey() protocol.ApiKey { return protocol.Fetch } //nolint:revive // the name is kafka-go's
 
 func (r *Reader) request(ctx context.Context, wait time.Duration, isolation kafka.IsolationLevel, maxBytes int) (*fetchReply, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+requestTimeout)

@@ -5,9 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
+	"runtime/debug"
 	"sync"
-	"weak"
 
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
@@ -121,7 +120,7 @@ func snappyBlocks(data []byte) (blocks [][]byte) {
 }
 
 // sectionReader inflates a batch whose window is too large to hold for each
-// partition. All such readers take turns with one decompressor, so every Read
+// partition. All such readers take turns and keep no window, so every Read
 // starts again from the batch's first byte.
 type sectionReader struct {
 	codec  compress.Compression
@@ -129,28 +128,18 @@ type sectionReader struct {
 	offset int64
 }
 
-type largeWindow struct {
-	zstd  *zstd.Decoder
-	block []byte
-}
-
-var sharedWindow struct {
-	sync.Mutex
-	weak.Pointer[largeWindow] // so that its memory is freed between such batches
-}
+// largeWindow is held while a sectionReader inflates.
+var largeWindow sync.Mutex
 
 func (s *sectionReader) Read(p []byte) (n int, err error) {
-	sharedWindow.Lock()
-	defer sharedWindow.Unlock()
-	w := sharedWindow.Value()
-	if w == nil {
-		w = new(largeWindow)
-		sharedWindow.Pointer = weak.Make(w)
-	}
+	largeWindow.Lock()
+	defer largeWindow.Unlock()
+	// Left to itself, the collector would let the heap grow by the window again.
+	defer debug.FreeOSMemory()
 	if s.codec == compress.Zstd {
-		n, err = w.readZstd(p, s.data, s.offset)
+		n, err = readZstd(p, s.data, s.offset)
 	} else {
-		n, err = w.readSnappy(p, s.data, s.offset)
+		n, err = readSnappy(p, s.data, s.offset)
 	}
 	s.offset += int64(n)
 	return n, err
@@ -158,28 +147,24 @@ func (s *sectionReader) Read(p []byte) (n int, err error) {
 
 func (*sectionReader) Close() error { return nil }
 
-func (w *largeWindow) readZstd(p, data []byte, offset int64) (n int, err error) {
-	if w.block = nil; w.zstd == nil {
-		if w.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true)); err != nil {
-			return 0, err
-		}
-	}
-	if err := w.zstd.Reset(bytes.NewReader(data)); err != nil {
+func readZstd(p, data []byte, offset int64) (int, error) {
+	decoder, err := zstd.NewReader(bytes.NewReader(data), zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true))
+	if err != nil {
 		return 0, err
 	}
-	if _, err := io.CopyN(io.Discard, w.zstd, offset); err != nil {
+	defer decoder.Close()
+	if _, err := io.CopyN(io.Discard, decoder, offset); err != nil {
 		return 0, err
 	}
-	if n, err = io.ReadFull(w.zstd, p); errors.Is(err, io.ErrUnexpectedEOF) {
+	n, err := io.ReadFull(decoder, p)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
 		err = io.EOF
 	}
-	runtime.KeepAlive(w) // or a collection meanwhile would make the next reader build another
 	return n, err
 }
 
-func (w *largeWindow) readSnappy(p, data []byte, offset int64) (int, error) {
+func readSnappy(p, data []byte, offset int64) (int, error) {
 	const maxRatio = 22 // three bytes stand for at most 64
-	w.zstd = nil
 	for _, block := range snappyBlocks(data) {
 		size, err := s2.DecodedLen(block)
 		if err != nil || size/maxRatio > len(block) {
@@ -189,10 +174,11 @@ func (w *largeWindow) readSnappy(p, data []byte, offset int64) (int, error) {
 			offset -= int64(size)
 			continue
 		}
-		if w.block, err = s2.Decode(w.block, block); err != nil {
+		inflated, err := s2.Decode(nil, block)
+		if err != nil {
 			return 0, err
 		}
-		return copy(p, w.block[offset:]), nil
+		return copy(p, inflated[offset:]), nil
 	}
 	return 0, io.EOF
 }
