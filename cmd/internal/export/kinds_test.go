@@ -154,6 +154,7 @@ func TestLayouts(t *testing.T) {
 		{"email\n------\na@x.io\nbad\n\n2 rows selected.", o{}, "a !"},
 		{"name   email  deleted\n------ ------ -------\nÉ Ames a@x.io       0\nB      b@x.io       1\nToo long c@x.io     0\n\n(3 rows affected)", o{}, "a -b !"},
 		{"email,sum\na@x.io,1\nTotal,1\n\nContact list\nExample Ltd\nb@x.io,2\nbad", o{}, "a b !"},
+		{"name,email\n" + strings.Repeat("A,a@x.io\n", 1000) + "\"B,b@x.io\n(1001 rows)", o{}, strings.Repeat("a ", 1000) + "!"},
 		{"-[ RECORD 1 ]---\nemail | a@x.io", o{}, "refused: a line for each field"},
 
 		{"\uFEFF[\n{\"email\":\"a@x.io\"},\n\"b@x.io\", 7]\n[]", o{}, "a b !"},

@@ -19,7 +19,7 @@ var (
 // below an empty line counts as a footer, as reports end in free text.
 func (t *table) decoration(l line) bool {
 	apart := l.number > t.lastRow+1
-	if bytes.IndexByte(l.text, '@') < 0 && !t.hasAddress(&t.record) {
+	if !t.openQuote && bytes.IndexByte(l.text, '@') < 0 && !t.hasAddress(&t.record) {
 		text := trim(l.text)
 		if ruleLine.Match(text) || footerLine.Match(text) || apart && t.width > 1 && t.record.filled() == 1 {
 			return true

@@ -21,8 +21,10 @@ type table struct {
 	record  record
 	probe   record // for looking at a line by itself
 	lastRow int    // the line on which the last row ended
-	marks   []field
-	marksAt []int // the column of each
+	// openQuote says that the record ran past its first line, whose text is then gone.
+	openQuote bool
+	marks     []field
+	marksAt   []int // the column of each
 }
 
 func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *filter, unit string) (*table, error) {
@@ -102,6 +104,7 @@ func (t *table) repeatsHeader() bool {
 // split fills t.record with the row that starts at first.
 func (t *table) split(first line) error {
 	state := t.record.start(first.text)
+	t.openQuote = state == quoteOpen
 	if state == quotesClosed || state == quoteStray && t.width == 1 && t.record.startMailbox(first.text) {
 		return nil
 	}
