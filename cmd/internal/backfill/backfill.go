@@ -124,7 +124,7 @@ func (r *run) resume(ctx context.Context) error {
 		return fmt.Errorf("%s was written for other rows than these: delete it to start over", r.Checkpoint)
 	}
 	if r.tracker = newTracker(from); from.Line > 0 {
-		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Summary.Text(r.Unregister))
+		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Text(r.Unregister))
 	}
 	if marked > from.LeftOut {
 		clear(r.report.columns)

@@ -28,6 +28,7 @@ func (c *condition) allows(value string) bool {
 type column struct {
 	place      string
 	mark       mark
+	lastStayed string // spares the usual value from being read again
 	conditions []*condition
 }
 
@@ -126,7 +127,7 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 		}
 	}
 	for _, field := range fields {
-		if field.mark.kind == noMark {
+		if field.mark.kind == noMark || len(field.value) > 0 && string(field.value) == field.lastStayed {
 			continue
 		}
 		switch field.mark.read(field.text()) {
@@ -136,6 +137,7 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 			err = badRow(fmt.Sprintf("%s may say who has gone, but its value %s is unclear: say whom to take with "+
 				"--where COLUMN=A,B or --where COLUMN!=A,B, or pass --ignore-mark COLUMN if it means something else", field.place, label(field.text())))
 		case stays:
+			field.lastStayed = string(field.value)
 		}
 	}
 	return "", err
