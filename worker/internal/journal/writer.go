@@ -6,6 +6,7 @@ package journal
 import (
 	"errors"
 	"maps"
+	"slices"
 	"time"
 
 	"connectsync/worker/event"
@@ -33,7 +34,7 @@ type Writer struct {
 	stamp    int64
 	maxWrite int
 	issued   int64
-	outbox   []Record
+	outbox   [][]Record       // the coming writes, of which all but the last are full
 	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by hash
 
 	inherited Inheritance
@@ -66,14 +67,19 @@ func (w *Writer) write(r Record) {
 	r.Owner = w.stamp
 	if seq, waits := w.waiting[r.Fact.Hash]; waits {
 		r.Seq = seq
-		w.outbox[seq-w.outbox[0].Seq] = r
+		i := int(seq - w.outbox[0][0].Seq)
+		w.outbox[i/w.maxWrite][i%w.maxWrite] = r
 		return
 	}
 	w.issued++
-	if r.Seq = w.issued; len(w.outbox) >= w.maxWrite {
+	if n := len(w.outbox); n == 0 || len(w.outbox[n-1]) == w.maxWrite {
+		w.outbox = append(w.outbox, nil)
+	}
+	last := len(w.outbox) - 1
+	if r.Seq = w.issued; last > 0 {
 		w.waiting[r.Fact.Hash] = r.Seq
 	}
-	w.outbox = append(w.outbox, r)
+	w.outbox[last] = append(w.outbox[last], r)
 }
 
 // Open records that f waits for a retry.
@@ -89,11 +95,11 @@ func (w *Writer) Close(f *fact.Fact, outcome string) {
 // TakeWrites returns records for the retry topic. The caller stores them in
 // order, and takes no more until they are acknowledged.
 func (w *Writer) TakeWrites() []Record {
-	n := min(len(w.outbox), w.maxWrite)
-	writes := w.outbox[:n:n]
-	if w.outbox = w.outbox[n:]; len(w.outbox) == 0 {
-		w.outbox = nil
+	if len(w.outbox) == 0 {
+		return nil
 	}
+	writes := w.outbox[0]
+	w.outbox = slices.Delete(w.outbox, 0, 1)
 	for i := range writes {
 		if hash := writes[i].Fact.Hash; w.waiting[hash] == writes[i].Seq {
 			delete(w.waiting, hash)

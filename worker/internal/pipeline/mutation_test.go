@@ -38,7 +38,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"no drain mark while a call can land", "lane.go", "last && l.pipeline.Table.Quiet(now)", "last"},
 		{"drain mark void after a later claim", "../journal/view.go", "if s.Offset >= v.drainedAt {", "if false {"},
 		{"all retries restored before reading", "../journal/writer.go", "w.Claimed() && w.unrestored == 0", "w.Claimed()"},
-		{"queued record keeps its number", "../journal/writer.go", "w.outbox[seq-w.outbox[0].Seq] = r", "_ = seq"},
+		{"queued record keeps its number", "../journal/writer.go", "w.outbox[i/w.maxWrite][i%w.maxWrite] = r", "_ = i"},
 		{"command's removal sent again", "lane.go", "l.pipeline.Table.Offer(&Entry{Fact: r.Removal, Tag: Tag{lane: l, request: r}}, now)", "l.Journal.Handled(r)"},
 		{"older signup dropped after a command", "lane.go", " || l.removedByCommand(&it.Fact)", ""},
 		{"request kept until its signup is committed", "../journal/request.go", " || !passed(r.signup, r.signupOffset)", ""},
