@@ -1,0 +1,103 @@
+package rules
+
+import (
+	"crypto/sha256"
+	"slices"
+)
+
+// Key names an account without giving its ID away. The zero Key is no account.
+type Key [16]byte
+
+// KeyOf returns the key of the account with this ID.
+func KeyOf(id string) Key {
+	if id == "" {
+		return Key{}
+	}
+	sum := sha256.Sum256([]byte(id))
+	return Key(sum[:len(Key{})])
+}
+
+// active is the value of a statement that an account is active.
+const active = "y"
+
+// Account is what is known of one user ID.
+type Account struct {
+	// ID and URL are what the destination is sent. They are dropped when the user leaves.
+	ID, URL string
+	// Reads has the latest event of each partition, whose time the next inherits.
+	Reads []Mark
+	// Activity says whether the account is active, and Address which hash it holds.
+	Activity, Address Field
+	// Implied says that a change of address has activated it. That counts only
+	// while nothing states its activity.
+	Implied bool
+	// Verified says that an event has activated it, and not only an export.
+	Verified bool
+	// Former is the address that it last gave up or was deactivated with, while it holds none.
+	Former string
+	// GoneAt is when the directory learnt that the user has left, in Unix nanoseconds.
+	GoneAt int64
+	// Barred says that it was removed by hand. BarredAddresses are kept out for that.
+	Barred          bool
+	BarredAddresses []string
+	// Digests is room for further digests, such as a phone number's. It is kept
+	// as it is until the user leaves.
+	Digests string
+}
+
+// Known reports whether anything has said if the account is active.
+func (a *Account) Known() bool { return len(a.Activity) > 0 || a.Implied }
+
+// Active reports whether the account is active.
+func (a *Account) Active() bool {
+	if len(a.Activity) == 0 {
+		return a.Implied
+	}
+	return a.Activity.Newest().Value == active
+}
+
+// Held returns the hash of the address that the account holds, if any.
+func (a *Account) Held() string { return a.Address.Newest().Value }
+
+// LastAddress returns the address that it holds or, failing that, last had.
+func (a *Account) LastAddress() string {
+	if held := a.Held(); held != "" {
+		return held
+	}
+	return a.Former
+}
+
+// Newest returns the mark of the newest statement about the account.
+func (a *Account) Newest() Mark {
+	activity, address := a.Activity.Newest().Mark, a.Address.Newest().Mark
+	if len(a.Activity) == 0 || len(a.Address) > 0 && address.compare(activity) > 0 {
+		return address
+	}
+	return activity
+}
+
+// read returns an update's mark with the time that it inherits, and whether its
+// partition has never been read this far for the account.
+func (a *Account) read(m Mark) (_ Mark, first bool) {
+	if m.FromCommand() {
+		return m, true
+	}
+	i := slices.IndexFunc(a.Reads, func(r Mark) bool { return r.Log == m.Log })
+	if i < 0 {
+		a.Reads = append(a.Reads, m)
+		return m, true
+	}
+	m.inherit(a.Reads[i])
+	if first = m.compare(a.Reads[i]) > 0; first {
+		a.Reads[i] = m
+	}
+	return m, first
+}
+
+// depart keeps the least of someone who has left.
+func (a *Account) depart(now int64) {
+	a.ID, a.URL, a.Digests = "", "", ""
+	if a.GoneAt == 0 {
+		a.GoneAt = now
+	}
+}

@@ -1,0 +1,90 @@
+package rules
+
+import (
+	"connectsync/worker/event"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/record"
+)
+
+// Kind is what an update asks for.
+type Kind uint8
+
+// The kinds of update. Events are all of the first; commands can make any.
+const (
+	// State says what holds for an account, as of the update's time.
+	State Kind = iota
+	// Resend owes the address Hash a call again, in whatever state it is wanted.
+	// Only for an address that the directory does not know, the rest is stated too.
+	Resend
+	// Remove bars the account or the address, and Undo lifts that.
+	Remove
+	Undo
+)
+
+// The types of the updates that are no events.
+const (
+	TypeBackfill = "backfill"
+	TypeResend   = "resend"
+)
+
+// Update is an event or a command's request. It holds no plain address.
+type Update struct {
+	Kind Kind
+	Type string
+	// Account is zero if there is no ID. ID is empty also if it cannot be stored.
+	Account Key
+	ID, URL string
+	Shape   Shape
+	// These four are as in event.Update.
+	Activity           event.Activity
+	Address            event.Address
+	Hash, PreviousHash string
+
+	// Mark has the earliest time at which it can have happened, and Latest is the
+	// latest, at which its removals count.
+	Mark      Mark
+	Latest    int64
+	Published int64
+	Trace     string
+	// Past says that a worker without the directory has committed it, so it owes only removals.
+	Past bool
+}
+
+// maxText bounds a stored ID or URL, so that every record fits Kafka.
+const maxText = 4096
+
+// SetAccount names the account. An ID or URL that holds an address is left out.
+func (u *Update) SetAccount(id, url string) {
+	storable := func(text string) string {
+		if len(text) > maxText {
+			return ""
+		}
+		return record.WithoutAddress(text)
+	}
+	u.Account, u.ID, u.URL, u.Shape = KeyOf(id), storable(id), storable(url), ShapeOf(id)
+}
+
+// UpdateOf returns the update that says what f does.
+func UpdateOf(kind Kind, typ string, f *fact.Fact) Update {
+	u := Update{
+		Kind: kind, Type: typ, Activity: event.Inactive, Hash: f.Hash,
+		Mark: Mark{Log: Log{Partition: f.Partition}, Offset: f.Offset, Time: f.Time}, Latest: f.Time, Published: f.Published, Trace: f.Trace,
+	}
+	if u.SetAccount(f.AccountID, f.AccountURL); f.Op == event.Register {
+		u.Activity, u.Address = event.Active, event.Holds
+	}
+	return u
+}
+
+// Op returns what the update is, for metrics: a removal, or else a signup.
+func (u *Update) Op() event.Op {
+	return OpFor(u.Activity != event.Inactive && u.Address != event.GivesUp)
+}
+
+// OpFor returns the call for an address that is, or is not, wanted.
+func OpFor(wanted bool) event.Op {
+	if wanted {
+		return event.Register
+	}
+	return event.Unregister
+}
