@@ -2,7 +2,9 @@ package worker_test
 
 import (
 	"go/build"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -14,25 +16,30 @@ func TestPackagesImportOnlyWhatTheArchitectureAllows(t *testing.T) {
 		t.Fatal(err)
 	}
 	allowed := map[string]string{}
-	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)` \\|[^|]*\\|(.*)\\|$").FindAllStringSubmatch(string(page), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| `([\\w/]+)` \\|[^|]*\\|(.*)\\|$").FindAllStringSubmatch(string(page), -1) {
 		allowed[row[1]] = row[2]
 	}
-	folders, err := os.ReadDir("internal")
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, folder := range folders {
-		name := folder.Name()
-		pkg, err := build.ImportDir("internal/"+name, 0)
+	err = filepath.WalkDir("internal", func(folder string, entry fs.DirEntry, err error) error {
+		name := strings.TrimPrefix(filepath.ToSlash(folder), "internal/")
+		switch {
+		case err != nil || !entry.IsDir() || folder == "internal":
+			return err
+		case entry.Name() == "testdata" || strings.HasSuffix(name, "test"):
+			return fs.SkipDir
+		}
+		pkg, err := build.ImportDir(folder, 0)
 		if _, listed := allowed[name]; err != nil || !listed {
 			t.Errorf("%s has no row, or cannot be read: %v", name, err)
-			continue
+			return nil
 		}
 		for _, path := range pkg.Imports {
-			path, internal := strings.CutPrefix(path, "connectsync/worker/internal/")
-			if other, _, _ := strings.Cut(path, "/"); internal && other != name && !strings.Contains(allowed[name], "`"+other+"`") {
+			if other, internal := strings.CutPrefix(path, "connectsync/worker/internal/"); internal && !strings.Contains(allowed[name], "`"+other+"`") {
 				t.Errorf("%s imports %s", name, other)
 			}
 		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

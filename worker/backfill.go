@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"connectsync/worker/internal/backfill"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/resend"
 )
 
@@ -21,9 +22,13 @@ type (
 	UnreadableError = resend.UnreadableError
 )
 
+// ErrNoWorker is returned by what needs a running worker with the directory, where there is none.
+var ErrNoWorker = topic.ErrNoWorker
+
 // Backfill sends the rows with the worker's retry and outage behaviour, keeping
 // retries in memory. With brokers, it never undoes a later event, provided that
-// an interrupted run is resumed; without, it cannot check.
+// an interrupted run is resumed; without, it cannot check. With the directory, a
+// running worker sends them, and Backfill waits for that.
 func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
-	return backfill.Backfiller{Resender: w.resender, Topics: w.topics, Offline: w.noBrokers}.Run(ctx, b)
+	return backfill.Backfiller{Resender: w.resender, Topics: w.topics, Offline: w.noBrokers, Directory: w.directory, Preview: w.preview}.Run(ctx, b)
 }

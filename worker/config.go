@@ -35,6 +35,15 @@ type Config struct {
 	SessionTimeout              time.Duration
 	ShutdownTimeout             time.Duration
 
+	// Directory remembers accounts, in the group's topics that end in .directory and
+	// .requests. It sets Events.Directory. An empty StateDir is the user's cache folder.
+	Directory          bool
+	StateDir           string
+	DirectoryRetention time.Duration
+	// RebuildDirectory starts a new directory if the group's was lost. AbandonDirectory
+	// lets a worker without one start although the group's owes calls or bars addresses.
+	RebuildDirectory, AbandonDirectory bool
+
 	Events      event.Config
 	OrderMemory int
 
@@ -63,11 +72,15 @@ type Config struct {
 func DefaultConfig(info destination.Info) Config {
 	return Config{
 		Group: "connectsync", Topics: []string{"user-created", "user-deactivated"},
-		CreateTopics: true, DeadLetterRetention: 14 * 24 * time.Hour,
+		CreateTopics: true, DeadLetterRetention: 14 * 24 * time.Hour, DirectoryRetention: 30 * 24 * time.Hour,
 		SessionTimeout: 30 * time.Second, ShutdownTimeout: 25 * time.Second, OrderMemory: 100_000,
 		CallTimeout: 30 * time.Second, BatchSize: info.MaxBatch, BatchWait: info.BatchWait, MaxInFlight: info.MaxInFlight,
 		RetryInitial: 5 * time.Second, RetryMax: 15 * time.Minute, RetryAttempts: 20, MaxPending: 200_000,
 	}
+}
+
+func (c *Config) directoryTopics() (records, requests string) {
+	return c.Group + ".directory", c.Group + ".requests"
 }
 
 var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
@@ -102,6 +115,14 @@ func (c *Config) validate() error {
 		require(!slices.Contains(c.Topics, topic), "%s: %q is also in --topics", flag, topic)
 	}
 	require(c.RetryTopic != c.DeadLetterTopic, "--retry-topic and --dead-letter-topic must differ")
+
+	if records, requests := c.directoryTopics(); c.Directory {
+		require(topicName.MatchString(records), "--group: %q is no valid topic name, which --directory needs", records)
+		for _, topic := range []string{records, requests} {
+			require(!slices.Contains(c.Topics, topic) && topic != c.RetryTopic && topic != c.DeadLetterTopic, "--directory needs topic %q to itself", topic)
+		}
+		lasts("--directory-retention", c.DirectoryRetention, time.Second, 3650*day)
+	}
 
 	between("--lanes", c.Lanes, 0, 10_000)
 	between("--order-memory", c.OrderMemory, 0, 100_000_000)

@@ -68,5 +68,5 @@ func (w *Worker) Replay(ctx context.Context, r Replay) error {
 	if w.noBrokers {
 		return ErrNoBrokers
 	}
-	return replay.Replayer{Resender: w.resender, Topics: w.topics}.Replay(ctx, r)
+	return replay.Replayer{Resender: w.resender, Topics: w.topics, Directory: w.directory}.Replay(ctx, r)
 }

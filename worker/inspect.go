@@ -39,6 +39,8 @@ type (
 	Status = status.Status
 	// LaneStatus is the state of one lane.
 	LaneStatus = status.Lane
+	// DirectoryStatus is the state of the directory as a whole.
+	DirectoryStatus = status.Directory
 	// PartitionStatus is the group's position in an event partition.
 	PartitionStatus = status.Partition
 )
@@ -48,5 +50,5 @@ func (w *Worker) Status(ctx context.Context) (Status, error) {
 	if w.noBrokers {
 		return Status{Group: w.topics.Group, ByReason: map[string]int{}}, ErrNoBrokers
 	}
-	return status.Read(ctx, w.topics, w.letters)
+	return status.Read(ctx, w.topics, w.letters, w.directory)
 }

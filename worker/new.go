@@ -14,10 +14,15 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
+	"connectsync/hashing"
+	"connectsync/worker/destination"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/check"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory"
+	"connectsync/worker/internal/directory/topic"
+	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/group"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
@@ -37,6 +42,7 @@ func New(cfg Config) (*Worker, error) {
 	}
 	cfg.RetryTopic = cmp.Or(cfg.RetryTopic, cfg.Group+".retry")
 	cfg.DeadLetterTopic = cmp.Or(cfg.DeadLetterTopic, cfg.Group+".dead")
+	cfg.Events.Directory = cfg.Directory
 	scheme := cfg.Destination.Info().Scheme
 	format, err := event.NewFormat(cfg.Events, scheme)
 	standard, standardErr := event.NewFormat(event.Config{}, scheme)
@@ -47,7 +53,7 @@ func New(cfg Config) (*Worker, error) {
 		Log:     cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		Tracers: cmp.Or[trace.TracerProvider](cfg.TracerProvider, tracenoop.NewTracerProvider()),
 		Meters:  cmp.Or[metric.MeterProvider](cfg.MeterProvider, metricnoop.NewMeterProvider()),
-		Group:   cfg.Group, Topics: cfg.Topics, RetryTopic: cfg.RetryTopic, BatchSize: cfg.BatchSize, MaxPending: cfg.MaxPending,
+		Group:   cfg.Group, Topics: cfg.Topics, RetryTopic: cfg.RetryTopic, BatchSize: cfg.BatchSize, MaxPending: cfg.MaxPending, Directory: cfg.Directory,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("register the metrics: %w", err)
@@ -59,14 +65,24 @@ func New(cfg Config) (*Worker, error) {
 func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) *Worker {
 	info := cfg.Destination.Info()
 	name, log := info.Name(), telemetry.Log
-	kafka := kafkaio.New(kafkaio.Config{
-		Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, []string{cfg.RetryTopic, cfg.DeadLetterTopic}),
-	})
+	records, requests := cfg.directoryTopics()
+	own := []string{cfg.RetryTopic, cfg.DeadLetterTopic}
+	if cfg.Directory {
+		own = append(own, records, requests)
+	}
+	kafka := kafkaio.New(kafkaio.Config{Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, own)})
 	retries := journal.Topic{Kafka: kafka, Name: cfg.RetryTopic, Log: log}
 	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Log: log}
 	topics := &layout.Topics{
 		Kafka: kafka, Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: retries, DeadLetters: letters.Name,
 		Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
+	}
+	var accounts *topic.Topic
+	if cfg.Directory {
+		topics.Directory, topics.Requests = records, requests
+		accounts = &topic.Topic{
+			Kafka: kafka, Log: log, Group: cfg.Group, Journal: retries, Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
+		}
 	}
 	sender := &send.Sender{Destination: cfg.Destination, Timeout: cfg.CallTimeout, Telemetry: telemetry}
 	table := batch.Config{
@@ -81,18 +97,32 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		},
 		Table: table, Pacer: cfg.pacer(), Sender: sender,
 	}
-	repairer := repair.New(resender)
+	repairer := repair.New(resender, accounts)
+	table.Queued = cfg.Directory
 	return &Worker{
 		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, repairer: repairer, resender: resender,
+		directory: accounts, preview: destination.IsPreview(cfg.Destination),
 		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
 		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
 			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()), Overran: repairer.Add,
+			Directory: cfg.ownersDirectory(accounts, telemetry), AbandonDirectory: cfg.AbandonDirectory,
 			Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
 			SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
 			Group:           cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
 		}},
 	}
+}
+
+func (c *Config) ownersDirectory(t *topic.Topic, telemetry *observe.Telemetry) *owner.Directory {
+	if t == nil {
+		return nil
+	}
+	info := c.Destination.Info()
+	return &owner.Directory{Follower: topic.NewFollower(*t, telemetry, c.StateDir), Rebuild: c.RebuildDirectory, Config: directory.Config{
+		Group: c.Group, Destination: info.Name(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
+		Retention: c.DirectoryRetention, MaxWrite: directory.MaxWrite,
+	}}
 }
 
 // maxPause caps the pauses of an outage, unless the server names a time.

@@ -14,6 +14,7 @@ import (
 
 	"connectsync/worker/internal/check"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/group"
 	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/observe"
@@ -32,6 +33,8 @@ type Worker struct {
 	repairer  *repair.Repairer
 	resender  *resend.Resender
 	checker   check.Checker
+	directory *topic.Topic // nil without one
+	preview   bool         // the destination only prints
 }
 
 // ErrNoBrokers is returned by what needs Kafka, where Config.Brokers is empty.

@@ -24,9 +24,11 @@ type Options struct {
 	Path        string // - is standard input
 	Export      export.Options
 	Destination destination.Info
-	AsOf        time.Time
-	Unregister  bool
-	AllowGap    bool
+	// Directory says that the worker remembers accounts, and so needs their IDs.
+	Directory  bool
+	AsOf       time.Time
+	Unregister bool
+	AllowGap   bool
 	// AllowUnreadable goes on although later events that may be removals cannot be read.
 	AllowUnreadable bool
 	Checkpoint      string // empty for none
@@ -72,9 +74,12 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		input = file
 	}
 	r := &run{Options: o, progress: newProgress(input, size, stderr), file: newCheckpointFile(&o)}
-	if o.Unregister || o.Destination.Scheme == hashing.Audiences {
+	if o.Unregister || o.Destination.Scheme == hashing.Audiences && !o.Directory {
 		// They are not sent, so a fault in them must not keep a row back.
-		o.Export.IDColumn, o.Export.URLColumn = export.None, export.None
+		o.Export.IDColumn = export.None
+	}
+	if o.Unregister || o.Destination.Scheme == hashing.Audiences {
+		o.Export.URLColumn = export.None
 	}
 	r.report = newReport(r.progress)
 	o.Export.Everyone = o.Export.Everyone || o.Unregister

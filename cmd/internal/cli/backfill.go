@@ -46,7 +46,7 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 				return err
 			}
 			defer in.stop()
-			o.Path, o.Destination = args[0], in.cfg.Destination.Info()
+			o.Path, o.Destination, o.Directory = args[0], in.cfg.Destination.Info(), in.cfg.Directory
 			if dryRun {
 				o.Checkpoint = ""
 			} else if o.Checkpoint == "" && o.Path != "-" {
@@ -56,6 +56,8 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 				a.notef("No brokers are set, so later events cannot be checked: every row is removed, whatever the worker has seen or has yet to send.")
 			} else if len(in.cfg.Brokers) == 0 {
 				a.notef("No brokers are set, so later events cannot be checked: a user who has left since the export will be sent as the export says.")
+			} else if dryRun && o.Directory {
+				a.notef("A dry run does not ask the directory, so it shows every row as the export has it.")
 			} else if time.Until(o.AsOf) > time.Minute {
 				return usage(errors.New("--as-of is in the future, which would hide later events"))
 			}

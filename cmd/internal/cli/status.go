@@ -69,6 +69,17 @@ func (a *app) readAudience(ctx context.Context) (*audiences.Audience, error) {
 	return &audience, nil
 }
 
+func directoryText(d *worker.DirectoryStatus) string {
+	if d.Written.IsZero() {
+		return fmt.Sprintf("owed: %d, barred: %d; set --directory for more", d.Owed, d.Barred)
+	}
+	text := fmt.Sprintf("registered: %d, barred: %d, owed: %d, removals among them: %d", d.Registered, d.Barred, d.Owed, d.OwedRemovals)
+	if !d.OldestRemoval.IsZero() {
+		text += ", the oldest from " + moment(d.OldestRemoval)
+	}
+	return text
+}
+
 func statusText(s *statusReport) string {
 	letters := number(s.DeadLetters)
 	for _, reason := range slices.Sorted(maps.Keys(s.ByReason)) {
@@ -85,6 +96,9 @@ func statusText(s *statusReport) string {
 	summary.row("Lag", number(s.Lag))
 	summary.row("Pending retries", pending)
 	summary.row("Dead letters", letters)
+	if s.Directory != nil {
+		summary.row("Directory", directoryText(s.Directory))
+	}
 	if s.Audience != nil {
 		summary.row("Audience", strings.Join(append([]string{describeAudience(*s.Audience)}, s.Audience.Faults()...), "; "))
 	} else if s.AudienceError != "" {

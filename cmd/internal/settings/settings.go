@@ -88,7 +88,7 @@ func (s *Settings) NameVariables(message string) string {
 // Worker returns the worker's configuration, less its telemetry.
 func (s *Settings) Worker(d destination.Destination) (worker.Config, error) {
 	cfg, defaults := s.worker, worker.DefaultConfig(d.Info())
-	cfg.Destination = d
+	cfg.Destination, cfg.Events.Directory = d, cfg.Directory
 	if !s.IsSet("batch-size") {
 		cfg.BatchSize = defaults.BatchSize
 	}

@@ -8,6 +8,8 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/topic"
+	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/removal"
 	"connectsync/worker/internal/resend"
@@ -53,6 +55,9 @@ type Backfiller struct {
 	Topics *layout.Topics
 	// Offline says that there is no Kafka, so the rows are sent as they are.
 	Offline bool
+	// Directory is nil without one. Preview says that the destination only prints.
+	Directory *topic.Topic
+	Preview   bool
 }
 
 // Run sends the rows.
@@ -68,7 +73,14 @@ func (r Backfiller) Run(ctx context.Context, b Options) error {
 	if datedNow {
 		b.AsOf = time.Now()
 	}
-	if !r.Offline {
+	switch {
+	case r.Offline || r.Directory != nil && r.Preview: // only the directory's owner knows what the rows come to
+	case r.Directory != nil:
+		return r.submit(ctx, b)
+	default:
+		if err := r.CheckNoDirectory(ctx, r.Topics.Journal); err != nil && !r.Preview {
+			return err
+		}
 		if err := r.watchStream(ctx, b, datedNow, &job); err != nil {
 			return err
 		}
@@ -76,7 +88,7 @@ func (r Backfiller) Run(ctx context.Context, b Options) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	requests := make(chan []resend.Request, 2)
-	go feedRows(ctx, b, r.Format, requests)
+	go feedRows(ctx, b, r.Format, requests, func(id int64, f *fact.Fact) resend.Request { return resend.Request{Fact: *f, ID: id} })
 	job.Requests = requests
 	return r.Resender.Run(ctx, job)
 }
@@ -101,21 +113,21 @@ func (r Backfiller) watchStream(ctx context.Context, b Options, datedNow bool, j
 	return err
 }
 
-func feedRows(ctx context.Context, b Options, format *event.Format, requests chan<- []resend.Request) {
+func feedRows[T any](ctx context.Context, b Options, format *event.Format, requests chan<- []T, request func(id int64, f *fact.Fact) T) {
 	const group = 500
 	asOf := resend.Nanos(b.AsOf)
-	batch := make([]resend.Request, 0, group)
+	batch := make([]T, 0, group)
 	flush := func() bool {
 		select {
 		case requests <- batch:
-			batch = make([]resend.Request, 0, group)
+			batch = make([]T, 0, group)
 			return true
 		case <-ctx.Done():
 			return false
 		}
 	}
 	for row := range b.Rows {
-		it := resend.Request{ID: row.ID}
+		var it fact.Fact
 		it.Op, it.Time, it.Hash = b.Op, asOf, row.Account.EmailHash
 		if b.Op == event.Register {
 			it.AccountID, it.AccountURL = row.Account.AccountID, row.Account.AccountURL
@@ -123,7 +135,7 @@ func feedRows(ctx context.Context, b Options, format *event.Format, requests cha
 				it.AccountURL = format.AccountURL(it.AccountID)
 			}
 		}
-		if batch = append(batch, it); len(batch) == group && !flush() {
+		if batch = append(batch, request(row.ID, &it)); len(batch) == group && !flush() {
 			return
 		}
 	}

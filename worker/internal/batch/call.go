@@ -41,14 +41,24 @@ func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 	if len(t.calls) >= t.cfg.MaxInFlight {
 		return nil
 	}
+	if t.fillsBatch(event.Unregister) {
+		t.turn = event.Unregister
+	}
 	for range t.methods {
 		op := t.turn
 		t.turn = 1 - t.turn
-		if entries := t.pick(op, now, flush); len(entries) > 0 {
+		// A few removals take turns with a backlog of signups, so that a trickle cannot starve it.
+		hurry := op == event.Unregister && t.fillsBatch(event.Register) && t.pacer.open(event.Register, now)
+		if entries := t.pick(op, now, flush || hurry); len(entries) > 0 {
 			return t.start(op, entries, now)
 		}
 	}
 	return nil
+}
+
+// fillsBatch reports whether a caller with queues has a backlog of op.
+func (t *Table[T]) fillsBatch(op event.Op) bool {
+	return t.cfg.Queued && t.methods[op].fresh.len >= t.sizeLimit(op)
 }
 
 func (t *Table[T]) pick(op event.Op, now time.Time, flush bool) []*Entry[T] {

@@ -52,6 +52,9 @@ type Config struct {
 	MaxInFlight int
 	MaxPending  int
 	MaxAttempts int
+	// Queued says that the caller has a queue of its own for each operation, and
+	// has judged its facts. The last offered is then the newest, and removals go first.
+	Queued bool
 	// LateWindow is how long after a call has ended without an answer the
 	// destination may still act on it.
 	LateWindow time.Duration
@@ -89,6 +92,15 @@ func (t *Table[T]) Room() int {
 		return 0
 	}
 	return max(0, 2*t.cfg.BatchSize-t.methods[0].fresh.len-t.methods[1].fresh.len)
+}
+
+// RoomFor is Room for a caller with queues. At the limit of the pending retries,
+// only the operation that has most of them must wait.
+func (t *Table[T]) RoomFor(op event.Op) int {
+	if m := &t.methods[op]; !t.Full() || m.entries < t.methods[1-op].entries {
+		return max(0, 2*t.cfg.BatchSize-m.fresh.len)
+	}
+	return 0
 }
 
 // Full reports whether the pending retries have reached their limit.
@@ -148,14 +160,16 @@ func (t *Table[T]) insert(e *Entry[T]) {
 	if present.successor != nil {
 		newest = present.successor
 	}
-	if e.SameEvent(&newest.Fact) {
+	if !t.cfg.Queued && e.SameEvent(&newest.Fact) {
 		t.release(e, Duplicate) // keeps the attempts spent so far
 		return
 	}
-	var stale bool
-	if e.Rank, stale = order.Judge(e.Rank, newest.Rank); stale {
-		t.release(e, Stale)
-		return
+	if !t.cfg.Queued {
+		var stale bool
+		if e.Rank, stale = order.Judge(e.Rank, newest.Rank); stale {
+			t.release(e, Stale)
+			return
+		}
 	}
 	if present.inFlight {
 		// Two calls for one hash could take effect in either order.

@@ -23,11 +23,16 @@ func checkTopics(ctx context.Context, l layout.Layout, r *Report) {
 	}
 	retryTopic := "topic " + l.Journal.Name
 	if r.passes("lanes", Failure, l.SplitsKeys()) && r.passes(retryTopic, Failure, l.Conflict(ctx)) {
-		r.add("lanes", OK, fmt.Sprintf("%d, so replicas beyond that stand by", l.Lanes))
+		detail := "%d, so replicas beyond that stand by"
+		if l.Directory != "" {
+			detail = "%d; with the directory one replica works them all, and the others stand by"
+		}
+		r.add("lanes", OK, fmt.Sprintf(detail, l.Lanes))
 	}
 	if l.Counts[l.Journal.Name] > 0 {
 		r.passes(retryTopic, Warning, l.ShortRetention(ctx))
 	}
+	r.passes("topic "+l.Directory, Warning, l.EarlyCompaction(ctx))
 	for _, topic := range l.Own() {
 		r.passes("topic "+topic, Warning, l.FewReplicas(topic))
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"golang.org/x/sync/errgroup"
 
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/layout"
@@ -45,14 +46,41 @@ func (m *Member) Run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { m.setNotReady("shutting down") })()
 	report, drop := m.watchTopics()
 	defer drop()
-	var l layout.Layout
-	var err error
-	for err == nil && ctx.Err() == nil {
-		if l, err = m.Topics.Prepare(ctx, l.Lanes, report); err == nil {
-			err = m.participate(ctx, l)
-		}
+	l, err := m.Topics.Prepare(ctx, 0, report)
+	if err != nil {
+		return unlessStopped(ctx, err)
 	}
-	return unlessStopped(ctx, err)
+	work, running := errgroup.WithContext(ctx)
+	if d := m.Owner.Directory; d != nil {
+		work.Go(func() error { return d.Follower.Run(running) })
+	}
+	work.Go(func() (err error) {
+		for err == nil && m.awaitCache(running) {
+			if err = m.participate(running, l); err == nil && running.Err() == nil {
+				l, err = m.Topics.Prepare(running, l.Lanes, report)
+			}
+		}
+		return err
+	})
+	return unlessStopped(ctx, work.Wait())
+}
+
+// cacheFault returns why the directory's cache is not fit to work from, if there is one.
+func (m *Member) cacheFault() string {
+	if d := m.Owner.Directory; d != nil {
+		return d.Follower.NotReady()
+	}
+	return ""
+}
+
+// awaitCache keeps a worker out of the group until it could take over at once.
+// It reports false if ctx has ended.
+func (m *Member) awaitCache(ctx context.Context) bool {
+	for why := m.cacheFault(); why != "" && ctx.Err() == nil; why = m.cacheFault() {
+		m.setNotReady(why)
+		kafkaio.Sleep(ctx, 20*time.Millisecond)
+	}
+	return ctx.Err() == nil
 }
 
 // DryRun works every lane until ctx ends, without joining the group.
@@ -93,7 +121,7 @@ func (m *Member) participate(ctx context.Context, l layout.Layout) error {
 	membership, leave := context.WithCancel(ctx)
 	defer leave()
 	group, err := l.Kafka.JoinGroup(kafkaio.GroupConfig{
-		ID: l.Group, Topics: append(slices.Clone(l.Events), l.Journal.Name), Lanes: l.Lanes,
+		ID: l.Group, Topics: append(slices.Clone(l.Events), l.Journal.Name), Lanes: l.Lanes, OneOwner: m.Owner.Directory != nil,
 		SessionTimeout: m.Owner.SessionTimeout, RebalanceTimeout: m.Owner.RebalanceTimeout(),
 		Blind: func() { time.AfterFunc(time.Second, leave) },
 	})
@@ -103,7 +131,7 @@ func (m *Member) participate(ctx context.Context, l layout.Layout) error {
 	left := make(chan struct{})
 	go func() {
 		defer close(left)
-		awaitChange(membership, l)
+		m.awaitChange(membership, l)
 		leave()
 		// This ends the generation, waits for its drain and then leaves. Called
 		// only after the drain, it would race with the next join.
@@ -133,7 +161,14 @@ func (m *Member) generations(ctx, membership context.Context, leave func(), grou
 			return fmt.Errorf("--session-timeout is %s, which is outside the brokers' group.min.session.timeout.ms to group.max.session.timeout.ms",
 				m.Owner.SessionTimeout)
 		case errors.Is(err, kafka.InconsistentGroupProtocol):
-			return fmt.Errorf("--group: another kind of consumer is in group %q, and connectsync needs one to itself", l.Group)
+			if group, _ := l.Kafka.DescribeGroup(membership, l.Group); group.Foreign {
+				return fmt.Errorf("--group: another kind of consumer is in group %q, and connectsync needs one to itself", l.Group)
+			}
+			// It is ready, or a rolling change would never stop the others.
+			if failures = 0; ctx.Err() == nil {
+				m.setNotReady("")
+			}
+			watch.Set(membership, observe.OtherKind, "workers with and without --directory never work at once; waiting for the others to leave the group")
 		case err != nil && failures > 8: // a few are part of any rebalance
 			err = fmt.Errorf("cannot join group %q: %w", l.Group, err)
 			watch.Report(err)
@@ -210,16 +245,20 @@ func assignedLanes(generation *kafka.Generation, l layout.Layout) (lanes []layou
 	return lanes, expected == 0
 }
 
-// awaitChange returns when a topic has changed size or gone, or ctx has ended.
+// awaitChange returns when a topic has changed size or gone, the directory's cache
+// has failed, or ctx has ended.
 // A topic must stay missing for a while: the metadata of one that was just
 // created takes a few seconds to arrive.
-func awaitChange(ctx context.Context, l layout.Layout) {
+func (m *Member) awaitChange(ctx context.Context, l layout.Layout) {
 	const goneAfter = 10
 	for missing := 0; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(time.Second):
+		}
+		if m.cacheFault() != "" {
+			return
 		}
 		counts, err := l.Kafka.PartitionCounts(ctx, l.All())
 		if err != nil {

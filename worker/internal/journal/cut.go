@@ -20,18 +20,29 @@ type Cut struct {
 	// DrainedAt is the journal's end when its owner gave the lane up with no call
 	// that could still land, and otherwise 0.
 	DrainedAt int64
+	// Directory is set by an owner that has one.
+	Directory Directory
+}
+
+// Directory tells later workers that the group has a directory, and what turning
+// it off would lose. A worker without one needs no access to its topic for that.
+type Directory struct {
+	ID     string `json:"id"`
+	Owed   int64  `json:"owed"`
+	Barred int64  `json:"barred"`
 }
 
 type cutJSON struct {
-	Version   int   `json:"v"`
-	Owner     int64 `json:"owner"`
-	Seq       int64 `json:"seq"`
-	DrainedAt int64 `json:"drained_at,omitempty"`
+	Version   int       `json:"v"`
+	Owner     int64     `json:"owner"`
+	Seq       int64     `json:"seq"`
+	DrainedAt int64     `json:"drained_at,omitempty"`
+	Directory Directory `json:"directory,omitzero"`
 }
 
 // Commit returns the cut as an offset commit.
 func (c Cut) Commit() kafkaio.Commit {
-	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt}) // numbers cannot fail
+	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt, c.Directory}) // numbers cannot fail
 	return kafkaio.Commit{Offset: c.Offset, Metadata: string(metadata)}
 }
 
@@ -44,5 +55,5 @@ func ParseCut(commit kafkaio.Commit) (Cut, error) {
 			return Cut{Offset: commit.Offset}, err
 		}
 	}
-	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt}, nil
+	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt, in.Directory}, nil
 }

@@ -55,7 +55,10 @@ func TestRetryRecordsOfVersion1(t *testing.T) {
 func TestCommitMetadataOfVersion1(t *testing.T) {
 	const stored = `{"v":1,"owner":40,"seq":3}`
 	const drained = `{"v":1,"owner":40,"seq":3,"drained_at":44}`
-	for metadata, want := range map[string]Cut{stored: {7, Fence{40, 3}, 0}, drained: {7, Fence{40, 3}, 44}} {
+	const withDirectory = `{"v":1,"owner":40,"seq":3,"directory":{"id":"0a","owed":2,"barred":1}}`
+	for metadata, want := range map[string]Cut{
+		stored: {7, Fence{40, 3}, 0, Directory{}}, drained: {7, Fence{40, 3}, 44, Directory{}}, withDirectory: {7, Fence{40, 3}, 0, Directory{"0a", 2, 1}},
+	} {
 		commit := kafkaio.Commit{Offset: 7, Metadata: metadata}
 		if cut, err := ParseCut(commit); err != nil || cut != want || cut.Commit() != commit {
 			t.Errorf("got %v, %v", cut, err)

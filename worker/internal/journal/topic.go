@@ -142,3 +142,10 @@ func (t Topic) EverClaimed(ctx context.Context, lane int) (bool, error) {
 	}
 	return false, err
 }
+
+// Directory returns what a group's last commit of a lane says of its directory.
+func (t Topic) Directory(ctx context.Context, group string, lane int) (Directory, error) {
+	commits, err := t.Kafka.Committed(ctx, group, []fact.Partition{t.Partition(lane)})
+	cut, _ := ParseCut(commits[t.Partition(lane)]) // a tool's own metadata says nothing
+	return cut.Directory, err
+}

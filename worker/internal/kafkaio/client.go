@@ -20,6 +20,7 @@ import (
 )
 
 const (
+	clientID       = "connectsync"
 	dialTimeout    = 5 * time.Second
 	requestTimeout = 15 * time.Second
 	// metadataTTL bounds how long a moved leader goes unnoticed. It is also the
@@ -48,7 +49,7 @@ type Client struct {
 
 // New returns a client, which connects on first use.
 func New(cfg Config) *Client {
-	c := &Client{cfg: cfg, id: "connectsync"}
+	c := &Client{cfg: cfg, id: clientID}
 	if host, err := os.Hostname(); err == nil {
 		c.id += "@" + host // status shows it as the owner of a lane
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -14,9 +15,12 @@ import (
 
 // GroupConfig describes a membership.
 type GroupConfig struct {
-	ID               string
-	Topics           []string // all must exist, or the group is assigned nothing
-	Lanes            int
+	ID     string
+	Topics []string // all must exist, or the group is assigned nothing
+	Lanes  int
+	// OneOwner gives all the lanes to one member. It is another protocol, so the
+	// group never has members of both kinds at once.
+	OneOwner         bool
 	SessionTimeout   time.Duration
 	RebalanceTimeout time.Duration
 	// Blind is called if this member, as the leader, had to assign without
@@ -50,7 +54,13 @@ func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
 // kafka-go's own balancers go by a partition's place in an unsorted list.
 type laneBalancer struct{ GroupConfig }
 
-func (laneBalancer) ProtocolName() string      { return "connectsync-lanes" }
+func (b laneBalancer) ProtocolName() string {
+	if b.OneOwner {
+		return "connectsync-directory"
+	}
+	return "connectsync-lanes"
+}
+
 func (laneBalancer) UserData() ([]byte, error) { return nil, nil }
 
 func (b laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kafka.Partition) kafka.GroupMemberAssignments {
@@ -60,7 +70,9 @@ func (b laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kaf
 		assignments[member.ID] = map[string][]int{}
 		ids = append(ids, member.ID)
 	}
-	slices.Sort(ids)
+	if slices.Sort(ids); b.OneOwner {
+		ids = ids[:1]
+	}
 	for _, p := range partitions {
 		topics := assignments[ids[p.ID%b.Lanes%len(ids)]]
 		topics[p.Topic] = append(topics[p.Topic], p.ID)
@@ -126,6 +138,8 @@ func (c *Client) Commit(ctx context.Context, m Member, commits map[fact.Partitio
 type GroupState struct {
 	State   string
 	Members int
+	// Foreign says that some member is no connectsync worker.
+	Foreign bool
 	Owners  map[fact.Partition]string // member IDs
 }
 
@@ -158,6 +172,7 @@ func (c *Client) describeGroup(ctx context.Context, group string) (GroupState, e
 		}
 		state.State, state.Members = g.GroupState, len(g.Members)
 		for _, member := range g.Members {
+			state.Foreign = state.Foreign || !strings.HasPrefix(member.ClientID, clientID)
 			for _, topic := range member.MemberAssignments.Topics {
 				for _, id := range topic.Partitions {
 					state.Owners[fact.PartitionOf(topic.Topic, id)] = member.MemberID

@@ -16,7 +16,6 @@ const retryRetention = 90 * 24 * time.Hour
 
 // Missing returns those of the worker's own topics that do not exist.
 func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
-	millis := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 	var specs []kafkaio.TopicSpec
 	if l.Counts[l.Journal.Name] == 0 {
 		specs = append(specs, kafkaio.TopicSpec{Name: l.Journal.Name, Partitions: l.Lanes, Replicas: l.eventReplicas(), Settings: map[string]string{
@@ -31,8 +30,10 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 			"max.message.bytes": strconv.Itoa(l.largestEvent(ctx) + 64<<10),
 		}})
 	}
-	return specs
+	return append(specs, l.missingForDirectory()...)
 }
+
+func millis(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 
 // eventReplicas returns the most replicas that an event topic has. Once an event
 // is committed, the worker's own topics hold its only copy that counts.
@@ -44,7 +45,12 @@ func (l Layout) eventReplicas() (most int) {
 }
 
 // Own returns the names of the worker's own topics.
-func (t *Topics) Own() []string { return []string{t.Journal.Name, t.DeadLetters} }
+func (t *Topics) Own() []string {
+	if t.Directory != "" {
+		return []string{t.Journal.Name, t.DeadLetters, t.Directory, t.Requests}
+	}
+	return []string{t.Journal.Name, t.DeadLetters}
+}
 
 // FewReplicas returns an error if a topic has fewer replicas than the event topics.
 func (l Layout) FewReplicas(topic string) error {

@@ -26,7 +26,9 @@ type Topics struct {
 	Events             []string
 	Journal            journal.Topic
 	DeadLetters        string
-	Lanes              int // 0 derives it from the topics
+	// Directory and Requests are empty without the directory.
+	Directory, Requests string
+	Lanes               int // 0 derives it from the topics
 
 	Create              bool
 	DeadLetterRetention time.Duration
@@ -108,6 +110,9 @@ func (l Layout) Identity() journal.Identity {
 
 // Conflict returns why this worker must not use the retry topic, if it must not.
 func (l Layout) Conflict(ctx context.Context) error {
+	if err := l.uncompactedDirectory(ctx); err != nil {
+		return err
+	}
 	topic := l.Journal.Name
 	if l.written != nil {
 		if err := l.written.Match(l.Identity(), topic); err != nil {

@@ -52,6 +52,9 @@ func (t *Topics) Prepare(ctx context.Context, lanes int, report func(error)) (La
 	if err := t.ShortRetention(ctx); err != nil {
 		t.Log.Warn("retries are at risk", "error", err)
 	}
+	if err := l.EarlyCompaction(ctx); err != nil {
+		t.Log.Warn("the directory is at risk", "error", err)
+	}
 	for _, topic := range t.Own() {
 		if err := l.FewReplicas(topic); err != nil {
 			t.Log.Warn("a topic has too few replicas", "error", err)

@@ -11,14 +11,16 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/format"
 )
 
 // Gauges is the state of the lanes that this worker owns.
 type Gauges struct {
-	Lanes   int
-	Pending int
-	Lag     map[string]int64 // by topic
-	Oldest  [2]int64         // by operation: when the oldest undelivered event was published, or 0
+	Lanes     int
+	Pending   int
+	Lag       map[string]int64 // by topic
+	Directory format.Counts
+	Oldest    [2]int64 // by operation: when the oldest undelivered event was published, or 0
 }
 
 // metrics counts in plain atomics that are read at collection. An instrument
@@ -31,6 +33,7 @@ type metrics struct {
 	kafkaErrors [len(requestNames)]atomic.Int64
 	lost        map[string]*atomic.Int64
 	skips       skips
+	directory   directoryMetrics
 	gauges      atomic.Pointer[Gauges]
 
 	fill, callTime metric.Float64Histogram
@@ -119,6 +122,9 @@ func (t *Telemetry) register(meter metric.Meter) error {
 	})
 	gauge("oldest_undelivered_age", "s", "Time since the oldest undelivered event was published.", t.readOldest)
 	gauge("paused", "", "1 while work is held up for this reason.", t.readPaused)
+	if t.cfg.Directory {
+		t.registerDirectory(counter, gauge)
+	}
 	t.fill = histogram("batch_fill_ratio", "", "Size of a call as a share of the batch size.", 0.01, 0.1, 0.25, 0.5, 0.75, 0.95, 1)
 	t.callTime = histogram("call_duration", "s", "Duration of API calls.", 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 	return errors.Join(errs...)
@@ -143,6 +149,9 @@ func (t *Telemetry) readEvents(s series) {
 	byOperation(s, &t.unverified, "outcome", "unverified")
 	byOperation(s, &t.replaced, "outcome", "replaced")
 	byOperation(s, &t.deadLettered, "outcome", deadLettered)
+	if t.cfg.Directory {
+		byOperation(s, &t.directory.unchanged, "outcome", unchanged)
+	}
 	s(t.unreadable.Load(), "operation", "none", "outcome", deadLettered)
 	s(t.skipped.Load(), "operation", "none", "outcome", "skipped")
 }

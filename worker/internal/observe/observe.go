@@ -24,6 +24,7 @@ type Config struct {
 	RetryTopic string
 	BatchSize  int
 	MaxPending int
+	Directory  bool
 }
 
 // Telemetry is safe for concurrent use.

@@ -17,11 +17,13 @@ const (
 	SchemaRegistry  = "schema_registry"
 	PendingFull     = "pending_full"
 	OpenTransaction = "open_transaction"
+	Disk            = "disk"
+	OtherKind       = "other_workers"
 )
 
 var pauseReasons = []string{
 	fbapi.Transient.String(), fbapi.Throttled.String(), fbapi.Setup.String(), fbapi.BadData.String(),
-	Kafka, SchemaRegistry, PendingFull, OpenTransaction,
+	Kafka, SchemaRegistry, PendingFull, OpenTransaction, Disk, OtherKind,
 }
 
 // Pauses is what holds work up at present. It is safe for concurrent use.

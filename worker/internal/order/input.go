@@ -17,12 +17,19 @@ func weight(it *read.Item) int {
 	return 1
 }
 
+// Progress is how far a partition has been merged, past records included.
+type Progress struct {
+	commit.Position
+	Epoch int
+}
+
 // Input buffers one partition of a lane.
 type Input struct {
-	chunks []read.Chunk
-	taken  int // items of the first chunk that have been merged
-	weight int
-	merged commit.Position // after the last record merged
+	chunks   []read.Chunk
+	taken    int // items of the first chunk that have been merged
+	weight   int
+	merged   commit.Position // after the last record merged
+	progress Progress
 	// unread says that records may exist beyond the buffer, which the lane's
 	// other partitions must not overtake.
 	unread bool
@@ -30,6 +37,7 @@ type Input struct {
 	kinds        [2]bool // the operations seen here
 	newest       int64   // when the last buffered record was published
 	blockedSince int64
+	fed, missed  bool
 }
 
 // Feed adds a fetch's result, and takes its items for its own.
@@ -47,13 +55,29 @@ func (in *Input) Feed(chunk read.Chunk) {
 	if len(chunk.Items) > 0 {
 		in.chunks = append(in.chunks, chunk)
 	} else if len(in.chunks) > 0 {
-		in.chunks[len(in.chunks)-1].Next = chunk.Next
+		last := &in.chunks[len(in.chunks)-1]
+		last.Next, last.Reached, last.Epoch = chunk.Next, chunk.Reached, chunk.Epoch
 	} else {
-		in.merged = chunk.Next
+		in.finish(&chunk)
 	}
+	in.missed = in.missed || chunk.Missed
 	in.blockedSince = chunk.BlockedSince
 	// While a full buffer is not fetched, nothing is known of what arrives.
 	in.unread = chunk.More || !in.NeedsFetch()
+}
+
+func (in *Input) finish(chunk *read.Chunk) {
+	in.merged, in.taken, in.fed = chunk.Next, 0, true
+	in.progress = Progress{commit.Position{Offset: chunk.Reached, Log: chunk.Next.Log}, chunk.Epoch}
+}
+
+// Progress returns how far the partition has been merged, once any of it has.
+func (in *Input) Progress() (Progress, bool) { return in.progress, in.fed }
+
+// TakeMissed reports whether its reader has met a gap since this was last asked.
+func (in *Input) TakeMissed() (missed bool) {
+	missed, in.missed = in.missed, false
+	return missed
 }
 
 // NeedsFetch reports whether the partition should be fetched.
@@ -74,11 +98,14 @@ func (in *Input) pop() {
 	chunk := &in.chunks[0]
 	it := in.head()
 	in.weight -= weight(it)
-	if !it.Past {
-		in.merged = commit.Position{Offset: it.Offset + 1, Log: chunk.Log}
+	if in.progress.Position, in.fed = (commit.Position{Offset: it.Offset + 1, Log: chunk.Log}), true; !it.Past {
+		in.merged = in.progress.Position
+	}
+	if it.Update != nil {
+		in.progress.Epoch = it.Update.Mark.Log.Epoch
 	}
 	if in.taken++; in.taken == len(chunk.Items) {
-		in.merged, in.taken = chunk.Next, 0
+		in.finish(chunk)
 		chunk.Release()
 		in.chunks[0] = read.Chunk{}
 		in.chunks = in.chunks[1:]

@@ -52,6 +52,10 @@ func (s *session) drained(now time.Time) bool {
 	if !d.begun() || s.pipe.Table.InFlight() > 0 && now.Before(d.callsUntil) {
 		return false
 	}
+	unstored := s.directory.Directory != nil && !s.directory.Flushed()
+	if unstored && now.Before(d.flushUntil) {
+		return false // what it stores next can still be sent
+	}
 	if d.storeUntil.IsZero() {
 		d.flushUntil, d.storeUntil = now, now.Add(d.storeFor)
 	}
@@ -64,7 +68,7 @@ func (s *session) drained(now time.Time) bool {
 			return false
 		}
 	}
-	if s.storingLetters {
+	if s.storingLetters || unstored {
 		return false
 	}
 	s.startCommit(true, now)

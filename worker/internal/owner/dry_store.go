@@ -7,20 +7,27 @@ import (
 	"time"
 
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/layout"
+	"connectsync/worker/internal/record"
 )
 
 // dryStore stores nothing. What is written to a journal comes straight back.
 type dryStore struct {
 	log      *slog.Logger
 	journals map[int]chan []journal.Record
+
+	directory *Directory
+	next      int64 // the offset that the directory's next record gets
 }
 
-func newDryStore(log *slog.Logger, lanes []layout.Lane) *dryStore {
-	d := &dryStore{log: log, journals: map[int]chan []journal.Record{}}
+func newDryStore(log *slog.Logger, directory *Directory, lanes []layout.Lane) *dryStore {
+	d := &dryStore{log: log, directory: directory, journals: map[int]chan []journal.Record{}}
 	for _, lane := range lanes {
 		d.journals[lane.ID] = make(chan []journal.Record)
 	}
@@ -70,3 +77,29 @@ func (d *dryStore) writeLetters(_ context.Context, letters []*deadletter.Letter)
 	}
 	return nil
 }
+
+func (d *dryStore) claimDirectory(ctx context.Context) (claim, error) {
+	r, discard, err := d.directory.Follower.Copy(ctx)
+	if err != nil {
+		return claim{}, err
+	}
+	c := claim{replica: r, marker: r.Next, check: func() error { return nil }, release: func(error) { discard() }}
+	d.next = c.marker + 1
+	return c, r.Apply([]replica.Entry{{Record: format.Marker(format.ID{}), Offset: c.marker}}, d.next)
+}
+
+func (d *dryStore) writeDirectory(_ context.Context, messages []record.Message) (int64, error) {
+	d.next += int64(len(messages))
+	return d.next - 1, nil
+}
+
+func (*dryStore) readDirectory(context.Context, *kafkaio.Reader, time.Duration) ([]replica.Entry, error) {
+	return nil, nil
+}
+
+func (*dryStore) readRequests(ctx context.Context, _ *kafkaio.Reader) ([]topic.Placed, error) {
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func (*dryStore) adoptRemovals(context.Context) error { return nil }

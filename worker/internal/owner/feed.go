@@ -48,7 +48,10 @@ func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position, note commi
 		}
 	}
 	from := at.Offset
-	if len(l.Events) > 1 {
+	begin, forDirectory := s.directory.begin[p]
+	if forDirectory && begin.Past > 0 {
+		from = min(from, begin.Next)
+	} else if !forDirectory && len(l.Events) > 1 {
 		// Reading back lets the memory of recent events survive a handover.
 		from = min(from, max(at.Start, from-int64(s.Pipeline.OrderMemory/ofTopic)))
 	}
@@ -57,7 +60,7 @@ func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position, note commi
 	f.end.Store(at.End)
 	reader.Expect(note.Log, at.Offset)
 	src := read.New(reader, at.Offset, s.Format, s.Telemetry)
-	src.SignupsFrom = note.SignupsFrom
+	src.SignupsFrom, src.ForDirectory, src.Epoch = note.SignupsFrom, forDirectory, begin.Epoch
 	s.loop.Go(func() error {
 		s.runFeed(f, src)
 		return nil

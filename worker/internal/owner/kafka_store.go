@@ -66,7 +66,7 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 	if cut, err = journal.ParseCut(at.Commit); errors.Is(err, record.ErrNewer) {
 		return 0, cut, fmt.Errorf("the offset of %s was %w", p, err)
 	}
-	return stamp, cut, nil
+	return stamp, cut, k.checkTurningOff(cut.Directory)
 }
 
 func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {

@@ -70,7 +70,7 @@ func (s *session) readJournal(l *ownedLane, records []journal.Stored) error {
 // the table is full. The rest wait in the journal, so however many a worker
 // inherits, it holds no more than its limit.
 func (s *session) startRestore() {
-	if s.restoring || s.pipe.Table.Full() {
+	if s.restoring || !s.pipe.MayRestore() {
 		return
 	}
 	for _, l := range s.lanes {

@@ -10,6 +10,8 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
@@ -38,6 +40,10 @@ type Owner struct {
 	Pacing      send.Pacing
 	Telemetry   *observe.Telemetry
 	Pipeline    pipeline.Config
+	// Directory is nil without one. AbandonDirectory then goes on although the
+	// group's directory owes calls or bars addresses.
+	Directory        *Directory
+	AbandonDirectory bool
 	// SharesBatchWait stretches the batch wait by the share of the lanes that others
 	// own, so that all workers together make as few part-filled calls as one.
 	SharesBatchWait bool
@@ -71,7 +77,7 @@ func (o *Owner) Stalled() time.Duration {
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
 	store := &kafkaStore{Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity}
 	err := newSession(ctx, o, o.shareOf(len(lanes), identity.Lanes), store, lanes).run(ctx, generation)
-	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) {
+	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) || errors.Is(err, directory.ErrSuperseded) || topic.CacheFailed(err) {
 		o.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
 	}
@@ -89,7 +95,10 @@ func (o *Owner) shareOf(owned, lanes int) pipeline.Config {
 
 // DryRun works the lanes from the group's offsets until ctx ends, but stores nothing.
 func (o *Owner) DryRun(ctx context.Context, lanes []layout.Lane) error {
-	return newSession(ctx, o, o.Pipeline, newDryStore(o.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
+	if o.Directory != nil {
+		o.Directory.Destination = "" // a preview need not be given what names it
+	}
+	return newSession(ctx, o, o.Pipeline, newDryStore(o.Telemetry.Log, o.Directory, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
 }
 
 func (o *Owner) positions(ctx context.Context, partitions ...fact.Partition) (positions []kafkaio.Position, err error) {

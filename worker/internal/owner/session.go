@@ -27,6 +27,7 @@ type session struct {
 	spans                                 publishSpans
 	rewritten                             time.Time
 	drain                                 drain
+	directory                             directorySession
 }
 
 func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store, lanes []layout.Lane) *session {
@@ -51,15 +52,26 @@ func (s *session) run(ctx, generation context.Context) error {
 	})
 	s.drainAfter(generation, flushWindow+s.Sender.Timeout+time.Second, storeWindow)
 	s.drainAfter(ctx, s.ShutdownTimeout*6/10, min(storeWindow, s.ShutdownTimeout*2/10))
-	for _, l := range s.lanes {
-		s.loop.Go(func() error { return s.openLane(l) })
+	if s.Directory != nil && len(s.lanes) > 0 {
+		s.loop.Go(s.openDirectory)
+	} else {
+		s.openLanes()
 	}
 	err := s.loop.Run(s)
+	if release := s.directory.claim.release; release != nil {
+		release(err)
+	}
 	s.endSpans(true)
 	s.full.Drop()
 	s.Telemetry.SetGauges(observe.Gauges{})
 	s.heartbeat.Store(nil)
 	return err
+}
+
+func (s *session) openLanes() {
+	for _, l := range s.lanes {
+		s.loop.Go(func() error { return s.openLane(l) })
+	}
 }
 
 // Advance implements send.Driver.
@@ -74,7 +86,9 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 		if !draining {
 			s.pipe.Admit(now)
 		}
+		s.pipe.OfferOwed(now)
 	}
+	again := s.directory.Directory != nil && s.advanceDirectory(now, lease == held, draining)
 	for _, l := range s.lanes {
 		if l.state == nil {
 			continue
@@ -91,13 +105,18 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 	}
 	s.startLetters()
 	s.endSpans(false)
+	if again {
+		return now, false
+	}
 	done = s.drained(now)
 	return s.drain.deadline(), done
 }
 
 // Tick implements send.Driver.
 func (s *session) Tick(now time.Time) {
-	s.startCommit(false, now)
+	if s.startCommit(false, now); s.directory.Directory != nil {
+		s.tickDirectory(now)
+	}
 	if now.Sub(s.rewritten) > time.Minute {
 		s.rewritten = now
 		s.pipe.Rewrite(now)
@@ -125,9 +144,14 @@ func (s *session) report(now time.Time) {
 			gauges.Lag[l.Events[i].Topic()] += max(0, f.end.Load()-l.committed.Events[i].Offset)
 		}
 	}
+	if s.directory.Directory != nil {
+		gauges.Directory = s.directory.Counts()
+	}
 	s.Telemetry.SetGauges(gauges)
 
-	if table.Full() {
+	if table.Full() && s.Directory != nil {
+		s.full.Set(s.loop.Context, observe.PendingFull, "the pending retries have reached --max-pending, so further calls wait in the directory")
+	} else if table.Full() {
 		s.full.Set(s.loop.Context, observe.PendingFull, "the pending retries have reached --max-pending, so no further events are read")
 	} else {
 		s.full.Clear()

@@ -21,6 +21,7 @@ type Lane struct {
 	pipeline   *Pipeline
 	partitions []fact.Partition
 	commits    *commit.Tracker
+	noted      []order.Progress // what the directory was last told of each input
 }
 
 // AddLane adds a lane whose event partitions are committed at these positions.
@@ -28,12 +29,18 @@ type Lane struct {
 func (p *Pipeline) AddLane(claimed *journal.Writer, partitions []fact.Partition, committed []commit.Position) *Lane {
 	l := &Lane{Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p, partitions: partitions}
 	l.commits = commit.NewTracker(l.Inputs.Positions)
-	p.lanes = append(p.lanes, l)
+	p.lanes, l.noted = append(p.lanes, l), make([]order.Progress, len(partitions))
+	for _, partition := range partitions {
+		p.laneOf[partition] = l
+	}
 	return l
 }
 
 // merge admits up to limit records in the lane's order, and returns how many.
 func (l *Lane) merge(limit int, now time.Time) int {
+	if a := l.pipeline.accounts; a != nil {
+		return a.merge(l, limit, now)
+	}
 	if !l.Journal.Rebuilt() {
 		return 0
 	}
@@ -59,6 +66,10 @@ func (l *Lane) admit(it *read.Item, now time.Time) {
 	if it.Letter != nil {
 		hold := l.commits.Hold()
 		p.setAside(it.Letter, hold.Release)
+		return
+	}
+	if it.Update != nil {
+		p.accounts.Apply(it.Update, now)
 		return
 	}
 	var verdict order.Verdict
@@ -103,16 +114,19 @@ func (l *Lane) Read(s journal.Stored, now time.Time) error {
 func (l *Lane) Restore(records []journal.Stored, next int64, now time.Time) {
 	latest := now.Add(l.pipeline.cfg.RetryMax)
 	l.Journal.Restore(records, next, func(r *journal.Record) {
-		if l.removedByCommand(&r.Fact) {
-			l.Journal.Close(&r.Fact, journal.Replaced)
-			l.pipeline.observer.Finished(&r.Fact, batch.Overtaken)
-			return
-		}
 		e := &Entry{Fact: r.Fact, Tag: Tag{lane: l}, Attempts: r.Attempt, Due: r.Due}
 		if e.Due.After(latest) {
 			e.Due = latest
 		}
-		l.pipeline.Table.Restore(e)
+		switch {
+		case l.pipeline.accounts != nil:
+			l.pipeline.accounts.restore(e, now)
+		case l.removedByCommand(&r.Fact):
+			l.Journal.Close(&r.Fact, journal.Replaced)
+			l.pipeline.observer.Finished(&r.Fact, batch.Overtaken)
+		default:
+			l.pipeline.Table.Restore(e)
+		}
 	})
 }
 
@@ -132,7 +146,8 @@ func (c Cut) Equal(other Cut) bool {
 // Cut returns the furthest cut that is safe, once the lane is claimed. last says
 // that this owner will start no further call.
 func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
-	if !l.Journal.Claimed() {
+	a := l.pipeline.accounts
+	if !l.Journal.Claimed() || a != nil && !a.started {
 		return Cut{}, false
 	}
 	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()), Pending: l.Journal.Pending()}
@@ -140,6 +155,8 @@ func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
 		i := slices.Index(l.partitions, p)
 		return i < 0 || cut.Events[i].Offset > offset
 	}
-	cut.Journal = l.Journal.Cut(passed, last && l.pipeline.Table.Quiet(now))
+	if cut.Journal = l.Journal.Cut(passed, last && l.pipeline.Table.Quiet(now)); a != nil {
+		cut.Journal.Directory = a.note()
+	}
 	return cut, true
 }

@@ -30,6 +30,7 @@ type Tag struct {
 	// Whichever the entry came from is held until it is finished or in the journal.
 	hold    commit.Hold
 	request *journal.Request
+	ticket  uint64 // the directory's, if it came from there
 }
 
 func (t *Tag) release() {
@@ -71,12 +72,14 @@ type Pipeline struct {
 	observer Observer
 	recent   *order.Recent
 	lanes    []*Lane
+	laneOf   map[fact.Partition]*Lane
+	accounts *accounts // nil without the directory
 	turn     int
 }
 
 // New returns a pipeline with no lanes.
 func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
-	p := &Pipeline{cfg: cfg, observer: observer, recent: order.NewRecent(cfg.OrderMemory)}
+	p := &Pipeline{cfg: cfg, observer: observer, recent: order.NewRecent(cfg.OrderMemory), laneOf: map[fact.Partition]*Lane{}}
 	p.Table = batch.New[Tag](cfg.Table, pacer, listener{p})
 	return p
 }
@@ -84,11 +87,10 @@ func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
 // mergeTurn is how many events a lane may add before the next lane has its turn.
 const mergeTurn = 128
 
-// Admit moves buffered events into the table while it has room.
+// Admit moves buffered events into the table, or the directory, while it has room.
 func (p *Pipeline) Admit(now time.Time) {
 	for idle := 0; idle < len(p.lanes); {
-		p.Table.Park(now)
-		room := p.Table.Room()
+		room := p.room(now)
 		if room == 0 {
 			return
 		}
@@ -99,13 +101,32 @@ func (p *Pipeline) Admit(now time.Time) {
 			idle++
 		}
 	}
+	if a := p.accounts; a != nil && a.caughtUp() {
+		a.ApplyRequests(now)
+	}
+}
+
+func (p *Pipeline) room(now time.Time) int {
+	switch {
+	case p.accounts == nil:
+		p.Table.Park(now)
+		return p.Table.Room()
+	case p.accounts.Room():
+		return mergeTurn
+	}
+	return 0
+}
+
+// MayRestore reports whether there is room for more of the retries that earlier owners left.
+func (p *Pipeline) MayRestore() bool {
+	return !p.Table.Full() && (p.accounts == nil || p.accounts.caughtUp() && p.accounts.Room())
 }
 
 // Oldest returns, for each operation, when the oldest event that may still be
 // undelivered was published, in Unix nanoseconds; 0 if there is none.
 func (p *Pipeline) Oldest() (published [2]int64) {
 	note := func(op event.Op, at int64) {
-		if published[op] == 0 || at < published[op] {
+		if at != 0 && (published[op] == 0 || at < published[op]) {
 			published[op] = at
 		}
 	}
@@ -115,6 +136,11 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 	for _, l := range p.lanes {
 		l.Inputs.Undelivered(note)
 		l.Journal.NoteUnrestored(note)
+	}
+	if p.accounts != nil {
+		for op, at := range p.accounts.Oldest() {
+			note(event.Op(op), at)
+		}
 	}
 	return published
 }
@@ -178,7 +204,9 @@ func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Pending() {
 		e.Tag.lane.Journal.Close(&e.Fact, closedAs(how)) // or a rebuild would revive it
 	}
-	e.Tag.release()
+	if e.Tag.release(); l.accounts != nil {
+		l.accounts.finished(e, how)
+	}
 	l.observer.Finished(&e.Fact, how)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/fact"
 )
 
@@ -14,8 +15,10 @@ type Item struct {
 	fact.Fact
 	// Letter is set for an unreadable record.
 	Letter *deadletter.Letter
+	// Update is set for the directory. Fact then says only where and when it is, and of which kind.
+	Update *rules.Update
 	// Past marks a record before the committed offset. It only refreshes the
-	// memory of recent events.
+	// memory of recent events, or teaches the directory.
 	Past bool
 }
 
@@ -27,6 +30,11 @@ type Chunk struct {
 	// Next is the position to commit once Items are done with. It covers records
 	// that need no handling: skipped types, markers and aborted transactions.
 	Next commit.Position
+	// Reached is where the reader stands, which is before Next while it reads past records.
+	Reached int64
+	// Epoch is the source's. Missed says that it has met a gap.
+	Epoch  int
+	Missed bool
 	// More says that the partition has, or may have, further records now.
 	More bool
 	// BlockedSince is when the first record behind an open transaction was

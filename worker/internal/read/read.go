@@ -42,15 +42,21 @@ type Source struct {
 	// that they skip. A record then has a Letter if it may be a removal and
 	// neither can read it.
 	Fallback *event.Decoder
+	// ForDirectory has it read updates rather than facts. Epoch goes in their marks,
+	// and rises when the log is replaced.
+	ForDirectory bool
+	Epoch        int
 
 	format   *event.Format
 	decoder  *event.Decoder
 	observer Observer
 	clock    Clock
+	missed   bool
 	skipped  map[*event.SkipError]int // in the present fetch
 	// These are reused for each record.
-	events []event.Event
-	facts  []fact.Fact
+	events  []event.Event
+	facts   []fact.Fact
+	updates []event.Update
 }
 
 // New returns a source that starts at the reader's position.
@@ -73,6 +79,7 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (Chunk, error) {
 	next := max(s.Next, s.Committed)
 	chunk.Log, chunk.More = s.LogID(next), more || err != nil
 	chunk.Next = commit.Position{Offset: next, Log: chunk.Log}
+	chunk.Reached, chunk.Epoch, chunk.Missed, s.missed = s.Next, s.Epoch, s.missed, false
 	if !s.BlockedSince.IsZero() {
 		chunk.BlockedSince = nanos(s.BlockedSince)
 	} else if !chunk.More {
@@ -91,11 +98,14 @@ func (s *Source) add(ctx context.Context, chunk *Chunk, r *kafkaio.Record, now t
 		}
 		return nil
 	}
+	origin := Origin(s.Partition, r, now)
+	if origin.Trace = fact.SampledTrace(r.Headers); s.ForDirectory {
+		s.addUpdates(chunk, &origin, now)
+		return nil
+	}
 	if s.events[0].NoOldRow && !past {
 		s.observer.NoOldRow(s.Partition.Topic())
 	}
-	origin := Origin(s.Partition, r, now)
-	origin.Trace = fact.SampledTrace(r.Headers)
 	s.facts = s.clock.AppendFacts(s.facts[:0], origin, s.events, now)
 	for i := range s.facts {
 		if f := &s.facts[i]; !past && f.Op == event.Register && r.Offset < s.SignupsFrom {
@@ -124,12 +134,16 @@ func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.
 	}})
 }
 
-// decode fills s.events.
+// decode fills s.events, or s.updates.
 func (s *Source) decode(ctx context.Context, raw *kafkaio.Record) (err error) {
 	if raw.Cut {
 		return ErrTooLarge
 	}
 	r := raw.Event(s.Partition.Topic())
+	if s.ForDirectory {
+		s.updates, err = s.decoder.AppendUpdates(ctx, s.updates[:0], r)
+		return err
+	}
 	s.events, err = s.decoder.AppendEvents(ctx, s.events[:0], r)
 	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {
 		return err
@@ -144,8 +158,8 @@ func (s *Source) decode(ctx context.Context, raw *kafkaio.Record) (err error) {
 
 // onGap reports the records that were still to be handled.
 func (s *Source) onGap(gap kafkaio.Gap) {
-	if gap.Truncated() {
-		s.Committed, s.SignupsFrom = gap.Start, 0
+	if s.missed = true; gap.Truncated() {
+		s.Committed, s.SignupsFrom, s.Epoch = gap.Start, 0, s.Epoch+1
 	} else if gap.Offset = max(gap.Offset, s.Committed); gap.Offset >= gap.Start {
 		return
 	}

@@ -2,6 +2,7 @@
 // under way when it froze can go out when it wakes, after the lane's new owner
 // has delivered a later event. The addresses of such a call are therefore
 // treated like a replay: any with a later event is sent again in that event's state.
+// With the directory, its owner is asked to owe them all a call again.
 package repair
 
 import (
@@ -9,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
@@ -20,16 +23,17 @@ const repairDelay = 2 * time.Second
 
 // Repairer collects the facts of such calls, and checks them in the background.
 type Repairer struct {
-	resender *resend.Resender
-	wake     chan struct{}
+	resender  *resend.Resender
+	directory *topic.Topic // nil without one
+	wake      chan struct{}
 
 	mu       sync.Mutex
 	suspects []fact.Fact
 }
 
 // New returns a repairer that does nothing until it is started.
-func New(resender *resend.Resender) *Repairer {
-	return &Repairer{resender: resender, wake: make(chan struct{}, 1)}
+func New(resender *resend.Resender, directory *topic.Topic) *Repairer {
+	return &Repairer{resender: resender, directory: directory, wake: make(chan struct{}, 1)}
 }
 
 // Add takes the facts of a call that was under way when the lanes were lost.
@@ -59,7 +63,9 @@ func (r *Repairer) Start(ctx context.Context) (stop func()) {
 			facts := r.suspects
 			r.suspects = nil
 			r.mu.Unlock()
-			if len(facts) > 0 {
+			if len(facts) > 0 && r.directory != nil {
+				repairs.Go(func() { r.request(ctx, facts) })
+			} else if len(facts) > 0 {
 				r.repair(ctx, facts)
 			}
 		}
@@ -97,4 +103,30 @@ func (r *Repairer) repair(ctx context.Context, facts []fact.Fact) {
 		return
 	}
 	telemetry.Log.Info("checked the addresses of late calls", "sent_again", resent)
+}
+
+// request asks at once, and again when a call that got no answer can no longer land.
+func (r *Repairer) request(ctx context.Context, facts []fact.Fact) {
+	telemetry := r.resender.Telemetry
+	telemetry.Log.Warn("calls were under way when the lanes were lost; asking the directory to send their addresses again", "addresses", len(facts))
+	updates := make([]rules.Update, len(facts))
+	for i := range facts {
+		updates[i] = rules.UpdateOf(rules.Resend, rules.TypeResend, &facts[i])
+	}
+	watch := telemetry.WatchKafka(observe.Produce)
+	defer watch.Drop()
+	for _, wait := range []time.Duration{0, r.resender.Table.LateWindow} {
+		if !kafkaio.Sleep(ctx, wait) && wait > 0 {
+			return
+		}
+		// A shutdown gives the request a moment more.
+		sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		stop := context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, cancel) })
+		_, err := r.directory.Send(sending, updates, watch.Report)
+		stop()
+		if cancel(); err != nil {
+			telemetry.Log.Error("the request was not stored, so a late call may have undone a later event", "error", err)
+			return
+		}
+	}
 }

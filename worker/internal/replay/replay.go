@@ -2,19 +2,15 @@
 package replay
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/layout"
-	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/read"
 	"connectsync/worker/internal/removal"
 	"connectsync/worker/internal/resend"
@@ -48,52 +44,35 @@ type Result struct {
 	Failure string
 }
 
-// replaying is a letter and how many of its facts are unfinished. A change of
-// address has two.
-type replaying struct {
-	Result
-	open int
-}
-
 // Replayer resends one group's dead letters.
 type Replayer struct {
 	*resend.Resender
 	Topics *layout.Topics
+	// Directory is nil without one.
+	Directory *topic.Topic
 }
 
 // Replay resends the letters that the options pick.
 func (r Replayer) Replay(ctx context.Context, o Options) error {
-	var (
-		facts    []fact.Fact
-		letters  []*replaying // of each fact
-		finished []*replaying
-	)
+	if r.Directory != nil {
+		return r.submit(ctx, o)
+	}
+	if err := r.CheckNoDirectory(ctx, r.Topics.Journal); err != nil && !o.DryRun {
+		return err
+	}
 	decoder := r.Format.NewDecoder()
-	err := r.Letters.Scan(ctx, o.Filter, func(stored *deadletter.Stored) error {
-		found, err := r.factsOf(ctx, decoder, &stored.Letter)
-		letter := &replaying{Result{ID: stored.Key, Skipped: errors.Is(err, event.ErrSkipped) && o.DiscardSkipped}, len(found)}
-		switch {
-		case errors.Is(err, event.ErrUnavailable) || errors.As(err, new(kafkaFailure)):
-			return err
-		case letter.Skipped:
-		case errors.Is(err, event.ErrSkipped):
-			letter.Failure = fmt.Sprintf("%v, though the worker did not skip it: give the worker's settings for types, or --discard-skipped", err)
-		case err != nil:
-			letter.Failure = err.Error()
+	p, facts, err := collect(ctx, r, o, func(letter *deadletter.Letter, original *event.Record) ([]fact.Fact, error) {
+		if original == nil {
+			return []fact.Fact{letter.Fact}, nil
 		}
-		if len(found) == 0 {
-			finished = append(finished, letter)
-		}
-		for _, f := range found {
-			facts, letters = append(facts, f), append(letters, letter)
-		}
-		return nil
+		events, err := decoder.AppendEvents(ctx, nil, *original)
+		return new(read.Clock).AppendFacts(nil, letter.Fact, events, time.Now()), err
 	})
 	if err != nil {
 		return err
 	}
 	if len(facts) == 0 {
-		return r.finish(ctx, o, finished)
+		return p.finish(ctx)
 	}
 
 	history, err := r.After(ctx, facts)
@@ -103,7 +82,7 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 	if err := history.CheckGaps(o.AllowGap); err != nil {
 		return err
 	}
-	job := resend.Job{History: history, Requests: resend.Numbered(facts), HoldNamed: !o.AllowUnreadable}
+	job := resend.Job{History: history, Requests: resend.Numbered(facts), HoldNamed: !o.AllowUnreadable, Done: p.hear(ctx)}
 	if !o.DryRun && slices.ContainsFunc(facts, func(f fact.Fact) bool { return f.Op == event.Unregister }) {
 		if job.Removed, err = removal.Start(ctx, r.Resender, r.Topics); err != nil {
 			return err
@@ -114,78 +93,5 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 			r.Telemetry.Log.Warn("some later events went unread", "error", err)
 		}
 	}()
-	job.Done = func(done []resend.Done) error {
-		for _, d := range done {
-			letter := letters[d.ID]
-			letter.Overridden = letter.Overridden || d.Overridden
-			letter.Failure = cmp.Or(d.Failure, letter.Failure)
-			if letter.open--; letter.open == 0 {
-				finished = append(finished, letter)
-			}
-		}
-		err := r.finish(ctx, o, finished)
-		finished = nil
-		return err
-	}
 	return r.Run(ctx, job)
-}
-
-// kafkaFailure is an error that says nothing about the letter.
-type kafkaFailure struct{ error }
-
-// factsOf returns what a letter asks for.
-func (r Replayer) factsOf(ctx context.Context, decoder *event.Decoder, letter *deadletter.Letter) ([]fact.Fact, error) {
-	f := letter.Fact
-	if letter.Reason != deadletter.Unreadable {
-		if own := r.Destination; letter.Destination != own {
-			return nil, fmt.Errorf("it was meant for destination %s, not %s", letter.Destination, own)
-		}
-		return []fact.Fact{f}, nil
-	}
-	var events []event.Event
-	err := errors.New("it was cut to fit the dead-letter topic, and the whole event has left Kafka")
-	decode := func(r *kafkaio.Record) {
-		if err = read.ErrTooLarge; !r.Cut {
-			events, err = decoder.AppendEvents(ctx, nil, r.Event(f.Partition.Topic()))
-		}
-	}
-	if !letter.Truncated {
-		decode(&kafkaio.Record{Message: letter.Original, Time: time.Unix(0, f.Published)})
-	} else if fetchErr := r.fetchOriginal(ctx, &f, decode); fetchErr != nil {
-		return nil, kafkaFailure{fetchErr}
-	}
-	if err != nil {
-		return nil, err
-	}
-	return new(read.Clock).AppendFacts(nil, f, events, time.Now()), nil
-}
-
-// fetchOriginal visits f's record, if its event topic still has it.
-func (r Replayer) fetchOriginal(ctx context.Context, f *fact.Fact, visit func(*kafkaio.Record)) error {
-	_, err := r.Kafka.NewReader(f.Partition, f.Offset, 1).Fetch(ctx, 0, func(r *kafkaio.Record) error {
-		if r.Offset == f.Offset {
-			visit(r)
-		}
-		return nil
-	})
-	return err
-}
-
-// finish reports letters, and writes the receipts of those that need no further replay.
-func (r Replayer) finish(ctx context.Context, o Options, letters []*replaying) error {
-	var ids []string
-	for _, letter := range letters {
-		if letter.Failure == "" && !o.DryRun {
-			ids = append(ids, letter.ID)
-		}
-	}
-	watch := r.Telemetry.WatchKafka(observe.Produce)
-	defer watch.Drop()
-	if err := r.Letters.AppendReceipts(ctx, ids, watch.Report); err != nil {
-		return err
-	}
-	for _, letter := range letters {
-		o.Done(letter.Result)
-	}
-	return nil
 }

@@ -2,11 +2,13 @@
 package status
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/layout"
@@ -27,6 +29,20 @@ type Status struct {
 	// DeadRemovals counts the dead letters known to be removals. An unreadable one may be too.
 	DeadRemovals int    `json:"dead_lettered_removals"`
 	Lanes        []Lane `json:"lanes"`
+	// Directory is set if the group's last workers had one.
+	Directory *Directory `json:"directory,omitempty"`
+}
+
+// Directory is what the directory's owner last stored of it as a whole.
+type Directory struct {
+	Owed   int64 `json:"owed"`
+	Barred int64 `json:"barred"`
+	// The rest is known only to a command that has the directory turned on too.
+	Registered    int64     `json:"registered"`
+	OwedRemovals  int64     `json:"owed_removals"`
+	OldestRemoval time.Time `json:"oldest_owed_removal,omitzero"` // when it was published
+	Pauses        []string  `json:"pauses,omitempty"`
+	Written       time.Time `json:"written,omitzero"`
 }
 
 // Lane is the state of one lane.
@@ -51,7 +67,7 @@ type Partition struct {
 }
 
 // Read returns the group's state. It changes nothing, and needs no running worker.
-func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic) (Status, error) {
+func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, directory *topic.Topic) (Status, error) {
 	s := Status{Group: topics.Group, ByReason: map[string]int{}}
 	l, err := topics.Survey(ctx)
 	if err != nil {
@@ -74,6 +90,11 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic) 
 		s.PendingRemovals += lane.PendingRemovals
 		s.OldestRemoval = earlier(s.OldestRemoval, lane.OldestRemoval)
 	}
+	if l.Counts[l.Journal.Name] > 0 {
+		if s.Directory, err = readDirectory(ctx, l, directory); err != nil {
+			return s, err
+		}
+	}
 	err = letters.Scan(ctx, deadletter.Filter{}, func(d *deadletter.Stored) error {
 		s.DeadLetters++
 		s.ByReason[d.Reason]++
@@ -83,6 +104,26 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic) 
 		return nil
 	})
 	return s, err
+}
+
+// readDirectory reads t, or where that is nil only what the group's offsets say of it.
+func readDirectory(ctx context.Context, l layout.Layout, t *topic.Topic) (*Directory, error) {
+	note, err := l.Journal.Directory(ctx, l.Group, 0)
+	if note.ID == "" {
+		return nil, err
+	}
+	if t == nil {
+		return &Directory{Owed: note.Owed, Barred: note.Barred}, nil
+	}
+	head, err := t.Head(ctx)
+	if head == nil {
+		return nil, cmp.Or(err, t.Lost("the group's offsets name a directory, but its topic is empty"))
+	}
+	counts := head.Counts
+	return &Directory{
+		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
+		OldestRemoval: head.OldestRemoval, Barred: counts.Barred, Pauses: head.Pauses, Written: head.Written,
+	}, err
 }
 
 func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {

@@ -1,0 +1,228 @@
+// Package cache stores a replica of the directory on the local disk, in Pebble.
+// Kafka holds the truth, so there is no write-ahead log: a crash loses the latest
+// writes, which are then read again.
+package cache
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"connectsync/worker/internal/directory/replica"
+)
+
+// ErrFull says that the disk takes no more. What it holds is still good. Any other
+// error of a cache is a replica.ErrUnusable.
+var ErrFull = errors.New("the disk is full")
+
+const (
+	// flushInterval bounds what a crash loses, and how long a full disk goes unnoticed.
+	flushInterval = time.Minute
+	memTableSize  = 24 << 20
+	// entryOverhead is about what a change takes in a memtable, beside its key and value.
+	entryOverhead = 48
+)
+
+// Cache implements replica.Store. It is not safe for concurrent use.
+type Cache struct {
+	db   *pebble.DB
+	seen filter
+
+	unflushed int // bytes
+	flushedAt time.Time
+	flushing  <-chan struct{} // closed when the last flush is over
+
+	failure atomic.Pointer[error] // the first, which may come from Pebble's own goroutines
+	failed  chan struct{}
+}
+
+// Open opens or makes the cache in a folder. It reads every key, which also
+// proves every checksum.
+func Open(folder *Folder, fs vfs.FS) (_ *Cache, err error) {
+	c := &Cache{seen: newFilter(), flushedAt: time.Now(), failed: make(chan struct{})}
+	if err = os.MkdirAll(folder.path, 0o700); err == nil {
+		c.db, err = pebble.Open(folder.path, c.options(cmp.Or(fs, vfs.Default)))
+	}
+	if err != nil {
+		return nil, c.fail(err)
+	}
+	err = c.Scan("", "\xff", func(key, _ []byte) bool {
+		c.seen.add(string(key))
+		return true
+	})
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Cache) options(fs vfs.FS) *pebble.Options {
+	o := &pebble.Options{
+		FS: fs, DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
+		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
+		// Keys are digests, so every compaction rewrites much. These make them rare.
+		L0CompactionThreshold: 16, LBaseMaxBytes: 1 << 30,
+		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.
+		MemTableStopWritesThreshold: 1 << 10, L0StopWritesThreshold: 1 << 20,
+		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
+			if !errors.Is(err, pebble.ErrCancelledCompaction) {
+				_ = c.fail(err)
+			}
+		}},
+	}
+	o.TargetFileSizes[0] = 16 << 20
+	o.Experimental.ReadSamplingMultiplier = -1
+	o.Levels[0] = pebble.LevelOptions{
+		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 8 << 10,
+		Compression: func() *sstable.CompressionProfile { return sstable.NoCompression },
+	}
+	return o
+}
+
+// logger keeps Pebble from ending the process over a mere cache.
+type logger struct{ *Cache }
+
+func (logger) Infof(string, ...any)  {}
+func (logger) Errorf(string, ...any) {}
+func (l logger) Fatalf(format string, args ...any) {
+	for _, arg := range args {
+		if err, ok := arg.(error); ok {
+			_ = l.fail(err)
+		}
+	}
+	_ = l.fail(fmt.Errorf(format, args...))
+}
+
+// fail notes err, unless it is nil, and returns the cache's first failure.
+func (c *Cache) fail(err error) error {
+	if err != nil {
+		kind := replica.ErrUnusable
+		if full(err) {
+			kind = ErrFull
+		}
+		if c.failure.CompareAndSwap(nil, new(fmt.Errorf("%w: %w", kind, err))) {
+			close(c.failed)
+		}
+	}
+	return c.Err()
+}
+
+func full(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
+}
+
+// Err returns why the cache must be closed, if it must.
+func (c *Cache) Err() error {
+	if err := c.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Get implements replica.Store.
+func (c *Cache) Get(key string) ([]byte, error) {
+	if !c.seen.mayHold(key) {
+		return nil, nil
+	}
+	value, closer, err := c.db.Get([]byte(key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, c.fail(err)
+	}
+	defer closer.Close()
+	return bytes.Clone(value), nil
+}
+
+// Scan implements replica.Store.
+func (c *Cache) Scan(from, to string, visit func(key, value []byte) bool) error {
+	it, err := c.db.NewIter(&pebble.IterOptions{LowerBound: []byte(from), UpperBound: []byte(to)})
+	if err != nil {
+		return c.fail(err)
+	}
+	for ok := it.First(); ok; ok = it.Next() {
+		if value, err := it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
+			break
+		}
+	}
+	return c.fail(it.Close())
+}
+
+// Write implements replica.Store.
+func (c *Cache) Write(changes []replica.Change) error {
+	if err := c.Err(); err != nil {
+		return err
+	}
+	batch := c.db.NewBatch()
+	for _, i := range sorted(changes) {
+		if key, value := changes[i].Key, changes[i].Value; len(value) == 0 {
+			_ = batch.Delete([]byte(key), nil) // only an indexed batch can fail
+		} else {
+			c.seen.add(key)
+			_ = batch.Set([]byte(key), value, nil)
+		}
+	}
+	c.unflushed += batch.Len() + entryOverhead*len(changes)
+	if c.fail(errors.Join(batch.Commit(pebble.NoSync), batch.Close())) == nil &&
+		(c.unflushed > memTableSize*7/8 || time.Since(c.flushedAt) > flushInterval) {
+		c.startFlush()
+	}
+	return c.Err()
+}
+
+// startFlush first waits for the flush before, which bounds the memtables.
+func (c *Cache) startFlush() {
+	if c.awaitFlush(); c.Err() == nil {
+		done, err := c.db.AsyncFlush()
+		c.flushing, c.unflushed, c.flushedAt = done, 0, time.Now()
+		_ = c.fail(err)
+	}
+}
+
+func (c *Cache) awaitFlush() {
+	if c.flushing != nil {
+		select {
+		case <-c.flushing:
+		case <-c.failed:
+		}
+	}
+}
+
+// sorted returns the order in which Pebble inserts the changes fastest.
+func sorted(changes []replica.Change) []int {
+	order := make([]int, len(changes))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(i, j int) int { return cmp.Or(strings.Compare(changes[i].Key, changes[j].Key), i-j) })
+	return order
+}
+
+// Flush puts every write so far on the disk.
+func (c *Cache) Flush() error {
+	c.startFlush()
+	c.awaitFlush()
+	return c.Err()
+}
+
+// Size returns the bytes that the cache takes on the disk.
+func (c *Cache) Size() int64 { return int64(c.db.Metrics().DiskSpaceUsage()) }
+
+// Close flushes what it can, and closes the cache.
+func (c *Cache) Close() {
+	_ = c.Flush()
+	_ = c.db.Close()
+}

@@ -1,0 +1,68 @@
+package cache
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// Folder is the part of the state directory that one process has to itself.
+// Nothing outside it is ever changed.
+type Folder struct {
+	path string
+	lock io.Closer
+}
+
+// maxFolders is how many processes of one group can share a state directory.
+const maxFolders = 64
+
+// Claim locks the first of a group's folders that no other process has. An empty
+// stateDir stands for the user's cache folder or, failing that, a temporary one.
+func Claim(stateDir, group string) (_ *Folder, err error) {
+	defer func() {
+		if full(err) {
+			err = fmt.Errorf("%w: %w", ErrFull, err)
+		}
+	}()
+	if stateDir != "" {
+		return claimIn(stateDir, group)
+	}
+	if base, err := os.UserCacheDir(); err == nil {
+		if f, err := claimIn(filepath.Join(base, "connectsync"), group); err == nil {
+			return f, nil
+		}
+	}
+	return claimIn(filepath.Join(os.TempDir(), "connectsync-"+strconv.Itoa(os.Getuid())), group)
+}
+
+func claimIn(stateDir, group string) (_ *Folder, err error) {
+	if err := os.MkdirAll(stateDir, 0o700); err != nil {
+		return nil, err
+	}
+	name := sha256.Sum256([]byte(group))
+	for n := range maxFolders {
+		f := &Folder{path: filepath.Join(stateDir, fmt.Sprintf("directory-%x-%d", name[:4], n))}
+		if f.lock, err = vfs.Default.Lock(f.path + ".lock"); err == nil {
+			return f, nil
+		}
+		if errors.As(err, new(*os.PathError)) {
+			break // the lock's file cannot be made
+		}
+	}
+	return nil, err
+}
+
+// Path returns where the folder is.
+func (f *Folder) Path() string { return f.path }
+
+// Empty deletes the cache, which must be closed.
+func (f *Folder) Empty() error { return os.RemoveAll(f.path) }
+
+// Release lets another process have the folder.
+func (f *Folder) Release() { _ = f.lock.Close() }

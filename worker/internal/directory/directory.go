@@ -1,0 +1,122 @@
+// Package directory is the owner's side of the account directory. It applies
+// updates to records, says what to write to the directory's topic, and hands out
+// the addresses that are owed a call. It has no sockets, goroutines or clock, and
+// is not safe for concurrent use. docs/directory.md explains the design.
+package directory
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/fact"
+)
+
+// Config is the same for every owner.
+type Config struct {
+	// Destination is empty in a dry run, which fits any directory.
+	Group, Destination string
+	// Requests is where the commands' requests are.
+	Requests fact.Partition
+	// SendsAccounts says that the destination is told an address's ID and URL.
+	SendsAccounts bool
+	// Retention is how long someone who left is remembered once their removal is confirmed.
+	Retention time.Duration
+	// MaxWrite is about how many records are written at a time.
+	MaxWrite int
+}
+
+// MaxWrite suits a worker.
+const MaxWrite = 6000
+
+// Observer hears what each update did.
+type Observer interface {
+	Applied(*rules.Update, rules.Effect)
+}
+
+// Directory is one owner's view, from its marker to the end of its session.
+type Directory struct {
+	cfg      Config
+	observer Observer
+	replica  *replica.Replica
+	rules    rules.Rules
+	stamp    format.Stamp
+	err      error
+
+	head, storedHead format.Head
+	past             map[fact.Partition]bool // the partitions that ReadsPast waits for
+	// open collects the changes for the next write, and writing is the one under way.
+	open, writing *write
+	requests      []request
+	requested     uint64 // the last ticket as of the last request
+	queue
+	sweepAt time.Time
+}
+
+// New takes over a replica that has been read past this owner's marker, which is
+// at offset marker. id is the ID that the directory gets if it is new.
+func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Directory, error) {
+	d := &Directory{cfg: cfg, observer: observer, replica: r, open: newWrite(), past: map[fact.Partition]bool{}, queue: queue{out: map[string]*handedOut{}}}
+	if !r.Empty() {
+		id = r.Last.Directory
+	}
+	d.stamp = format.Stamp{Directory: id, Owner: marker}
+	d.head = format.Head{Group: cfg.Group, Destination: cfg.Destination}
+	if body, err := r.Get(format.HeadKey); err != nil {
+		return nil, err
+	} else if body != nil {
+		if d.head, err = format.ReadHead(body); err != nil {
+			return nil, fmt.Errorf("the directory's head is %w", err)
+		}
+	}
+	if err := d.head.Match(cfg.Group, cmp.Or(cfg.Destination, d.head.Destination)); err != nil {
+		return nil, err
+	}
+	d.storedHead, d.head = d.head, d.head.Clone()
+	d.rules = rules.Rules{Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets}
+	d.open.needed = true
+	d.checkFence()
+	return d, d.err
+}
+
+// Err returns why the directory can do no more, if so. It then writes and hands out nothing.
+func (d *Directory) Err() error { return d.err }
+
+func (d *Directory) fail(err error) { d.err = cmp.Or(d.err, err) }
+
+// ID tells this directory from any other, also from one in a topic of the same name.
+func (d *Directory) ID() format.ID { return d.stamp.Directory }
+
+// Counts returns the counts of what is stored.
+func (d *Directory) Counts() format.Counts { return d.replica.Counts }
+
+// Room reports whether the next write can take more updates.
+func (d *Directory) Room() bool { return d.err == nil && len(d.open.records) < d.cfg.MaxWrite }
+
+// Apply applies an event or a request's update. The effect is valid until the next call.
+func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
+	effect := d.rules.Apply(u, now.UnixNano())
+	if shape := u.Shape.String(); u.Shape != rules.NoID && !u.Mark.FromCommand() && !slices.Contains(d.head.IDShapes, shape) {
+		d.head.IDShapes = append(d.head.IDShapes, shape)
+	}
+	d.observer.Applied(u, effect)
+	return effect
+}
+
+// Tick does periodic work. pauses says what holds the worker up, for commands to show.
+func (d *Directory) Tick(pauses []string, now time.Time) {
+	d.replica.Complete = now
+	d.sweep(now)
+	d.findOldest()
+	var oldest time.Time
+	if published := d.oldest[rules.OpFor(false)]; published != 0 {
+		oldest = time.Unix(0, published).UTC()
+	}
+	if !oldest.Equal(d.head.OldestRemoval) || !slices.Equal(pauses, d.head.Pauses) {
+		d.head.OldestRemoval, d.head.Pauses, d.open.needed = oldest, pauses, true
+	}
+}

@@ -1,0 +1,131 @@
+package format
+
+import (
+	"encoding/binary"
+	"errors"
+
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/fact"
+)
+
+// ErrMalformed marks bytes that are no record of their kind.
+var ErrMalformed = errors.New("not a directory record")
+
+// A codec writes values to a buffer or reads them from one, so that one
+// function lists a record's fields for both.
+type codec struct {
+	reading bool
+	buf     []byte
+	failed  bool
+	last    rules.Mark // most of a record's marks are the same
+}
+
+func (c *codec) finish() error {
+	if c.failed || len(c.buf) > 0 {
+		return ErrMalformed
+	}
+	return nil
+}
+
+func (c *codec) fail() { c.failed, c.buf = true, nil }
+
+// take reads n bytes, or returns none.
+func (c *codec) take(n uint64) []byte {
+	if n > uint64(len(c.buf)) {
+		c.fail()
+		return nil
+	}
+	taken := c.buf[:n]
+	c.buf = c.buf[n:]
+	return taken
+}
+
+// number is an unsigned varint. A negative number takes ten bytes.
+func number[T ~int | ~int64 | ~uint64 | ~uint8](c *codec, v *T) {
+	if !c.reading {
+		c.buf = binary.AppendUvarint(c.buf, uint64(*v))
+	} else if read, n := binary.Uvarint(c.buf); n > 0 && uint64(T(read)) == read {
+		*v, c.buf = T(read), c.buf[n:]
+	} else {
+		c.fail()
+	}
+}
+
+// choice is a number from 0 to last.
+func choice[T ~uint8](c *codec, v *T, last T) {
+	if number(c, v); *v > last {
+		c.fail()
+	}
+}
+
+// flags is a byte with a bit for each, the first lowest.
+func (c *codec) flags(flags ...*bool) {
+	var bits uint8
+	for i, flag := range flags {
+		if *flag {
+			bits |= 1 << i
+		}
+	}
+	if choice(c, &bits, 1<<len(flags)-1); c.reading {
+		for i, flag := range flags {
+			*flag = bits&(1<<i) != 0
+		}
+	}
+}
+
+// text is a length and that many bytes.
+func (c *codec) text(s *string) {
+	n := uint64(len(*s))
+	if number(c, &n); c.reading {
+		*s = string(c.take(n))
+	} else {
+		c.buf = append(c.buf, *s...)
+	}
+}
+
+func (c *codec) fixed(b []byte) {
+	if c.reading {
+		copy(b, c.take(uint64(len(b))))
+	} else {
+		c.buf = append(c.buf, b...)
+	}
+}
+
+// count is the length of a list, which it makes when reading.
+func count[T any](c *codec, list *[]T) []T {
+	n := uint64(len(*list))
+	if number(c, &n); c.reading && n > uint64(len(c.buf)) {
+		c.fail()
+	} else if c.reading && n > 0 {
+		*list = make([]T, n)
+	}
+	return *list
+}
+
+// mark is flags, then the log unless it is the last mark's, then the rest unless it is too.
+func (c *codec) mark(m *rules.Mark) {
+	sameLog, same := !c.reading && m.Log == c.last.Log, !c.reading && *m == c.last
+	if c.flags(&sameLog, &same); !c.reading {
+		c.last = *m
+	}
+	if !sameLog {
+		c.log(&c.last.Log)
+	}
+	if !same {
+		number(c, &c.last.Offset)
+		number(c, &c.last.Index)
+		number(c, &c.last.Time)
+	}
+	*m = c.last
+}
+
+func (c *codec) log(l *rules.Log) {
+	topic, id := l.Partition.Topic(), l.Partition.ID()
+	c.text(&topic)
+	number(c, &id)
+	if number(c, &l.Epoch); c.reading && topic == "" {
+		l.Partition = fact.Partition{}
+	} else if c.reading {
+		l.Partition = fact.PartitionOf(topic, id)
+	}
+}

@@ -1,0 +1,112 @@
+// Package format is how the directory's records and the commands' requests are
+// stored. docs/directory.md describes the formats, and testdata pins them.
+package format
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/record"
+)
+
+// Version is the first byte of every value.
+const Version = 1
+
+// The first byte of a key says what its record is.
+const (
+	KindAccount  = 'a' // followed by its rules.Key
+	KindAddress  = 'h' // followed by its hash
+	KindHead     = 'd'
+	KindMarker   = 'm' // followed by random bytes, so that compaction keeps it
+	KindOutcome  = 'o'
+	stampHeader  = "stamp"
+	accountBytes = 1 + len(rules.Key{})
+)
+
+// HeadKey is the key of the head's record.
+const HeadKey = string(KindHead)
+
+// AccountKey returns the key of an account's record.
+func AccountKey(key rules.Key) string { return string(KindAccount) + string(key[:]) }
+
+// AddressKey returns the key of an address's record.
+func AddressKey(hash string) string { return string(KindAddress) + hash }
+
+// ID tells one directory, or one request, from another. It is random.
+type ID [8]byte
+
+// NewID returns a random ID.
+func NewID() (id ID) {
+	rand.Read(id[:])
+	return id
+}
+
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// Stamp says who wrote a record.
+type Stamp struct {
+	Directory ID
+	// Owner is the offset of the writer's marker, and Seq numbers its records from 1.
+	Owner, Seq int64
+}
+
+func (c *codec) stamp(s *Stamp) {
+	c.fixed(s.Directory[:])
+	number(c, &s.Owner)
+	number(c, &s.Seq)
+}
+
+// Record is one record of the directory's topic.
+type Record struct {
+	Stamp
+	Key []byte
+	// Body is empty if the record deletes its key.
+	Body []byte
+}
+
+// Marker returns the record that a new owner writes first. It fences all earlier owners.
+func Marker(unique ID) Record {
+	return Record{Key: append([]byte{KindMarker}, unique[:]...), Body: []byte{0}}
+}
+
+// Message returns the record as Kafka stores it. One that deletes its key must
+// have no value, and so has its stamp in a header.
+func (r Record) Message() record.Message {
+	c := codec{buf: append(make([]byte, 0, 20+len(r.Body)), Version)}
+	if c.stamp(&r.Stamp); len(r.Body) == 0 {
+		return record.Message{Key: r.Key, Headers: []event.Header{{Key: stampHeader, Value: c.buf}}}
+	}
+	return record.Message{Key: r.Key, Value: append(c.buf, r.Body...)}
+}
+
+// Parse reads a message's stamp. The record shares the message's memory.
+func Parse(m *record.Message) (Record, error) {
+	r, value := Record{Key: m.Key}, m.Value
+	if len(value) == 0 && len(m.Headers) > 0 && m.Headers[0].Key == stampHeader {
+		value = m.Headers[0].Value
+	}
+	c, err := versioned(value)
+	if err != nil {
+		return r, err
+	}
+	c.stamp(&r.Stamp)
+	if r.Body = c.buf; c.failed || len(r.Key) == 0 || r.Key[0] == KindAccount && len(r.Key) != accountBytes {
+		return r, ErrMalformed
+	}
+	return r, nil
+}
+
+// versioned starts reading a value. Versions stay below the printable
+// characters, so text that was sent to the wrong topic is not taken for a later one.
+func versioned(value []byte) (codec, error) {
+	switch {
+	case len(value) == 0 || value[0] == 0 || value[0] >= ' ':
+		return codec{}, ErrMalformed
+	case value[0] > Version:
+		return codec{}, fmt.Errorf("%w (format %d; this one reads up to %d)", record.ErrNewer, value[0], Version)
+	}
+	return codec{reading: true, buf: value[1:]}, nil
+}

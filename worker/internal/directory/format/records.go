@@ -1,0 +1,121 @@
+package format
+
+import "connectsync/worker/internal/directory/rules"
+
+// AppendAccount appends the body of an account's record. The zero account has none.
+func AppendAccount(buf []byte, a *rules.Account) []byte {
+	if len(a.Reads)+len(a.Activity)+len(a.Address) == 0 && !a.Implied && !a.Barred {
+		return buf
+	}
+	c := codec{buf: buf}
+	c.account(a)
+	return c.buf
+}
+
+// ReadAccount fills the zero account a from its body.
+func ReadAccount(body []byte, a *rules.Account) error {
+	if len(body) == 0 {
+		return nil
+	}
+	c := codec{reading: true, buf: body}
+	c.account(a)
+	return c.finish()
+}
+
+func (c *codec) account(a *rules.Account) {
+	c.flags(&a.Implied, &a.Verified, &a.Barred)
+	number(c, &a.GoneAt)
+	c.text(&a.ID)
+	c.text(&a.URL)
+	for i := range count(c, &a.Reads) {
+		c.mark(&a.Reads[i])
+	}
+	c.field((*[]rules.Statement)(&a.Activity))
+	c.field((*[]rules.Statement)(&a.Address))
+	c.text(&a.Former)
+	for i := range count(c, &a.BarredAddresses) {
+		c.text(&a.BarredAddresses[i])
+	}
+	c.text(&a.Digests)
+}
+
+func (c *codec) field(f *[]rules.Statement) {
+	for i := range count(c, f) {
+		c.mark(&(*f)[i].Mark)
+		c.text(&(*f)[i].Value)
+	}
+}
+
+// Summary is the start of an address's body: enough to count it and to queue it.
+// That of an address with no record is zero.
+type Summary struct {
+	Wanted, KeptOut bool
+	Delivery        rules.Delivery
+	Ticket          uint64
+}
+
+func (c *codec) summary(s *Summary) {
+	c.flags(&s.Wanted, &s.KeptOut)
+	choice(c, &s.Delivery, rules.Assumed)
+	number(c, &s.Ticket)
+}
+
+// Summarize reads the start of an address's body.
+func Summarize(body []byte) (s Summary) {
+	if len(body) > 0 {
+		c := codec{reading: true, buf: body}
+		if c.summary(&s); c.failed {
+			return Summary{}
+		}
+	}
+	return s
+}
+
+// AppendAddress appends the body of an address's record. An unseen address has none.
+func AppendAddress(buf []byte, a *rules.Address) []byte {
+	if a.Delivery == rules.Unseen {
+		return buf
+	}
+	c := codec{buf: buf}
+	c.address(a)
+	return c.buf
+}
+
+// ReadAddress fills the zero address a from its body.
+func ReadAddress(body []byte, a *rules.Address) error {
+	if len(body) == 0 {
+		return nil
+	}
+	c := codec{reading: true, buf: body}
+	if c.address(a); a.Delivery == rules.Unseen {
+		return ErrMalformed
+	}
+	return c.finish()
+}
+
+func (c *codec) address(a *rules.Address) {
+	s := Summary{a.Wanted(), a.KeptOut(), a.Delivery, a.Ticket}
+	c.summary(&s)
+	a.Delivery, a.Ticket = s.Delivery, s.Ticket
+	number(c, &a.SettledAt)
+	c.text(&a.Cause.Type)
+	c.mark(&a.Cause.Mark)
+	number(c, &a.Cause.Published)
+	c.text(&a.Cause.Trace)
+	c.text(&a.ID)
+	c.text(&a.URL)
+	for i := range count(c, &a.Claims) {
+		c.flags(&a.Claims[i].Weak)
+		c.fixed(a.Claims[i].Account[:])
+		c.mark(&a.Claims[i].Mark)
+	}
+	for i := range count(c, &a.Departures) {
+		c.flags(&a.Departures[i].Anonymous)
+		c.mark(&a.Departures[i].Mark)
+	}
+	c.flags(&a.Barred)
+	for i := range count(c, &a.Bars) {
+		c.flags(&a.Bars[i].Lifted)
+		c.fixed(a.Bars[i].Account[:])
+	}
+}

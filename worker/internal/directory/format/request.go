@@ -1,0 +1,94 @@
+package format
+
+import (
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// Request is what a command asks of the owner: one record of the requests' topic.
+type Request struct {
+	ID ID
+	// Updates that come from no event have only a time in their marks. The owner
+	// adds the request's own place.
+	Updates []rules.Update
+}
+
+// Value returns the request as Kafka stores it.
+func (r *Request) Value() []byte {
+	c := codec{buf: []byte{Version}}
+	c.request(r)
+	return c.buf
+}
+
+// ReadRequest reads a record of the requests' topic.
+func ReadRequest(value []byte) (r Request, err error) {
+	c, err := versioned(value)
+	if err != nil {
+		return r, err
+	}
+	c.request(&r)
+	return r, c.finish()
+}
+
+func (c *codec) request(r *Request) {
+	c.fixed(r.ID[:])
+	for i := range count(c, &r.Updates) {
+		u := &r.Updates[i]
+		choice(c, &u.Kind, rules.Undo)
+		c.text(&u.Type)
+		c.fixed(u.Account[:])
+		c.text(&u.ID)
+		c.text(&u.URL)
+		choice(c, &u.Activity, event.ActiveIfUnknown)
+		choice(c, &u.Address, event.GivesUp)
+		c.text(&u.Hash)
+		c.text(&u.PreviousHash)
+		c.mark(&u.Mark)
+		number(c, &u.Latest)
+		number(c, &u.Published)
+		c.text(&u.Trace)
+		if u.Hash == "" && (u.Kind == rules.Resend || u.Address == event.Holds) && c.reading {
+			c.fail()
+		}
+	}
+}
+
+// Outcome answers a request, once its effects are in the directory.
+type Outcome struct {
+	Request ID
+	Results []Result // one for each update
+}
+
+// Result is what one update of a request came to.
+type Result struct {
+	// Wanted says that the update's Hash is wanted. The others are as in rules.Effect.
+	Wanted, OtherID, TooOld bool
+	// Owed has the addresses that it concerns and that are still owed a call.
+	// Later records of the directory say what becomes of them.
+	Owed []string
+}
+
+// Body returns the body of the outcome's record.
+func (o *Outcome) Body() []byte {
+	var c codec
+	c.outcome(o)
+	return c.buf
+}
+
+// ReadOutcome reads the body of an outcome's record.
+func ReadOutcome(body []byte) (o Outcome, err error) {
+	c := codec{reading: true, buf: body}
+	c.outcome(&o)
+	return o, c.finish()
+}
+
+func (c *codec) outcome(o *Outcome) {
+	c.fixed(o.Request[:])
+	for i := range count(c, &o.Results) {
+		r := &o.Results[i]
+		c.flags(&r.Wanted, &r.OtherID, &r.TooOld)
+		for j := range count(c, &r.Owed) {
+			c.text(&r.Owed[j])
+		}
+	}
+}

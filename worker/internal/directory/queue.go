@@ -1,0 +1,145 @@
+package directory
+
+import (
+	"bytes"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/fact"
+)
+
+// Offer takes the call that an address is owed, in place of any earlier one for it.
+// The ticket goes back to Settle.
+type Offer func(f fact.Fact, ticket uint64)
+
+// queue is this owner's way through what is owed. Only what is stored is handed
+// out, or a crash could leave a signup that the directory does not know of.
+type queue struct {
+	out map[string]*handedOut // by hash
+	// changed has the hashes that are out, and have since been stored with a later ticket.
+	changed []string
+	// These are by operation.
+	next    [2]uint64 // the ticket at which to go on
+	drained [2]bool   // nothing is stored from there on
+	first   [2]uint64 // no lower ticket is owed
+	oldest  [2]int64
+}
+
+// handedOut is an address whose call is not settled yet.
+type handedOut struct {
+	ticket uint64
+	body   []byte // as it is stored
+}
+
+// maxUnwritten bounds, in writes, the settled calls that wait for Kafka.
+const maxUnwritten = 8
+
+// TakeOwed offers up to n of the addresses that are owed op, the longest owed first.
+func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
+	if n <= 0 || d.drained[op] || d.err != nil || len(d.open.records) >= maxUnwritten*d.cfg.MaxWrite {
+		return
+	}
+	d.fail(d.replica.Owed(op, d.next[op], func(hash string, body []byte) bool {
+		ticket := format.Summarize(body).Ticket
+		d.next[op] = ticket + 1
+		if out := d.out[hash]; (out == nil || out.ticket != ticket) && d.stillOwed(hash, ticket) {
+			d.handOut(hash, bytes.Clone(body), offer)
+			n--
+		}
+		return n > 0
+	}))
+	d.drained[op] = n > 0
+}
+
+// stillOwed reports whether no change that is still to be stored has settled or replaced a ticket.
+func (d *Directory) stillOwed(hash string, ticket uint64) bool {
+	key := format.AddressKey(hash)
+	if l := d.open.byKey[key]; l != nil {
+		return l.address.Delivery == rules.Owed && l.address.Ticket == ticket
+	}
+	if d.writing != nil && d.writing.byKey[key] != nil {
+		s := format.Summarize(d.writing.byKey[key].body)
+		return s.Delivery == rules.Owed && s.Ticket == ticket
+	}
+	return true
+}
+
+func (d *Directory) handOut(hash string, body []byte, offer Offer) {
+	var a rules.Address
+	if d.fail(format.ReadAddress(body, &a)); d.err == nil {
+		d.out[hash] = &handedOut{a.Ticket, body}
+		offer(d.factOf(&a, hash), a.Ticket)
+	}
+}
+
+func (d *Directory) factOf(a *rules.Address, hash string) fact.Fact {
+	f := a.Fact(hash)
+	if a.Cause.Mark.FromCommand() {
+		f.Partition = d.cfg.Requests
+	}
+	return f
+}
+
+// TakeChanged offers the addresses that have changed since they were handed out.
+// They do not wait their turn, or the call that they replace could still be made.
+func (d *Directory) TakeChanged(offer Offer) {
+	for _, hash := range d.changed {
+		if out := d.out[hash]; out != nil && out.ticket != format.Summarize(out.body).Ticket {
+			d.handOut(hash, out.body, offer)
+		}
+	}
+	d.changed = d.changed[:0]
+}
+
+func (d *Directory) queueStored(w *write) {
+	d.drained = [2]bool{}
+	for i := range w.entries {
+		if e := &w.entries[i]; e.Key[0] == format.KindAddress {
+			if out := d.out[string(e.Key[1:])]; out != nil {
+				out.body, d.changed = e.Body, append(d.changed, string(e.Key[1:]))
+			}
+		}
+	}
+}
+
+// Resume offers an address ahead of its turn if f is the very call that it is
+// owed, and reports whether it did.
+func (d *Directory) Resume(f *fact.Fact, offer Offer) bool {
+	body, err := d.replica.Get(format.AddressKey(f.Hash))
+	var a rules.Address
+	if d.fail(err); format.ReadAddress(body, &a) != nil || a.Delivery != rules.Owed || d.out[f.Hash] != nil {
+		return false
+	}
+	if owed := d.factOf(&a, f.Hash); !owed.SameEvent(f) || !d.stillOwed(f.Hash, a.Ticket) {
+		return false
+	}
+	d.handOut(f.Hash, body, offer)
+	return true
+}
+
+// Settle records that the call for a ticket was confirmed or given up.
+func (d *Directory) Settle(hash string, ticket uint64, how rules.Delivery, now time.Time) {
+	records{d}.Address(hash).Settle(ticket, how, now.UnixNano())
+	if out := d.out[hash]; out != nil && out.ticket == ticket {
+		delete(d.out, hash)
+	}
+}
+
+// Oldest returns, for each operation, when the update was published for which the
+// head of its queue is owed, in Unix nanoseconds; 0 if nothing is. It is as of the last Tick.
+func (d *Directory) Oldest() [2]int64 { return d.oldest }
+
+func (d *Directory) findOldest() {
+	for op := range event.Op(len(d.oldest)) {
+		from := d.first[op]
+		d.first[op], d.oldest[op] = d.replica.Tickets+1, 0
+		d.fail(d.replica.Owed(op, from, func(_ string, body []byte) bool {
+			var a rules.Address
+			d.fail(format.ReadAddress(body, &a))
+			d.first[op], d.oldest[op] = a.Ticket, a.Cause.Published
+			return false
+		}))
+	}
+}

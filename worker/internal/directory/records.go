@@ -1,0 +1,65 @@
+package directory
+
+import (
+	"fmt"
+
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// loaded is a record that has been read for the next write, and may have changed.
+type loaded struct {
+	key string
+	// body is the record as it was read or, once its write is taken, as it is written.
+	body []byte
+	// One of these is set until the write is taken.
+	account *rules.Account
+	address *rules.Address
+	// rewrite has it written even if it has not changed.
+	rewrite bool
+}
+
+// load returns a key's record with every change that this owner has made.
+func (d *Directory) load(key string) *loaded {
+	l := d.open.byKey[key]
+	if l != nil {
+		return l
+	}
+	l = &loaded{key: key, body: d.lastWritten(key)}
+	var err error
+	if key[0] == format.KindAccount {
+		l.account = new(rules.Account)
+		err = format.ReadAccount(l.body, l.account)
+	} else {
+		l.address = new(rules.Address)
+		err = format.ReadAddress(l.body, l.address)
+	}
+	if err != nil {
+		d.fail(fmt.Errorf("%w: it holds what is %w", replica.ErrUnusable, err))
+	}
+	d.open.byKey[key], d.open.records = l, append(d.open.records, l)
+	return l
+}
+
+func (d *Directory) lastWritten(key string) []byte {
+	if d.writing != nil {
+		if l := d.writing.byKey[key]; l != nil {
+			return l.body
+		}
+	}
+	if key[0] == format.KindAddress {
+		if out := d.out[key[1:]]; out != nil {
+			return out.body
+		}
+	}
+	body, err := d.replica.Get(key)
+	d.fail(err)
+	return body
+}
+
+// records implements rules.Records.
+type records struct{ *Directory }
+
+func (r records) Account(key rules.Key) *rules.Account { return r.load(format.AccountKey(key)).account }
+func (r records) Address(hash string) *rules.Address   { return r.load(format.AddressKey(hash)).address }

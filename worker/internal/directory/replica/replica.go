@@ -1,0 +1,201 @@
+// Package replica keeps a local copy of the directory's topic: it fences former
+// owners, and indexes what is owed. It has no sockets, goroutines or clock, and is
+// not safe for concurrent use.
+package replica
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// Store is an ordered map. After a crash it may lack its latest writes, but
+// never a part of one.
+type Store interface {
+	// Get returns nil for a key that is absent.
+	Get(key string) ([]byte, error)
+	// Scan visits the keys from from up to to, while visit returns true. What it
+	// passes is valid only during that call.
+	Scan(from, to string, visit func(key, value []byte) bool) error
+	// Write makes the changes in order.
+	Write([]Change) error
+}
+
+// Change sets a key, or deletes it if the value is empty.
+type Change struct {
+	Key   string
+	Value []byte
+}
+
+// Beside the topic's own keys, a store has these.
+const (
+	kindQueue = 'q' // then the operation and ticket; the value is a hash and its record
+	kindStray = 'x' // then a key that Strays lists; the value is the time
+	stateKey  = "s"
+)
+
+// layout is the version of a store's keys. A store with another is discarded.
+const layout = 1
+
+// saveInterval is how often an idle replica notes that it is still complete.
+const saveInterval = 10 * time.Minute
+
+// ErrUnusable says that a store is no copy of this topic, and must be emptied.
+var ErrUnusable = errors.New("the cache cannot be used")
+
+// ErrTooOld says that compaction may have dropped deletions that a replica has not read.
+var ErrTooOld = fmt.Errorf("%w: it is so old that it may have missed deletions", ErrUnusable)
+
+// State is how far a replica has come.
+type State struct {
+	Layout int
+	// Next is the offset to read next.
+	Next int64
+	Fence
+	// Complete is a time by which it has missed no deletion: when it was last at
+	// the topic's end, or was empty.
+	Complete time.Time
+	Tickets  uint64
+	Counts   format.Counts
+}
+
+// Replica is the directory as of some offset.
+type Replica struct {
+	State
+	// Strays has each key whose latest record in the topic did not count, and when
+	// that was written. Compaction would keep that record and drop the right one,
+	// so the owner writes the key again.
+	Strays map[string]time.Time
+
+	store     Store
+	saved     time.Time // Complete, as the store has it
+	changes   []Change
+	summaries map[string]format.Summary // of the addresses in changes
+}
+
+// Open returns the replica in a store, which may be empty. deleteRetention is
+// how long the topic keeps the record of a deletion.
+func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, error) {
+	r := &Replica{State: State{Layout: layout, Complete: now}, Strays: map[string]time.Time{}, store: store, summaries: map[string]format.Summary{}}
+	switch stored, err := store.Get(stateKey); {
+	case err != nil || stored == nil:
+		return r, err
+	case json.Unmarshal(stored, &r.State) != nil || r.Layout != layout:
+		return nil, fmt.Errorf("%w: another release wrote it", ErrUnusable)
+	case now.Sub(r.Complete) >= deleteRetention:
+		return nil, ErrTooOld
+	}
+	return r, store.Scan(string(kindStray), string(kindStray+1), func(key, value []byte) bool {
+		written, _ := binary.Varint(value)
+		r.Strays[string(key[1:])] = time.UnixMilli(written)
+		return true
+	})
+}
+
+// Apply takes the topic's next records, up to offset next, and keeps their memory.
+func (r *Replica) Apply(entries []Entry, next int64) error {
+	if len(entries) == 0 && next == r.Next && r.Complete.Sub(r.saved) < saveInterval {
+		return nil
+	}
+	defer func() {
+		clear(r.changes)
+		clear(r.summaries)
+		r.changes = r.changes[:0]
+	}()
+	for i := range entries {
+		if err := r.apply(&entries[i]); err != nil {
+			return err
+		}
+	}
+	r.Next, r.saved = next, r.Complete
+	state, err := json.Marshal(r.State)
+	if err != nil {
+		return err
+	}
+	r.changes = append(r.changes, Change{stateKey, state})
+	return r.store.Write(r.changes)
+}
+
+func (r *Replica) apply(e *Entry) error {
+	key := string(e.Key)
+	counts, err := r.Admit(e)
+	switch {
+	case err != nil || key[0] != format.KindAccount && key[0] != format.KindAddress && key != format.HeadKey:
+		return err
+	case counts:
+		return r.set(key, e)
+	}
+	r.stray(key, e.Written)
+	return nil
+}
+
+func (r *Replica) stray(key string, written time.Time) {
+	if _, known := r.Strays[key]; !known {
+		r.Strays[key] = written
+		r.changes = append(r.changes, Change{string(kindStray) + key, binary.AppendVarint(nil, written.UnixMilli())})
+	}
+}
+
+func (r *Replica) set(key string, e *Entry) error {
+	if _, stray := r.Strays[key]; stray {
+		delete(r.Strays, key)
+		r.changes = append(r.changes, Change{Key: string(kindStray) + key})
+	}
+	if r.changes = append(r.changes, Change{key, e.Body}); key[0] != format.KindAddress {
+		return nil
+	}
+	was, err := r.summary(key, e)
+	now := format.Summarize(e.Body)
+	r.Counts.Change(was, now)
+	r.Tickets = max(r.Tickets, now.Ticket)
+	if was.Delivery == rules.Owed {
+		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(was.Wanted), was.Ticket)})
+	}
+	if now.Delivery == rules.Owed {
+		value := binary.AppendUvarint(make([]byte, 0, 2+len(key)+len(e.Body)), uint64(len(key)-1))
+		r.changes = append(r.changes, Change{queueKey(rules.OpFor(now.Wanted), now.Ticket), append(append(value, key[1:]...), e.Body...)})
+	}
+	return err
+}
+
+// summary returns how an address stood before e.
+func (r *Replica) summary(key string, e *Entry) (was format.Summary, err error) {
+	if e.Was != nil {
+		return *e.Was, nil
+	}
+	was, changed := r.summaries[key]
+	if !changed {
+		var body []byte
+		body, err = r.store.Get(key)
+		was = format.Summarize(body)
+	}
+	r.summaries[key] = format.Summarize(e.Body)
+	return was, err
+}
+
+func queueKey(op event.Op, ticket uint64) string {
+	return string(binary.BigEndian.AppendUint64([]byte{kindQueue, byte(op)}, ticket))
+}
+
+// Get returns the body of a key's record, or nil.
+func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get(key) }
+
+// Owed visits the addresses that are owed op, from a ticket on and in the order
+// of their tickets, while visit returns true.
+func (r *Replica) Owed(op event.Op, from uint64, visit func(hash string, body []byte) bool) error {
+	return r.store.Scan(queueKey(op, from), queueKey(op+1, 0), func(_, value []byte) bool {
+		length, n := binary.Uvarint(value)
+		return visit(string(value[n:n+int(length)]), value[n+int(length):])
+	})
+}
+
+// Records visits the records from a key on, while visit returns true.
+func (r *Replica) Records(from string, visit func(key, body []byte) bool) error {
+	return r.store.Scan(max(from, string(format.KindAccount)), string(format.KindAddress+1), visit)
+}

@@ -1,0 +1,32 @@
+// Package replicatest has a store in memory, for tests.
+package replicatest
+
+import (
+	"maps"
+	"slices"
+
+	"connectsync/worker/internal/directory/replica"
+)
+
+// Store implements replica.Store. A clone of it is a disk as it then was.
+type Store map[string][]byte
+
+func (s Store) Get(key string) ([]byte, error) { return s[key], nil }
+
+func (s Store) Scan(from, to string, visit func(key, value []byte) bool) error {
+	for _, key := range slices.Sorted(maps.Keys(s)) {
+		if from <= key && key < to && !visit([]byte(key), s[key]) {
+			break
+		}
+	}
+	return nil
+}
+
+func (s Store) Write(changes []replica.Change) error {
+	for _, c := range changes {
+		if s[c.Key] = c.Value; len(c.Value) == 0 {
+			delete(s, c.Key)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,289 @@
+package topic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/directory/cache"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/observe"
+)
+
+// followWait is how long a fetch waits, and so how long Acquire may have to.
+const followWait = 250 * time.Millisecond
+
+var retryPause = batch.Curve(100*time.Millisecond, 5*time.Second)
+
+// Follower keeps a cache on the disk in step with the directory's topic, except
+// while someone has acquired it. Whatever is wrong with the cache, it mends.
+type Follower struct {
+	Topic
+	Telemetry *observe.Telemetry
+	StateDir  string
+	FS        vfs.FS // nil is the real one
+
+	// turn is held by whoever may touch the fields below it.
+	turn     chan struct{}
+	notReady atomic.Pointer[string]
+
+	folder          *cache.Folder
+	cache           *cache.Cache
+	replica         *replica.Replica
+	reader          *kafkaio.Reader
+	entries         []replica.Entry
+	deleteRetention time.Duration
+	fetched         time.Time // when the last good fetch began
+	discarded       error     // why the cache was emptied
+	failure         error     // of an acquirer's
+	// The replica is complete as of targetAt once it has been read up to target.
+	target   int64
+	targetAt time.Time
+}
+
+// NewFollower returns a follower that does nothing until it runs.
+func NewFollower(t Topic, telemetry *observe.Telemetry, stateDir string) *Follower {
+	f := &Follower{Topic: t, Telemetry: telemetry, StateDir: stateDir, turn: make(chan struct{}, 1)}
+	f.setNotReady(loading)
+	return f
+}
+
+const loading = "loading the directory"
+
+// NotReady returns why the cache is not fit to work from, or "" if it is.
+func (f *Follower) NotReady() string { return *f.notReady.Load() }
+
+func (f *Follower) setNotReady(why string) { f.notReady.Store(&why) }
+
+func (f *Follower) lock(ctx context.Context) bool {
+	select {
+	case f.turn <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (f *Follower) unlock() { <-f.turn }
+
+// Run follows until ctx ends. An error means that someone must step in.
+func (f *Follower) Run(ctx context.Context) error {
+	kafka, disk := f.Telemetry.WatchKafka(observe.Fetch), f.Telemetry.Pauses.New()
+	defer kafka.Drop()
+	defer disk.Drop()
+	defer f.stop()
+	for failures := 0; f.lock(ctx); {
+		err := f.step(ctx)
+		if CacheFailed(err) {
+			err = f.recoverFrom(err)
+		}
+		f.unlock()
+		switch {
+		case ctx.Err() != nil:
+		case err == nil:
+			if kafka.Clear(); f.NotReady() == "" {
+				disk.Clear()
+				failures = 0
+			}
+			continue
+		case Final(err) || errors.Is(err, errStateDir):
+			return err
+		case errors.Is(err, cache.ErrFull):
+			f.setNotReady("the directory's cache cannot be written: " + cache.ErrFull.Error())
+			disk.Set(ctx, observe.Disk, "the disk is full, so this worker leaves the work to others until --state-dir has room")
+		case !errors.Is(err, replica.ErrUnusable):
+			kafka.Report(err)
+		}
+		failures++
+		kafkaio.Sleep(ctx, retryPause(failures))
+	}
+	return nil
+}
+
+var errStateDir = errors.New("--state-dir cannot hold the directory's cache")
+
+// recoverFrom closes a cache that has failed, and empties it unless the disk was merely full.
+func (f *Follower) recoverFrom(failure error) error {
+	f.close()
+	if errors.Is(failure, cache.ErrFull) {
+		return failure
+	}
+	f.discarded = failure
+	f.Log.Warn("discarding the directory's cache", "folder", f.folder.Path(), "error", failure)
+	if err := f.folder.Empty(); err != nil {
+		return fmt.Errorf("%w: %w", errStateDir, err)
+	}
+	return failure
+}
+
+func (f *Follower) close() {
+	if f.cache != nil {
+		f.cache.Close()
+	}
+	if f.cache, f.replica, f.failure = nil, nil, nil; f.NotReady() == "" {
+		f.setNotReady(loading)
+	}
+	f.Telemetry.SetCache(observe.Cache{Loading: true})
+}
+
+func (f *Follower) stop() {
+	f.turn <- struct{}{}
+	defer f.unlock()
+	if f.close(); f.folder != nil {
+		f.folder.Release()
+		f.folder = nil
+	}
+}
+
+// step opens the cache if need be, and applies one fetch.
+func (f *Follower) step(ctx context.Context) (err error) {
+	if f.failure != nil {
+		return f.failure
+	}
+	if f.replica == nil {
+		if err := f.open(ctx); err != nil {
+			return err
+		}
+	}
+	r, began, ready := f.replica, time.Now(), f.NotReady() == ""
+	now := began.Round(0) // the wall clock also runs while the machine is suspended
+	if ready && now.Sub(r.Complete) > max(f.deleteRetention, time.Hour) {
+		return replica.ErrTooOld
+	}
+	var wait time.Duration
+	if f.reader.Next = r.Next; ready {
+		wait = followWait
+	}
+	f.entries, _, err = f.Fetch(ctx, f.reader, wait, f.entries[:0])
+	defer clear(f.entries)
+	if err != nil {
+		return err
+	}
+	if f.fetched = began; f.targetAt.IsZero() {
+		f.target, f.targetAt = f.reader.End, now
+	}
+	complete := f.reader.Next >= f.target
+	if complete {
+		r.Complete, f.targetAt = f.targetAt, time.Time{}
+	}
+	if err := errors.Join(r.Apply(f.entries, f.reader.Next), f.cache.Err()); err != nil {
+		return err
+	}
+	if complete && !ready {
+		// A flush shows whether the disk has room.
+		if err := f.cache.Flush(); err != nil {
+			return err
+		}
+		f.setNotReady("")
+		f.Log.Info("loaded the directory", "folder", f.folder.Path(), "offset", r.Next)
+	}
+	f.Telemetry.SetCache(observe.Cache{Loading: !complete && !ready, Lag: max(0, f.reader.End-r.Next), Bytes: f.cache.Size()})
+	return nil
+}
+
+func (f *Follower) open(ctx context.Context) (err error) {
+	_, end, err := f.Kafka.Bounds(ctx, f.Records)
+	if err != nil {
+		return err
+	}
+	f.deleteRetention = 24 * time.Hour // Kafka's default, if the setting may not be read
+	if ms, err := strconv.ParseInt(f.Kafka.TopicSettings(ctx, f.Records.Topic())["delete.retention.ms"], 10, 64); err == nil {
+		f.deleteRetention = time.Duration(min(ms, 1<<40)) * time.Millisecond
+	}
+	if err := f.openCache(); err != nil {
+		return err
+	}
+	r, err := replica.Open(f.cache, f.deleteRetention, time.Now())
+	if err == nil && r.Next > 0 {
+		err = f.verify(ctx, r)
+	}
+	if err != nil {
+		return err
+	}
+	if r.Next == 0 && end > 0 {
+		why := "it is empty"
+		if f.discarded != nil {
+			why = f.discarded.Error()
+		}
+		f.Telemetry.Rebuilding(f.folder.Path(), why)
+	}
+	f.replica, f.reader, f.targetAt, f.discarded = r, f.NewReader(r.Next), time.Time{}, nil
+	return nil
+}
+
+func (f *Follower) openCache() (err error) {
+	if f.folder == nil {
+		if f.folder, err = cache.Claim(f.StateDir, f.Group); errors.Is(err, cache.ErrFull) {
+			return err
+		} else if err != nil {
+			return fmt.Errorf("%w: %w", errStateDir, err)
+		}
+	}
+	if f.cache == nil {
+		if f.cache, err = cache.Open(f.folder, f.FS); errors.Is(err, replica.ErrUnusable) && f.discarded != nil {
+			return fmt.Errorf("%w: %s", errStateDir, err.Error()) // not even an empty one opens
+		}
+	}
+	return err
+}
+
+var errFound = errors.New("found a record")
+
+// verify returns an error unless the topic is the one that r was read from.
+func (f *Follower) verify(ctx context.Context, r *replica.Replica) (err error) {
+	var first *replica.Entry
+	for reader, more := f.Kafka.NewReader(f.Records, r.LastOffset, 16), true; more && err == nil; {
+		more, err = f.visit(ctx, reader, 0, func(e *replica.Entry) error {
+			if e.Seq == 0 {
+				return nil
+			}
+			first = e
+			return errFound
+		})
+	}
+	if err != nil && !errors.Is(err, errFound) {
+		return err
+	}
+	return r.Continues(first)
+}
+
+// Acquire waits until the cache is ready and holds the records before offset next.
+// The replica is then the caller's until Release, and nothing else reads the topic into it.
+func (f *Follower) Acquire(ctx context.Context, next int64) (*replica.Replica, error) {
+	// Only a fetch shows that the offsets are those of the topic as it now is.
+	for asked := time.Now(); f.lock(ctx); {
+		if f.NotReady() == "" && f.replica.Next >= next && f.fetched.After(asked) {
+			return f.replica, nil
+		}
+		f.unlock()
+		kafkaio.Sleep(ctx, 5*time.Millisecond)
+	}
+	return nil, ctx.Err()
+}
+
+// Check publishes the size of the acquired cache, and returns why it has failed, if it has.
+func (f *Follower) Check() error {
+	f.Telemetry.SetCache(observe.Cache{Bytes: f.cache.Size()})
+	return f.cache.Err()
+}
+
+// Release gives the replica back. err is why the caller stopped, which may be the cache's fault.
+func (f *Follower) Release(err error) {
+	if CacheFailed(err) {
+		f.failure = err
+		f.setNotReady(loading)
+	}
+	f.unlock()
+}
+
+// CacheFailed reports whether err is one that the follower mends.
+func CacheFailed(err error) bool {
+	return errors.Is(err, cache.ErrFull) || errors.Is(err, replica.ErrUnusable)
+}

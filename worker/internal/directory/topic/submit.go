@@ -1,0 +1,223 @@
+package topic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cenkalti/backoff/v4"
+
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/observe"
+)
+
+// ErrNoWorker says that nobody is there to act on a command's requests.
+var ErrNoWorker = errors.New("no worker with the directory is running")
+
+const (
+	// maxUnfinished bounds the updates that a command waits for at a time.
+	maxUnfinished = 40_000
+	// patience is how long a command waits for a worker that may be starting.
+	patience = 8 * time.Second
+)
+
+// Ready waits a little for a worker, and returns the directory's head.
+func (t Topic) Ready(ctx context.Context) (*format.Head, error) {
+	for until := time.Now().Add(patience); ; {
+		working, err := t.working(ctx)
+		if working {
+			var head *format.Head
+			if head, err = t.Head(ctx); head != nil {
+				return head, err
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		if time.Now().After(until) {
+			return nil, fmt.Errorf("%w in group %q, and only that can act on this command: start `connectsync run --directory`, and run it again", ErrNoWorker, t.Group)
+		}
+		if !kafkaio.Sleep(ctx, 250*time.Millisecond) {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (t Topic) working(ctx context.Context) (bool, error) {
+	group, err := t.Kafka.DescribeGroup(ctx, t.Group)
+	if err != nil || group.Members == 0 {
+		return false, err
+	}
+	note, err := t.Journal.Directory(ctx, t.Group, 0)
+	return note.ID != "", err
+}
+
+// Item is an update that a command asks for.
+type Item struct {
+	ID int64 // the caller's own
+	rules.Update
+}
+
+// Done is an item whose addresses are owed nothing more.
+type Done struct {
+	ID int64
+	// Wanted says that the update's Hash is wanted. The next two are as in rules.Effect.
+	Wanted, OtherID, TooOld bool
+	// DeadLettered says that a call for one of its addresses was given up.
+	DeadLettered bool
+}
+
+// Failure says why the item did not take effect, and is otherwise empty.
+func (d Done) Failure() string {
+	switch {
+	case d.DeadLettered:
+		return "its call was given up, and is a dead letter"
+	case d.TooOld:
+		return "it is older than a departure that the directory has forgotten, which may have been this person's"
+	}
+	return ""
+}
+
+// unfinished is an item that has been sent.
+type unfinished struct {
+	Done
+	hash string
+	owed int // how many of its addresses still are
+}
+
+// submission follows the directory for the outcomes of its requests.
+type submission struct {
+	unanswered map[format.ID][]*unfinished
+	owed       map[string][]*unfinished // by hash
+	count      int
+	finished   []Done
+}
+
+// Submit hands items to the owner until the channel is closed, and waits until
+// every address that they concern is confirmed or given up. done hears of finished
+// items, in groups and at least twice a second. Call Ready first.
+func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, items <-chan []Item, done func([]Done) error) error {
+	_, end, err := t.Kafka.Bounds(ctx, t.Records)
+	if err != nil {
+		return err
+	}
+	watch := telemetry.WatchKafka(observe.Produce)
+	defer watch.Drop()
+	s := &submission{unanswered: map[format.ID][]*unfinished{}, owed: map[string][]*unfinished{}}
+	reader, take := t.NewReader(end), counting(new(replica.Fence), s.take)
+	for heard := time.Now(); items != nil || s.count > 0; s.finished = s.finished[:0] {
+		var group []Item
+		if group, items = receive(ctx, items, maxUnfinished-s.count, s.count == 0); len(group) > 0 {
+			if err := s.send(ctx, t, group, watch.Report); err != nil {
+				return err
+			}
+		}
+		err := telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
+			_, err := t.visit(ctx, reader, followWait, take)
+			if Final(err) || CacheFailed(err) || errors.Is(err, format.ErrMalformed) {
+				return backoff.Permanent(err)
+			}
+			return err
+		})
+		if errors.Is(err, replica.ErrOtherTopic) {
+			return fmt.Errorf("topic %q was truncated or made anew meanwhile: run the command again", t.Records.Topic())
+		}
+		if err == nil && len(s.finished) == 0 && time.Since(heard) > time.Second {
+			if _, err = t.Ready(ctx); !errors.Is(err, ErrNoWorker) {
+				err = ctx.Err() // the fetches wait for Kafka
+			}
+			heard = time.Now()
+		} else if len(s.finished) > 0 {
+			heard = time.Now()
+		}
+		if err := errors.Join(done(s.finished), err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// receive takes about as many items as there is room for, and returns the channel
+// unless it is closed. With wait, it waits a moment for the first.
+func receive(ctx context.Context, items <-chan []Item, room int, wait bool) (group []Item, _ <-chan []Item) {
+	pause := time.Millisecond
+	if wait {
+		pause = followWait
+	}
+	for ; items != nil && len(group) < min(room, maxUnfinished/4); pause = time.Millisecond {
+		select {
+		case more, open := <-items:
+			if group = append(group, more...); !open {
+				items = nil
+			}
+		case <-time.After(pause):
+			return group, items
+		case <-ctx.Done():
+			return group, items
+		}
+	}
+	return group, items
+}
+
+func (s *submission) send(ctx context.Context, t Topic, items []Item, report func(error)) error {
+	updates, waiting := make([]rules.Update, len(items)), make([]*unfinished, len(items))
+	for i := range items {
+		updates[i], waiting[i] = items[i].Update, &unfinished{Done: Done{ID: items[i].ID}, hash: items[i].Hash}
+	}
+	sent, err := t.Send(ctx, updates, report)
+	for _, r := range sent {
+		s.unanswered[r.ID], waiting = slices.Clone(waiting[:len(r.Updates)]), waiting[len(r.Updates):]
+	}
+	s.count += len(items)
+	return err
+}
+
+// take reads the directory's next record.
+func (s *submission) take(e *replica.Entry) error {
+	switch e.Key[0] {
+	case format.KindOutcome:
+		outcome, err := format.ReadOutcome(e.Body)
+		if items := s.unanswered[outcome.Request]; err == nil && len(items) == len(outcome.Results) {
+			delete(s.unanswered, outcome.Request)
+			for i, item := range items {
+				s.answer(item, outcome.Results[i])
+			}
+		}
+		return err
+	case format.KindAddress:
+		now, items := format.Summarize(e.Body), s.owed[string(e.Key[1:])]
+		if now.Delivery == rules.Owed || items == nil {
+			return nil
+		}
+		delete(s.owed, string(e.Key[1:]))
+		for _, item := range items {
+			if item.hash == string(e.Key[1:]) {
+				item.Wanted = now.Wanted
+			}
+			item.DeadLettered = item.DeadLettered || now.Delivery == rules.DeadLettered
+			item.owed--
+			s.finishUnlessOwed(item)
+		}
+	}
+	return nil
+}
+
+func (s *submission) answer(item *unfinished, r format.Result) {
+	item.Wanted, item.OtherID, item.TooOld, item.owed = r.Wanted, r.OtherID, r.TooOld, len(r.Owed)
+	for _, hash := range r.Owed {
+		s.owed[hash] = append(s.owed[hash], item)
+	}
+	s.finishUnlessOwed(item)
+}
+
+func (s *submission) finishUnlessOwed(item *unfinished) {
+	if item.owed == 0 {
+		s.finished = append(s.finished, item.Done)
+		s.count--
+	}
+}

@@ -1,0 +1,165 @@
+package directory
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/record"
+)
+
+// ErrSuperseded says that a later owner has marked the directory's topic.
+var ErrSuperseded = errors.New("a later owner has taken the directory")
+
+// write is the changes that go to Kafka together.
+type write struct {
+	records []*loaded
+	byKey   map[string]*loaded
+	answers []answer
+	waiters []func()
+	// needed says that the head has changed.
+	needed bool
+
+	entries []replica.Entry // once it is taken
+}
+
+func newWrite() *write { return &write{byKey: map[string]*loaded{}} }
+
+// AfterStored has stored called once every change so far is safe in Kafka.
+func (d *Directory) AfterStored(stored func()) { d.open.waiters = append(d.open.waiters, stored) }
+
+// Flushed reports whether every change so far is safe in Kafka.
+func (d *Directory) Flushed() bool { return d.writing == nil && !d.open.pending() }
+
+func (w *write) pending() bool { return w.needed || len(w.records)+len(w.answers)+len(w.waiters) > 0 }
+
+// TakeWrite returns records for the directory's topic, or nil. The caller stores
+// them in order, and reports that with Acknowledged. One write is under way at a time.
+//
+// A crash can leave any prefix of a write, so the order matters. The horizon comes
+// before the deletions that raise it. An address is owed its removal before its
+// account forgets it. The positions come last.
+func (d *Directory) TakeWrite(now time.Time) []record.Message {
+	if d.writing != nil {
+		return nil
+	}
+	d.rewriteStrays()
+	w := d.open
+	if d.err != nil || !w.pending() {
+		return nil
+	}
+	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
+		d.storedHead.Horizon = d.head.Horizon
+		d.add(format.HeadKey, d.storedHead.Body(), nil)
+	}
+	outcomes := d.outcomes()
+	d.head.Counts = d.replica.Counts
+	d.addChanged(format.KindAddress)
+	d.addChanged(format.KindAccount)
+	for i := range outcomes {
+		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
+	}
+	if len(w.entries) == 0 && !w.needed {
+		d.open = newWrite()
+		w.notify()
+		return nil
+	}
+	d.head.Written = now.UTC()
+	d.add(format.HeadKey, d.head.Body(), nil)
+	d.storedHead = d.head.Clone()
+	d.writing, d.open = w, &write{byKey: make(map[string]*loaded, len(w.byKey))}
+
+	messages := make([]record.Message, len(w.entries))
+	for i := range w.entries {
+		messages[i] = w.entries[i].Message()
+	}
+	return messages
+}
+
+func (d *Directory) add(key string, body []byte, was *format.Summary) {
+	d.stamp.Seq++
+	d.open.entries = append(d.open.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: []byte(key), Body: body}, Was: was})
+}
+
+// addChanged adds the records of one kind that have changed.
+func (d *Directory) addChanged(kind byte) {
+	var buf []byte
+	for _, l := range d.open.records {
+		if l.key[0] != kind {
+			continue
+		}
+		if kind == format.KindAccount {
+			buf = format.AppendAccount(buf[:0], l.account)
+		} else {
+			buf = format.AppendAddress(buf[:0], l.address)
+		}
+		if l.account, l.address = nil, nil; !l.rewrite && bytes.Equal(buf, l.body) {
+			continue
+		}
+		var was *format.Summary
+		if kind == format.KindAddress {
+			was = new(format.Summarize(l.body))
+			d.head.Counts.Change(*was, format.Summarize(buf))
+		}
+		l.body = bytes.Clone(buf)
+		d.add(l.key, l.body, was)
+	}
+}
+
+func (d *Directory) rewriteStrays() {
+	if len(d.replica.Strays) == 0 {
+		return
+	}
+	d.open.needed = true
+	for _, key := range slices.Sorted(maps.Keys(d.replica.Strays)) {
+		if key != format.HeadKey {
+			d.load(key).rewrite = true
+		}
+	}
+}
+
+// Acknowledged says that Kafka has stored the write, the last record at this
+// offset. If nothing else was written in between, no marker can have fenced it.
+// Otherwise it counts only once it has been Read.
+func (d *Directory) Acknowledged(last int64) {
+	w := d.writing
+	if w == nil || d.err != nil || d.replica.Next+int64(len(w.entries)) != last+1 {
+		return
+	}
+	for i := range w.entries {
+		w.entries[i].Offset = d.replica.Next + int64(i)
+	}
+	d.Read(w.entries, last+1)
+}
+
+// Writing reports whether a write has been taken and does not count yet.
+func (d *Directory) Writing() bool { return d.writing != nil }
+
+// Read takes the next records of the directory's topic, up to offset next.
+func (d *Directory) Read(entries []replica.Entry, next int64) {
+	if d.err == nil {
+		d.fail(d.replica.Apply(entries, next))
+	}
+	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
+		w := d.writing
+		d.writing = nil
+		d.queueStored(w)
+		w.notify()
+	}
+}
+
+func (d *Directory) checkFence() {
+	if d.replica.Marker != d.stamp.Owner {
+		d.fail(ErrSuperseded)
+	}
+}
+
+func (w *write) notify() {
+	for _, stored := range w.waiters {
+		stored()
+	}
+}
