@@ -189,11 +189,16 @@ func (s *site) matches() error {
 	return nil
 }
 
-// settle waits until everything is committed and no retry is pending. By the
+// settle waits until everything is committed and nothing is pending or owed. By the
 // promise, the state must be right at that very moment.
 func (s *site) settle() {
 	s.t.Helper()
-	eventually(s.t, "the group to catch up", func() error { return s.caughtUp(append(s.topics(), s.retryTopic())...) })
+	eventually(s.t, "the group to catch up", func() error {
+		if err := s.caughtUp(append(s.topics(), s.retryTopic())...); err != nil {
+			return err
+		}
+		return s.nothingOwed()
+	})
 	must(s.t, s.matches())
 }
 

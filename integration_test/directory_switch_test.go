@@ -1,0 +1,156 @@
+package integration_test
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"connectsync/fbapi/fbsim"
+	"connectsync/hashing"
+)
+
+// waitsReady requires that a worker stays out of a group of the other kind, and is ready.
+func (p *process) waitsReady() {
+	p.t.Helper()
+	p.reaches(1, "paused", `reason="other_workers"`)
+	status, _ := p.get("/readyz")
+	equal(p.t, "readiness", status, http.StatusOK)
+	equal(p.t, "lanes", p.metric("owned_lanes"), 0)
+}
+
+func TestDirectoryIsTurnedOnForARunningGroup(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newSite(t, scheme, 2, 2)
+		s.watchCommits()
+		s.signUp(users(0, 200)...)
+		plain := s.run()
+		s.settle()
+		s.unregister(7)
+		// Without the directory, a deletion by ID cannot be read, and this signup stays pending.
+		s.deleteByID(1)
+		s.sim.SetFaults(fbsim.Faults{Omit: s.among(fbsim.Register, 500)})
+		s.signUp(500)
+		s.awaitCommit()
+
+		s.withDirectory()
+		worker := s.run()
+		worker.waitsReady()
+		plain.stop()
+		worker.reaches(2, "owned_lanes")
+		s.sim.SetFaults(fbsim.Faults{})
+		worker.reaches(199, "directory_registered")
+		s.deleteByID(2)
+		s.settle()
+		equal(t, "signups sent", worker.metric("events_total", `outcome="delivered"`, `operation="register"`), 1)
+	})
+}
+
+func TestDirectoryIsTurnedOffAndOnAgain(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 2, 2)
+		s.signUp(users(0, 20)...)
+		worker := s.run()
+		s.settle()
+		s.sim.SetFaults(fbsim.Faults{Fail: fbsim.Failure{HTTPStatus: http.StatusServiceUnavailable}})
+		s.deleteByID(1)
+		s.awaitCommit()
+
+		plain := s.run("--directory=false")
+		plain.waitsReady()
+		worker.stop()
+		plain.wait(1).says("still owes 1 calls", "--abandon-directory")
+
+		s.sim.SetFaults(fbsim.Faults{})
+		plain = s.run("--directory=false", "--abandon-directory")
+		s.signUp(30, 31)
+		s.deleteByID(2)
+		s.awaitCommit()
+		plain.stop()
+
+		// It sends what it owed, and learns what happened meanwhile.
+		worker = s.run()
+		s.deleteByID(30)
+		s.settle()
+		equal(t, "signups sent", worker.metric("events_total", `outcome="delivered"`, `operation="register"`), 0)
+		worker.stop()
+
+		s.signUp(40)
+		s.run("--directory=false")
+		s.settle()
+	})
+}
+
+func TestDirectoryOutlastsTheGroupsOffsets(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 2, 2)
+		s.signUp(users(0, 100)...)
+		s.deleteByID(users(0, 50)...)
+		worker := s.run()
+		s.settle()
+		worker.stop()
+		s.expire(s.deactivated)
+		s.expireOffsets()
+
+		s.signUp(200)
+		s.deleteByID(60)
+		worker = s.run().says("reading from the directory's positions")
+		s.settleDirectory()
+		equal(t, "events read again", worker.metric("events_total", `outcome="unchanged"`), 0)
+	})
+}
+
+func (s *site) deleteTopic(topic string) {
+	s.t.Helper()
+	_, err := s.admin.DeleteTopic(s.t.Context(), topic)
+	must(s.t, err)
+}
+
+// A new log's offsets start again, and must not be taken for events that were read before.
+func TestDirectoryNoticesARecreatedEventTopic(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	s.signUp(users(0, 10)...)
+	worker := s.run()
+	s.settle()
+	worker.stop()
+
+	s.deleteTopic(s.created)
+	eventually(t, "the topic to be made anew", func() error {
+		_, err := s.admin.CreateTopic(t.Context(), 1, -1, nil, s.created)
+		return err
+	})
+	s.kafka = s.client()
+	s.awaitPartitions(s.created, 1)
+	s.deleteByID(9, 8)
+	s.signUp(users(20, 40)...)
+	s.rewind()
+	s.run()
+	s.settleDirectory()
+}
+
+func TestLostDirectoryStopsTheWorker(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 2)
+		asOf, path := s.exportWithIDs("%d", 1, 2)
+		worker := s.run()
+		s.command("backfill", asOf, path).wait(0)
+		s.signUp(3, 4)
+		s.settle()
+
+		s.expire(s.requestsTopic())
+		s.deleteTopic(s.directoryTopic())
+		worker.wait(1).says("the directory was lost", "--rebuild-directory")
+		s.run().wait(1).says("the directory was lost")
+
+		s.deleteByID(1, 3)
+		worker = s.run("--rebuild-directory")
+		s.awaitCommit()
+		s.command("backfill", asOf, path).wait(0)
+		s.settle()
+		worker.stop()
+
+		s.publish(&kgo.Record{Topic: s.directoryTopic(), Key: []byte("later"), Value: []byte{2}})
+		s.run().wait(1).says("written by a newer connectsync")
+	})
+}
