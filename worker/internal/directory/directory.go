@@ -50,9 +50,9 @@ type Directory struct {
 	head, storedHead format.Head
 	past             map[fact.Partition]bool // the partitions that ReadsPast waits for
 	// open collects the changes for the next write, and writing is the one under way.
-	open, writing *write
-	requests      []request
-	requested     uint64 // the last ticket as of the last request
+	open, writing, spare *write
+	requests             []request
+	requested            uint64 // the last ticket as of the last request
 	queue
 	sweepAt time.Time
 }
@@ -60,7 +60,7 @@ type Directory struct {
 // New takes over a replica that has been read past this owner's marker, which is
 // at offset marker. id is the ID that the directory gets if it is new.
 func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Directory, error) {
-	d := &Directory{cfg: cfg, observer: observer, replica: r, open: newWrite(), past: map[fact.Partition]bool{}, queue: queue{out: map[string]*handedOut{}}}
+	d := &Directory{cfg: cfg, observer: observer, replica: r, past: map[fact.Partition]bool{}, queue: queue{out: map[string]*handedOut{}}}
 	if !r.Empty() {
 		id = r.Last.Directory
 	}
@@ -78,6 +78,7 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 	}
 	d.storedHead, d.head = d.head, d.head.Clone()
 	d.rules = rules.Rules{Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets}
+	d.open = d.newWrite()
 	d.open.needed = true
 	d.checkFence()
 	return d, d.err

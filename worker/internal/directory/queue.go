@@ -31,7 +31,12 @@ type queue struct {
 type handedOut struct {
 	ticket uint64
 	body   []byte // as it is stored
+	// address, if set, is the body decoded, for the next to load it.
+	address *rules.Address
 }
+
+// maxDecoded is how many addresses can be out before they are kept only as bodies.
+const maxDecoded = 40_000
 
 // maxUnwritten bounds, in writes, the settled calls that wait for Kafka.
 const maxUnwritten = 8
@@ -69,7 +74,10 @@ func (d *Directory) stillOwed(hash string, ticket uint64) bool {
 func (d *Directory) handOut(hash string, body []byte, offer Offer) {
 	var a rules.Address
 	if d.fail(format.ReadAddress(body, &a)); d.err == nil {
-		d.out[hash] = &handedOut{a.Ticket, body}
+		out := &handedOut{ticket: a.Ticket, body: body}
+		if d.out[hash] = out; len(d.out) < maxDecoded {
+			out.address = &a
+		}
 		offer(d.factOf(&a, hash), a.Ticket)
 	}
 }
@@ -98,7 +106,7 @@ func (d *Directory) queueStored(w *write) {
 	for i := range w.entries {
 		if e := &w.entries[i]; e.Key[0] == format.KindAddress {
 			if out := d.out[string(e.Key[1:])]; out != nil {
-				out.body, d.changed = e.Body, append(d.changed, string(e.Key[1:]))
+				out.body, out.address, d.changed = e.Body, nil, append(d.changed, string(e.Key[1:]))
 			}
 		}
 	}

@@ -26,12 +26,12 @@ func (d *Directory) load(key string) *loaded {
 	if l != nil {
 		return l
 	}
-	l = &loaded{key: key, body: d.lastWritten(key)}
+	l = d.lastWritten(key)
 	var err error
 	if key[0] == format.KindAccount {
 		l.account = new(rules.Account)
 		err = format.ReadAccount(l.body, l.account)
-	} else {
+	} else if l.address == nil {
 		l.address = new(rules.Address)
 		err = format.ReadAddress(l.body, l.address)
 	}
@@ -42,20 +42,22 @@ func (d *Directory) load(key string) *loaded {
 	return l
 }
 
-func (d *Directory) lastWritten(key string) []byte {
+func (d *Directory) lastWritten(key string) *loaded {
+	l := &loaded{key: key}
 	if d.writing != nil {
-		if l := d.writing.byKey[key]; l != nil {
-			return l.body
+		if written := d.writing.byKey[key]; written != nil {
+			l.body = written.body
+			return l
 		}
 	}
-	if key[0] == format.KindAddress {
-		if out := d.out[key[1:]]; out != nil {
-			return out.body
-		}
+	if out := d.out[key[1:]]; out != nil && key[0] == format.KindAddress {
+		l.body, l.address, out.address = out.body, out.address, nil
+		return l
 	}
-	body, err := d.replica.Get(key)
+	var err error
+	l.body, err = d.replica.Get(key)
 	d.fail(err)
-	return body
+	return l
 }
 
 // records implements rules.Records.

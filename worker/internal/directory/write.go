@@ -27,13 +27,25 @@ type write struct {
 	entries []replica.Entry // once it is taken
 }
 
-func newWrite() *write { return &write{byKey: map[string]*loaded{}} }
+// newWrite returns an empty write, in the memory of a finished one if there is any.
+func (d *Directory) newWrite() *write {
+	old := d.spare
+	if d.spare = nil; old == nil {
+		return &write{byKey: map[string]*loaded{}}
+	}
+	clear(old.byKey)
+	clear(old.records)
+	clear(old.entries)
+	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0]}
+}
 
 // AfterStored has stored called once every change so far is safe in Kafka.
 func (d *Directory) AfterStored(stored func()) { d.open.waiters = append(d.open.waiters, stored) }
 
-// Flushed reports whether every change so far is safe in Kafka.
-func (d *Directory) Flushed() bool { return d.writing == nil && !d.open.pending() }
+// Flushed reports whether every change so far is safe in Kafka, and every late write is mended.
+func (d *Directory) Flushed() bool {
+	return d.writing == nil && !d.open.pending() && len(d.replica.Strays) == 0
+}
 
 func (w *write) pending() bool { return w.needed || len(w.records)+len(w.answers)+len(w.waiters) > 0 }
 
@@ -64,14 +76,14 @@ func (d *Directory) TakeWrite(now time.Time) []record.Message {
 		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
 	}
 	if len(w.entries) == 0 && !w.needed {
-		d.open = newWrite()
+		d.open, d.spare = d.newWrite(), w
 		w.notify()
 		return nil
 	}
 	d.head.Written = now.UTC()
 	d.add(format.HeadKey, d.head.Body(), nil)
 	d.storedHead = d.head.Clone()
-	d.writing, d.open = w, &write{byKey: make(map[string]*loaded, len(w.byKey))}
+	d.writing, d.open = w, d.newWrite()
 
 	messages := make([]record.Message, len(w.entries))
 	for i := range w.entries {
@@ -146,7 +158,7 @@ func (d *Directory) Read(entries []replica.Entry, next int64) {
 	}
 	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
-		d.writing = nil
+		d.writing, d.spare = nil, w
 		d.queueStored(w)
 		w.notify()
 	}

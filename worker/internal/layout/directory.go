@@ -11,14 +11,14 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// compactionLag is how long an owner has to mend a former owner's late write.
-	compactionLag = day
+	// CompactionLag is how long an owner has to mend a former owner's late write.
+	CompactionLag = day
 )
 
 func (l Layout) missingForDirectory() (specs []kafkaio.TopicSpec) {
 	if l.Directory != "" && l.Counts[l.Directory] == 0 {
 		specs = append(specs, kafkaio.TopicSpec{Name: l.Directory, Partitions: 1, Replicas: l.eventReplicas(), Settings: map[string]string{
-			"cleanup.policy": "compact", "min.compaction.lag.ms": millis(compactionLag),
+			"cleanup.policy": "compact", "min.compaction.lag.ms": millis(CompactionLag),
 			// What was replaced or has expired must leave the disks too, however little is written.
 			"max.compaction.lag.ms": millis(7 * day), "segment.ms": millis(day),
 			"delete.retention.ms": millis(7 * day), "max.message.bytes": strconv.Itoa(4 << 20),
@@ -50,7 +50,7 @@ func (l Layout) EarlyCompaction(ctx context.Context) error {
 	}
 	lag, err := strconv.ParseInt(l.Kafka.TopicSettings(ctx, l.Directory)["min.compaction.lag.ms"], 10, 64)
 	if err == nil && lag < time.Hour.Milliseconds() {
-		return fmt.Errorf("compaction could keep a frozen worker's late write in topic %q: set min.compaction.lag.ms=%s", l.Directory, millis(compactionLag))
+		return fmt.Errorf("compaction could keep a frozen worker's late write in topic %q: set min.compaction.lag.ms=%s", l.Directory, millis(CompactionLag))
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
+	"connectsync/worker/internal/layout"
 )
 
 // Directory is what an owner needs to work with one.
@@ -50,6 +51,7 @@ func (s *session) openDirectory() (err error) {
 		return err
 	}
 	found := ds.claim.replica.Fence
+	s.warnOfOldStrays(ds.claim.replica)
 	d, err := directory.New(s.Directory.Config, ds.claim.replica, ds.claim.marker, format.NewID(), s.loop.Outcomes)
 	if err != nil {
 		return err
@@ -65,6 +67,18 @@ func (s *session) openDirectory() (err error) {
 		s.openLanes()
 	})
 	return nil
+}
+
+func (s *session) warnOfOldStrays(r *replica.Replica) {
+	old := 0
+	for _, written := range r.Strays {
+		if time.Since(written) > layout.CompactionLag {
+			old++
+		}
+	}
+	if old > 0 {
+		s.Telemetry.Log.Error("a former owner's late writes went unmended for so long that compaction may have dropped the right records; backfill a full export", "records", old)
+	}
 }
 
 // advanceDirectory starts the directory's I/O, and reports whether it has taken

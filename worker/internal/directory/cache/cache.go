@@ -6,11 +6,11 @@ package cache
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -18,7 +18,6 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"connectsync/worker/internal/directory/replica"
 )
@@ -37,8 +36,9 @@ const (
 
 // Cache implements replica.Store. It is not safe for concurrent use.
 type Cache struct {
-	db   *pebble.DB
-	seen filter
+	db    *pebble.DB
+	batch *pebble.Batch
+	seen  filter
 
 	unflushed int // bytes
 	flushedAt time.Time
@@ -50,14 +50,15 @@ type Cache struct {
 
 // Open opens or makes the cache in a folder. It reads every key, which also
 // proves every checksum.
-func Open(folder *Folder, fs vfs.FS) (_ *Cache, err error) {
+func Open(folder *Folder) (_ *Cache, err error) {
 	c := &Cache{seen: newFilter(), flushedAt: time.Now(), failed: make(chan struct{})}
 	if err = os.MkdirAll(folder.path, 0o700); err == nil {
-		c.db, err = pebble.Open(folder.path, c.options(cmp.Or(fs, vfs.Default)))
+		c.db, err = pebble.Open(folder.path, c.options())
 	}
 	if err != nil {
 		return nil, c.fail(err)
 	}
+	c.batch = c.db.NewBatch(pebble.WithMaxRetainedSizeBytes(8 << 20))
 	err = c.Scan("", "\xff", func(key, _ []byte) bool {
 		c.seen.add(string(key))
 		return true
@@ -69,12 +70,12 @@ func Open(folder *Folder, fs vfs.FS) (_ *Cache, err error) {
 	return c, nil
 }
 
-func (c *Cache) options(fs vfs.FS) *pebble.Options {
+func (c *Cache) options() *pebble.Options {
 	o := &pebble.Options{
-		FS: fs, DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
+		DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
 		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
-		L0CompactionThreshold: 16, LBaseMaxBytes: 1 << 30,
+		L0CompactionThreshold: 32, LBaseMaxBytes: 1 << 30,
 		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.
 		MemTableStopWritesThreshold: 1 << 10, L0StopWritesThreshold: 1 << 20,
 		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
@@ -84,10 +85,11 @@ func (c *Cache) options(fs vfs.FS) *pebble.Options {
 		}},
 	}
 	o.TargetFileSizes[0] = 16 << 20
-	o.Experimental.ReadSamplingMultiplier = -1
+	// Reading the queue, and deleting from it, are no reasons to compact.
+	o.Experimental.ReadSamplingMultiplier, o.Experimental.TombstoneDenseCompactionThreshold = -1, 2
 	o.Levels[0] = pebble.LevelOptions{
-		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 8 << 10,
-		Compression: func() *sstable.CompressionProfile { return sstable.NoCompression },
+		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 16 << 10,
+		Compression: func() *sstable.CompressionProfile { return sstable.FastestCompression },
 	}
 	return o
 }
@@ -166,17 +168,24 @@ func (c *Cache) Write(changes []replica.Change) error {
 	if err := c.Err(); err != nil {
 		return err
 	}
-	batch := c.db.NewBatch()
-	for _, i := range sorted(changes) {
-		if key, value := changes[i].Key, changes[i].Value; len(value) == 0 {
-			_ = batch.Delete([]byte(key), nil) // only an indexed batch can fail
+	for i := range changes {
+		if !changes[i].OnlyScanned {
+			c.seen.add(changes[i].Key)
+		}
+	}
+	batch := c.batch
+	defer batch.Reset()
+	for _, at := range sorted(changes) {
+		if key, value := changes[at.index].Key, changes[at.index].Value; len(value) == 0 {
+			copy(batch.DeleteDeferred(len(key)).Key, key)
 		} else {
-			c.seen.add(key)
-			_ = batch.Set([]byte(key), value, nil)
+			set := batch.SetDeferred(len(key), len(value))
+			copy(set.Key, key)
+			copy(set.Value, value)
 		}
 	}
 	c.unflushed += batch.Len() + entryOverhead*len(changes)
-	if c.fail(errors.Join(batch.Commit(pebble.NoSync), batch.Close())) == nil &&
+	if c.fail(batch.Commit(pebble.NoSync)) == nil &&
 		(c.unflushed > memTableSize*7/8 || time.Since(c.flushedAt) > flushInterval) {
 		c.startFlush()
 	}
@@ -202,13 +211,29 @@ func (c *Cache) awaitFlush() {
 }
 
 // sorted returns the order in which Pebble inserts the changes fastest.
-func sorted(changes []replica.Change) []int {
-	order := make([]int, len(changes))
+func sorted(changes []replica.Change) []place {
+	order := make([]place, len(changes))
 	for i := range order {
-		order[i] = i
+		var prefix [16]byte
+		copy(prefix[:], changes[i].Key)
+		order[i] = place{binary.BigEndian.Uint64(prefix[:]), binary.BigEndian.Uint64(prefix[8:]), i}
 	}
-	slices.SortFunc(order, func(i, j int) int { return cmp.Or(strings.Compare(changes[i].Key, changes[j].Key), i-j) })
+	slices.SortFunc(order, func(a, b place) int {
+		switch {
+		case a.high != b.high:
+			return cmp.Compare(a.high, b.high)
+		case a.low != b.low:
+			return cmp.Compare(a.low, b.low)
+		}
+		return a.index - b.index
+	})
 	return order
+}
+
+// place is the start of a change's key, and its index.
+type place struct {
+	high, low uint64
+	index     int
 }
 
 // Flush puts every write so far on the disk.

@@ -16,6 +16,7 @@ var ErrMalformed = errors.New("not a directory record")
 type codec struct {
 	reading bool
 	buf     []byte
+	copied  string // the end of buf, which the texts that are read share
 	failed  bool
 	last    rules.Mark // most of a record's marks are the same
 }
@@ -76,10 +77,17 @@ func (c *codec) flags(flags ...*bool) {
 // text is a length and that many bytes.
 func (c *codec) text(s *string) {
 	n := uint64(len(*s))
-	if number(c, &n); c.reading {
-		*s = string(c.take(n))
-	} else {
+	switch number(c, &n); {
+	case !c.reading:
 		c.buf = append(c.buf, *s...)
+	case n == 0:
+		*s = ""
+	default:
+		if c.copied == "" {
+			c.copied = string(c.buf)
+		}
+		rest := c.copied[len(c.copied)-len(c.buf):]
+		*s = rest[:len(c.take(n))]
 	}
 }
 

@@ -37,9 +37,9 @@ func (f *Fence) Admit(e *Entry) (bool, error) {
 	case e.Key[0] == format.KindMarker:
 		f.Marker = e.Offset
 	case e.Seq == 0 || e.Owner+e.Seq > e.Offset: // its marker was in a topic that has since been made anew
+	case e.Owner < f.Marker: // a former owner's late write
 	case e.Directory != f.Last.Directory && !f.Empty():
 		return false, ErrOtherTopic
-	case e.Owner < f.Marker: // a former owner's late write
 	case e.Owner == f.Last.Owner && e.Seq <= f.Last.Seq: // a second copy
 	default:
 		f.Marker, f.Last, f.LastOffset = e.Owner, e.Stamp, e.Offset

@@ -31,6 +31,8 @@ type Store interface {
 type Change struct {
 	Key   string
 	Value []byte
+	// OnlyScanned says that Get is never asked for the key.
+	OnlyScanned bool
 }
 
 // Beside the topic's own keys, a store has these.
@@ -118,7 +120,7 @@ func (r *Replica) Apply(entries []Entry, next int64) error {
 	if err != nil {
 		return err
 	}
-	r.changes = append(r.changes, Change{stateKey, state})
+	r.changes = append(r.changes, Change{Key: stateKey, Value: state})
 	return r.store.Write(r.changes)
 }
 
@@ -138,7 +140,7 @@ func (r *Replica) apply(e *Entry) error {
 func (r *Replica) stray(key string, written time.Time) {
 	if _, known := r.Strays[key]; !known {
 		r.Strays[key] = written
-		r.changes = append(r.changes, Change{string(kindStray) + key, binary.AppendVarint(nil, written.UnixMilli())})
+		r.changes = append(r.changes, Change{Key: string(kindStray) + key, Value: binary.AppendVarint(nil, written.UnixMilli())})
 	}
 }
 
@@ -147,7 +149,7 @@ func (r *Replica) set(key string, e *Entry) error {
 		delete(r.Strays, key)
 		r.changes = append(r.changes, Change{Key: string(kindStray) + key})
 	}
-	if r.changes = append(r.changes, Change{key, e.Body}); key[0] != format.KindAddress {
+	if r.changes = append(r.changes, Change{Key: key, Value: e.Body}); key[0] != format.KindAddress {
 		return nil
 	}
 	was, err := r.summary(key, e)
@@ -155,11 +157,12 @@ func (r *Replica) set(key string, e *Entry) error {
 	r.Counts.Change(was, now)
 	r.Tickets = max(r.Tickets, now.Ticket)
 	if was.Delivery == rules.Owed {
-		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(was.Wanted), was.Ticket)})
+		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(was.Wanted), was.Ticket), OnlyScanned: true})
 	}
 	if now.Delivery == rules.Owed {
 		value := binary.AppendUvarint(make([]byte, 0, 2+len(key)+len(e.Body)), uint64(len(key)-1))
-		r.changes = append(r.changes, Change{queueKey(rules.OpFor(now.Wanted), now.Ticket), append(append(value, key[1:]...), e.Body...)})
+		value = append(append(value, key[1:]...), e.Body...)
+		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(now.Wanted), now.Ticket), Value: value, OnlyScanned: true})
 	}
 	return err
 }
@@ -180,7 +183,9 @@ func (r *Replica) summary(key string, e *Entry) (was format.Summary, err error) 
 }
 
 func queueKey(op event.Op, ticket uint64) string {
-	return string(binary.BigEndian.AppendUint64([]byte{kindQueue, byte(op)}, ticket))
+	key := [10]byte{kindQueue, byte(op)}
+	binary.BigEndian.PutUint64(key[2:], ticket)
+	return string(key[:])
 }
 
 // Get returns the body of a key's record, or nil.

@@ -28,7 +28,7 @@ func (t Topic) Copy(ctx context.Context) (r *replica.Replica, discard func(), er
 		_ = os.RemoveAll(dir)
 	}
 	if folder, err = cache.Claim(dir, t.Group); err == nil {
-		store, err = cache.Open(folder, nil)
+		store, err = cache.Open(folder)
 	}
 	if err == nil {
 		r, err = replica.Open(store, 0, time.Now())

@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/directory/cache"
 	"connectsync/worker/internal/directory/replica"
@@ -28,7 +26,6 @@ type Follower struct {
 	Topic
 	Telemetry *observe.Telemetry
 	StateDir  string
-	FS        vfs.FS // nil is the real one
 
 	// turn is held by whoever may touch the fields below it.
 	turn     chan struct{}
@@ -227,7 +224,7 @@ func (f *Follower) openCache() (err error) {
 		}
 	}
 	if f.cache == nil {
-		if f.cache, err = cache.Open(f.folder, f.FS); errors.Is(err, replica.ErrUnusable) && f.discarded != nil {
+		if f.cache, err = cache.Open(f.folder); errors.Is(err, replica.ErrUnusable) && f.discarded != nil {
 			return fmt.Errorf("%w: %s", errStateDir, err.Error()) // not even an empty one opens
 		}
 	}
