@@ -3,18 +3,15 @@
 package pipeline
 
 import (
-	"encoding/json"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"strings"
 	"testing"
+
+	"connectsync/worker/internal/pipeline/pipelinetest"
 )
 
 // TestSimulationCatchesEachRemovedSafeguard compiles the pipeline with one
 // safeguard removed, through a build overlay, and expects TestSimulation to fail.
 func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
-	for _, m := range []struct{ safeguard, file, from, to string }{
+	pipelinetest.RequireCaught(t, [][4]string{
 		{"closing record after a replacement", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Overtaken {"},
 		{"closing record after a delivery", "pipeline.go", "if e.Pending() {", "if e.Pending() && how != batch.Delivered {"},
 		{"closing record after a dead letter", "pipeline.go", "if e.Pending() {", "if e.Pending() && !how.DeadLetter() {"},
@@ -43,39 +40,5 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"older signup dropped after a command", "lane.go", " || l.removedByCommand(&it.Fact)", ""},
 		{"request kept until its signup is committed", "../journal/request.go", " || !passed(r.signup, r.signupOffset)", ""},
 		{"journal committed before a request", "../journal/writer.go", "first != nil && first.Removal.Offset < cut.Offset", "first != nil && false"},
-	} {
-		t.Run(m.safeguard, func(t *testing.T) {
-			overlay := overlayWith(t, m.file, m.from, m.to)
-			out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestSimulation$", ".").CombinedOutput()
-			_, finding, caught := strings.Cut(string(out), "promise broken: ")
-			if !caught {
-				t.Fatalf("the simulation did not notice:\n%s", out)
-			}
-			finding, _, _ = strings.Cut(finding, "\nFAIL")
-			t.Log(finding)
-		})
-	}
-}
-
-func overlayWith(t *testing.T, file, from, to string) string {
-	t.Helper()
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	path, err := filepath.Abs(file)
-	must(err)
-	source, err := os.ReadFile(path)
-	must(err)
-	if n := strings.Count(string(source), from); n != 1 {
-		t.Fatalf("%s holds %q %d times, want once", file, from, n)
-	}
-	mutant, overlay := filepath.Join(t.TempDir(), "mutant.go"), filepath.Join(t.TempDir(), "overlay.json")
-	must(os.WriteFile(mutant, []byte(strings.Replace(string(source), from, to, 1)), 0o600))
-	spec, err := json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})
-	must(err)
-	must(os.WriteFile(overlay, spec, 0o600))
-	return overlay
+	})
 }

@@ -1,0 +1,67 @@
+package cache
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"reflect"
+	"strings"
+	"testing"
+
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/replica/replicatest"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func TestCacheHoldsWhatAMapWouldAcrossRestarts(t *testing.T) {
+	folder, model, rng := must(Claim(t.TempDir(), "group")), replicatest.Store{}, rand.New(rand.NewPCG(1, 2))
+	defer folder.Release()
+	// Some keys differ only after the part that Write sorts by.
+	key := func(n int) string { return strings.Repeat("h", n%2*20) + fmt.Sprint(n) }
+	scan := func(s replica.Store) (found []string) {
+		_ = must(0, s.Scan("2", "hi", func(key, value []byte) bool {
+			found = append(found, string(key), string(value))
+			return true
+		}))
+		return found
+	}
+	for range 3 {
+		c := must(Open(folder))
+		for range 20 {
+			changes := make([]replica.Change, 30)
+			for i := range changes {
+				if changes[i].Key = key(rng.IntN(200)); rng.IntN(3) > 0 {
+					changes[i].Value = fmt.Append(nil, rng.Int())
+				}
+			}
+			_, _ = must(0, c.Write(changes)), must(0, model.Write(changes))
+			for n := range 200 {
+				if got := must(c.Get(key(n))); string(got) != string(model[key(n)]) {
+					t.Fatalf("%s is %q, want %q", key(n), got, model[key(n)])
+				}
+			}
+		}
+		if got, want := scan(c), scan(model); len(want) == 0 || !reflect.DeepEqual(got, want) {
+			t.Fatalf("a scan gives %q, want %q", got, want)
+		}
+		c.Close()
+	}
+}
+
+func TestProcessesShareAStateDirectory(t *testing.T) {
+	dir := t.TempDir()
+	first, second, other := must(Claim(dir, "group")), must(Claim(dir, "group")), must(Claim(dir, "../other"))
+	defer second.Release()
+	defer other.Release()
+	first.Release()
+	again := must(Claim(dir, "group"))
+	defer again.Release()
+	if first.Path() == second.Path() || first.Path() == other.Path() || again.Path() != first.Path() || !strings.HasPrefix(other.Path(), dir) {
+		t.Errorf("the folders are %s, %s, %s and %s", first.Path(), second.Path(), other.Path(), again.Path())
+	}
+}

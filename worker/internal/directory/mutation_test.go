@@ -1,0 +1,30 @@
+//go:build mutation
+
+package directory_test
+
+import (
+	"testing"
+
+	"connectsync/worker/internal/pipeline/pipelinetest"
+)
+
+func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
+	pipelinetest.RequireCaught(t, [][4]string{
+		{"removal owed before the account forgets", "write.go", "(format.KindAddress)\n\td.addChanged(format.KindAccount)", "(format.KindAccount)\n\td.addChanged(format.KindAddress)"},
+		{"signup stored before it is sent", "write.go", "d.writing, d.open = w, d.newWrite()", "d.writing, d.open = w, d.newWrite(); for _, e := range w.entries { if format.Summarize(e.Body).Delivery == 1 && e.Key[0] == 'h' { h := string(e.Key[1:]); d.out[h], d.changed = &handedOut{body: e.Body}, append(d.changed, h) } }"},
+		{"commit waits for the directory", "../pipeline/directory.go", "a.AfterStored(hold.Release)", "hold.Release()"},
+		{"owed until a later call is confirmed", "rules/address.go", " && a.Ticket == ticket", ""},
+		{"owed although never confirmed", "rules/rules.go", "\tr.Tickets++\n", "\tif t.Delivery == Owed && wanted != t.wanted { t.Delivery = Confirmed; return }\n\tr.Tickets++\n"},
+		{"directory decides over the journal", "../pipeline/directory.go", "if a.Resume(&e.Fact, resume) {", "if _ = resume; true { table.Restore(e);"},
+		{"late call owed again", "rules/rules.go", "r.touch(u.Hash).resend = true", ""},
+		{"former owners fenced", "replica/fence.go", "case e.Owner < f.Marker:", "case false:"},
+		{"second copies ignored", "replica/fence.go", "case e.Owner == f.Last.Owner && e.Seq <= f.Last.Seq:", "case false:"},
+		{"late write mended before compaction", "replica/replica.go", "\tr.stray(key, e.Written)\n", ""},
+		{"acknowledgement counts only with nothing between", "write.go", " || d.replica.Next+int64(len(w.entries)) != last+1", ""},
+		{"cache that missed deletions discarded", "replica/replica.go", "now.Sub(r.Complete) >= deleteRetention", "false"},
+		{"another topic's cache discarded", "replica/fence.go", "if first == nil || first.Directory != f.Last.Directory || first.Offset == f.LastOffset && first.Stamp != f.Last {", "if false {"},
+		{"nothing before the horizon activates", "rules/retention.go", "return horizon != 0 && t <= horizon", "return false"},
+		{"horizon stored before the deletions", "write.go", "d.add(format.HeadKey, d.storedHead.Body(), nil)", ""},
+		{"stale update leaves its address", "rules/rules.go", "if u.Address == event.Holds && u.Hash != held &&", "if false &&"},
+	})
+}

@@ -1,0 +1,285 @@
+package directory_test
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica/replicatest"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/pipeline"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "first seed of the simulation")
+	schedules = flag.Uint64("schedules", 2000, "schedules that the simulation runs")
+)
+
+// TestSimulation runs the pipeline and the directory against a model of Kafka and
+// the API. Every step is drawn from the seed: publishing, writes that are torn or
+// land late, compaction, calls that land unconfirmed or late, retention, crashes,
+// frozen owners, and disks that are empty, old or another directory's.
+func TestSimulation(t *testing.T) {
+	var total tally
+	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
+		w := newWorld(seed, &total)
+		if err := w.run(); err != nil {
+			t.Fatalf("promise broken: %v\nrepeat with -run TestSimulation -seed %d -schedules 1", err, seed)
+		}
+	}
+	t.Logf("%d schedules: %+v", *schedules, total)
+}
+
+type tally struct{ handovers, lateWrites, lateCalls, compacted, expired, discardedDisks int }
+
+const (
+	partitions = 3
+	accounts   = 4
+	retention  = 30 * 24 * time.Hour
+)
+
+// world is Kafka, the API and everyone who has owned the directory.
+type world struct {
+	*tally
+	rng  *rand.Rand
+	now  time.Time
+	calm bool // the faults are over
+	err  error
+
+	// The site's own table: the address of each active account.
+	holds    map[int]string
+	omission float64
+
+	events    [partitions][]rules.Update
+	retained  [partitions]int64 // the first offset of each
+	committed pipeline.Cut
+	journal   []journal.Record
+	topic     topic
+	requests  []format.Request
+
+	registered map[string]bool
+	ghosts     []func() // writes that timed out, and may yet land
+	disks      []replicatest.Store
+
+	owner  *owner
+	frozen []*owner
+}
+
+func newWorld(seed uint64, total *tally) *world {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	return &world{tally: total, rng: rng, now: time.Unix(1e9, 0), holds: map[int]string{}, registered: map[string]bool{}, omission: pick(rng, 0, 0.5)}
+}
+
+func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
+
+func (w *world) chance(p float64) bool { return !w.calm && w.rng.Float64() < p }
+
+func (w *world) failf(format string, args ...any) {
+	if w.err == nil {
+		w.err = fmt.Errorf(format, args...)
+	}
+}
+
+func partition(id int) fact.Partition { return fact.PartitionOf("events", id) }
+
+// publish changes the site's table. Its events have no key, and a deletion has only the ID.
+func (w *world) publish(account int, deleted bool) {
+	u := rules.Update{Activity: event.Inactive}
+	if _, active := w.holds[account]; deleted {
+		delete(w.holds, account)
+	} else {
+		w.holds[account] = fmt.Sprint("address", w.rng.IntN(accounts+2))
+		if u = (rules.Update{Activity: event.Active, Address: event.Holds, Hash: w.holds[account]}); active {
+			u.Activity = event.ActiveIfUnknown
+		}
+	}
+	w.now = w.now.Add(time.Millisecond)
+	p := w.rng.IntN(partitions)
+	u.SetAccount(fmt.Sprint(account), "")
+	u.Mark, u.Published = rules.Mark{Log: rules.Log{Partition: partition(p)}, Offset: int64(len(w.events[p])), Time: w.now.UnixNano()}, w.now.UnixNano()
+	w.events[p] = append(w.events[p], u)
+}
+
+func (w *world) run() error {
+	if w.chance(0.3) {
+		// A disk is left over from a directory whose topic has since been made anew.
+		earlier := newWorld(w.rng.Uint64(), new(tally))
+		earlier.handOver()
+		earlier.work(100)
+		earlier.finishWork()
+		w.disks = append(w.disks, earlier.owner.disk)
+	}
+	w.handOver()
+	for range 1 + w.rng.IntN(3) {
+		w.work(100 + w.rng.IntN(300))
+		w.finishWork()
+		w.compact(func(stored) bool { return true })
+		if w.chance(0.6) {
+			w.passRetention()
+		}
+	}
+	// What was stored must be enough to remove everyone.
+	w.calm = true
+	w.handOver()
+	for account := range accounts {
+		w.publish(account, true)
+	}
+	w.finishWork()
+	return w.err
+}
+
+func (w *world) work(steps int) {
+	handover := pick(w.rng, 0.005, 0.02, 0.05)
+	for ; steps > 0 && w.err == nil; steps-- {
+		switch {
+		case w.chance(handover):
+			w.handOver()
+		case w.chance(0.06):
+			w.publish(w.rng.IntN(accounts), w.rng.IntN(3) == 0)
+		case len(w.ghosts) > 0 && w.chance(0.02):
+			w.landGhost()
+		case len(w.frozen) > 0 && w.chance(0.02):
+			w.thaw()
+		case w.chance(0.01):
+			w.compact(func(s stored) bool { return s.offset < w.topic.mended })
+		case w.chance(0.01) && w.owner.disk != nil:
+			w.disks = append(w.disks, maps.Clone(w.owner.disk))
+		default:
+			w.owner.step()
+		}
+	}
+}
+
+func (w *world) landGhost() {
+	i := w.rng.IntN(len(w.ghosts))
+	w.ghosts[i]()
+	w.ghosts = slices.Delete(w.ghosts, i, i+1)
+	w.lateWrites++
+}
+
+// handOver crashes or freezes the owner, and starts another.
+func (w *world) handOver() {
+	if old := w.owner; old != nil {
+		if w.handovers++; old.disk != nil {
+			w.disks = append(w.disks, maps.Clone(old.disk))
+		}
+		if w.chance(0.5) {
+			w.frozen = append(w.frozen, old)
+		} else {
+			old.landCalls(func() bool { return w.chance(0.7) })
+		}
+	}
+	w.owner = &owner{w: w, marker: -1}
+}
+
+// thaw lets a frozen owner's calls and writes land. It then asks for those addresses to be owed again.
+func (w *world) thaw() {
+	o := w.frozen[0]
+	w.frozen = w.frozen[1:]
+	if o.dir != nil {
+		for range 3 {
+			o.writeDirectory()
+		}
+	}
+	var request format.Request
+	for _, call := range o.calls {
+		for _, e := range call.Entries {
+			request.Updates = append(request.Updates, rules.UpdateOf(rules.Resend, rules.TypeResend, &e.Fact))
+			w.lateCalls++
+		}
+	}
+	o.landCalls(func() bool { return true })
+	w.requests = append(w.requests, request)
+}
+
+// finishWork ends the faults, lets the owner finish, and checks the promise.
+func (w *world) finishWork() {
+	defer func(calm bool) { w.calm = calm }(w.calm)
+	w.calm = true
+	for round := 0; w.err == nil && (round < 3 || !w.owner.idle()); round++ {
+		if round == 500 {
+			w.failf("the work never ends")
+		}
+		if w.owner.everyStep(); w.owner.idle() && len(w.frozen)+len(w.ghosts) > 0 {
+			// Whatever is still on its way lands at the worst time.
+			for round = 0; len(w.frozen) > 0; {
+				w.thaw()
+			}
+			for len(w.ghosts) > 0 {
+				w.landGhost()
+			}
+		}
+	}
+	wanted := slices.Collect(maps.Values(w.holds))
+	for n := range accounts + 2 {
+		if hash := fmt.Sprint("address", n); w.registered[hash] != slices.Contains(wanted, hash) {
+			w.failf("%s: registered is %t, but the site's table is %v", hash, w.registered[hash], w.holds)
+		}
+	}
+	if w.err == nil {
+		w.checkRebuild()
+	}
+}
+
+// checkRebuild requires that Kafka holds the truth, however far it is compacted.
+func (w *world) checkRebuild() {
+	compacted, rebuilt := w.topic.compacted(w.now, func(stored) bool { return true }), replicatest.Store{}
+	r, err := compacted.open(rebuilt, w.now)
+	if err != nil || r.Counts != w.owner.dir.Counts() {
+		w.failf("a rebuild fails, or counts otherwise than the owner: %v", err)
+		return
+	}
+	for _, disk := range []replicatest.Store{rebuilt, w.owner.disk} {
+		for key := range disk {
+			if key != "s" && !bytes.Equal(rebuilt[key], w.owner.disk[key]) { // that one says how far it has read
+				w.failf("at %q a rebuild has %q, and the owner's cache %q", key, rebuilt[key], w.owner.disk[key])
+			}
+		}
+	}
+}
+
+func (w *world) compact(cleanable func(stored) bool) {
+	before := len(w.topic.records)
+	w.topic = w.topic.compacted(w.now, cleanable)
+	w.compacted += before - len(w.topic.records)
+}
+
+// passRetention lets those who left expire, with crashes meanwhile. The deletions then
+// leave Kafka, and someone resets the group's offsets.
+func (w *world) passRetention() {
+	w.now = w.now.Add(retention + time.Hour)
+	w.owner.tick()
+	for range 60 {
+		if w.chance(0.05) && w.owner.dir != nil {
+			w.handOver()
+		}
+		w.owner.step()
+	}
+	w.finishWork()
+	for _, s := range w.topic.records {
+		if s.message.Value == nil {
+			w.expired++
+		}
+	}
+	w.now = w.now.Add(deleteRetention)
+	w.owner.tick()
+	w.finishWork()
+	w.compact(func(stored) bool { return true })
+
+	lost := w.rng.IntN(partitions)
+	w.retained[lost] = int64(len(w.events[lost]))
+	w.handOver()
+	for p := range w.committed.Events {
+		w.committed.Events[p].Offset = w.retained[p]
+	}
+	w.finishWork()
+}
