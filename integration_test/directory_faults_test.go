@@ -159,7 +159,7 @@ func TestLateWriteToTheDirectoryIsMended(t *testing.T) {
 	s.publish(s.event("user.email_changed", 1, email(2)))
 	s.expect(false, 1)
 	s.expect(true, 2)
-	worker = s.run()
+	s.run()
 	s.settle()
 	s.publish(&kgo.Record{Topic: late.Topic, Key: late.Key, Value: late.Value})
 	until(t, "the account to be written again", func() bool {

@@ -95,9 +95,9 @@ func (t *Table[T]) Room() int {
 }
 
 // RoomFor is Room for a caller with queues. At the limit of the pending retries,
-// only the operation that has most of them must wait.
+// an operation that has less than half of them need not wait.
 func (t *Table[T]) RoomFor(op event.Op) int {
-	if m := &t.methods[op]; !t.Full() || m.entries < t.methods[1-op].entries {
+	if m := &t.methods[op]; !t.Full() || 2*m.entries < t.cfg.MaxPending {
 		return max(0, 2*t.cfg.BatchSize-m.fresh.len)
 	}
 	return 0

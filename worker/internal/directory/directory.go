@@ -60,7 +60,7 @@ type Directory struct {
 // New takes over a replica that has been read past this owner's marker, which is
 // at offset marker. id is the ID that the directory gets if it is new.
 func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Directory, error) {
-	d := &Directory{cfg: cfg, observer: observer, replica: r, past: map[fact.Partition]bool{}, queue: queue{out: map[string]*handedOut{}}}
+	d := &Directory{cfg: cfg, observer: observer, replica: r, past: map[fact.Partition]bool{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
 	if !r.Empty() {
 		id = r.Last.Directory
 	}
@@ -108,7 +108,8 @@ func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
 	return effect
 }
 
-// Tick does periodic work. pauses says what holds the worker up, for commands to show.
+// Tick does periodic work, and is only for an owner that is sure of its lease. pauses
+// says what holds the worker up, for commands to show.
 func (d *Directory) Tick(pauses []string, now time.Time) {
 	d.replica.Complete = now
 	d.sweep(now)

@@ -20,6 +20,9 @@ type queue struct {
 	out map[string]*handedOut // by hash
 	// changed has the hashes that are out, and have since been stored with a later ticket.
 	changed []string
+	// whole is the last ticket of the writes that are stored whole. A write is not in
+	// the order of its tickets, so going by a part of one would pass over the rest.
+	whole uint64
 	// These are by operation.
 	next    [2]uint64 // the ticket at which to go on
 	drained [2]bool   // nothing is stored from there on
@@ -48,6 +51,9 @@ func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
 	}
 	d.fail(d.replica.Owed(op, d.next[op], func(hash string, body []byte) bool {
 		ticket := format.Summarize(body).Ticket
+		if ticket > d.whole {
+			return false
+		}
 		d.next[op] = ticket + 1
 		if out := d.out[hash]; (out == nil || out.ticket != ticket) && d.stillOwed(hash, ticket) {
 			d.handOut(hash, bytes.Clone(body), offer)
@@ -102,7 +108,7 @@ func (d *Directory) TakeChanged(offer Offer) {
 }
 
 func (d *Directory) queueStored(w *write) {
-	d.drained = [2]bool{}
+	d.drained, d.whole = [2]bool{}, d.replica.Tickets
 	for i := range w.entries {
 		if e := &w.entries[i]; e.Key[0] == format.KindAddress {
 			if out := d.out[string(e.Key[1:])]; out != nil {

@@ -93,7 +93,7 @@ func (o *owner) open() {
 		o.replica, err = w.topic.open(o.disk, w.now)
 	}
 	if err == nil {
-		cfg := directory.Config{Group: "group", Destination: "api", SendsAccounts: true, Retention: retention, MaxWrite: pick(w.rng, 2, 100)}
+		cfg := directory.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, MaxWrite: pick(w.rng, 2, 100)}
 		o.dir, err = directory.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
 	}
 	if err != nil {
@@ -243,9 +243,11 @@ func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 	for _, e := range call.Entries {
 		if w.chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)
-		} else {
-			w.registered[e.Hash] = call.Op == event.Register
+			if w.chance(0.5) {
+				continue // otherwise it did arrive, as an audience cannot say which rows are missing
+			}
 		}
+		w.registered[e.Hash] = call.Op == event.Register
 	}
 	return r
 }

@@ -114,7 +114,7 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 
 // Tick implements send.Driver.
 func (s *session) Tick(now time.Time) {
-	if s.startCommit(false, now); s.directory.Directory != nil {
+	if s.startCommit(false, now); s.directory.Directory != nil && s.store.leaseState() == held {
 		s.tickDirectory(now)
 	}
 	if now.Sub(s.rewritten) > time.Minute {

@@ -57,7 +57,8 @@ type Effect struct {
 	UnknownAccount bool
 	// Kept says that an address which it leaves stays in for another account.
 	Kept bool
-	// Stale says that it is a deactivation which a later activation overrides.
+	// Stale says that it is a deactivation which loses to an activation that may
+	// have been published before it.
 	Stale bool
 	// TooOld says that it activates nobody, as it is not later than the horizon.
 	TooOld bool
@@ -164,7 +165,7 @@ func (r *Rules) stateFields(a *Account, at Mark, first bool) {
 	case u.Activity == event.Inactive:
 		r.effect.UnknownAccount = !a.Known()
 		a.Activity.state(Statement{at, ""})
-		r.effect.Stale = first && a.Active()
+		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
 	case !a.Known() && expired(at.Time, r.Horizon):
 		r.effect.TooOld = true
 		a.depart(r.now) // so that what is remembered here expires again

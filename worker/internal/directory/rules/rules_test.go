@@ -149,8 +149,12 @@ func TestEffectsAreWhatIsCounted(t *testing.T) {
 	if e := d.apply(placed(deactivation("2", "x"), 1, 1, 6)); !e.UnknownAccount || !e.Kept || e.Stale {
 		t.Errorf("the purge of an unknown account: %+v", e)
 	}
-	if e := d.apply(placed(deactivation("1", ""), 2, 0, 4)); e.UnknownAccount || e.Owes || !e.Stale {
-		t.Errorf("a stale deactivation: %+v", e)
+	for offset, published := range []int64{4, 6} {
+		u := placed(deactivation("1", ""), 2, int64(offset), 4)
+		u.Published = published
+		if e := d.apply(u); e.UnknownAccount || e.Owes || e.Stale != (published > 5) {
+			t.Errorf("an older deactivation, published at %d: %+v", published, e)
+		}
 	}
 	if e := d.apply(placed(signup("e", "x"), 0, 0, 7)); !e.OtherID || e.Owes {
 		t.Errorf("an export with another ID: %+v", e)
