@@ -52,13 +52,15 @@ func TestChartLintsAndDecodes(t *testing.T) {
 	base := []string{"Deployment", "PodDisruptionBudget"}
 	all := []string{"ConfigMap", "Deployment", "Job", "PodDisruptionBudget", "PodMonitor", "PrometheusRule", "ScaledObject", "TriggerAuthentication"}
 	for name, tc := range map[string]struct{ args, kinds []string }{
-		"connect":              {values("connect"), base},
-		"audiences":            {values("audiences"), base},
-		"full connect":         {values("connect", "everything", "backfill"), all},
-		"full audiences":       {values("audiences", "everything", "backfill"), all},
-		"check":                {append(values("connect"), "--set=check.enabled=true"), []string{"Deployment", "Job", "PodDisruptionBudget"}},
-		"values without check": {append(values("connect"), "--set=check=null"), base},
-		"open KEDA":            {append(values("audiences"), "--set=keda.enabled=true,disruptionBudget.enabled=false"), []string{"Deployment", "ScaledObject"}},
+		"connect":                      {values("connect"), base},
+		"audiences":                    {values("audiences"), base},
+		"full connect":                 {values("connect", "everything", "backfill"), all},
+		"full audiences":               {values("audiences", "everything", "backfill"), all},
+		"check":                        {append(values("connect"), "--set=check.enabled=true"), []string{"Deployment", "Job", "PodDisruptionBudget"}},
+		"values without check":         {append(values("connect"), "--set=check=null"), base},
+		"directory":                    {append(values("connect", "directory"), "--set=directory.storageClass=fast"), []string{"CronJob", "Deployment", "PodDisruptionBudget"}},
+		"values without the directory": {append(values("connect"), "--set=directory=null,audit=null,mapping=null"), base},
+		"open KEDA":                    {append(values("audiences"), "--set=keda.enabled=true,disruptionBudget.enabled=false"), []string{"Deployment", "ScaledObject"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if out, err := helm(append([]string{"lint", "--strict", "chart"}, tc.args...)...); err != nil {
@@ -148,6 +150,8 @@ func TestChartRefusesBadValues(t *testing.T) {
 		"settings.CONNECTSYNC_BATCH_WAIT=1s": "CONNECTSYNC_BATCH_WAIT",
 		"settings.SHUTDOWN_TIMEOUT=5m":       "settings.SHUTDOWN_TIMEOUT",
 		"keda.enabled=true":                  "kafka.lanes",
+		"audit.enabled=true,audit.file=f":    "directory.enabled",
+		"directory.size=10":                  "/directory/size",
 		"keda.minReplicas=0":                 "/keda/minReplicas",
 		"backfill.enabled=true":              "/backfill/existingClaim",
 		"backfill.enabled=true,backfill.existingClaim=c,backfill.file=f,backfill.asOf=today": "/backfill/asOf",

@@ -99,6 +99,8 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 				"CONNECTSYNC_API_SECRET":   credentials.Secret,
 				"CONNECTSYNC_ACCESS_TOKEN": credentials.AccessToken,
 				"CONNECTSYNC_AUDIENCE_ID":  credentials.AudienceID,
+				"CONNECTSYNC_DIRECTORY":    "true",
+				"CONNECTSYNC_STATE_DIR":    t.TempDir(),
 				"CONNECTSYNC_BATCH_WAIT":   "10ms",
 				"CONNECTSYNC_LISTEN":       "127.0.0.1:0",
 			})

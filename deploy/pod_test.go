@@ -81,8 +81,9 @@ func environment(container corev1.Container) map[string]string {
 }
 
 // run does the kubelet's part. Only mount points and the listening address differ from the pod's spec.
-func (s *site) run(t *testing.T, pod corev1.PodSpec) *process {
+func (s *site) run(t *testing.T, template corev1.PodTemplateSpec) *process {
 	t.Helper()
+	pod := template.Spec
 	container := pod.Containers[0]
 	args, env := slices.Clone(container.Args), environment(container)
 	env["CONNECTSYNC_LISTEN"] = "127.0.0.1:0"
@@ -91,7 +92,7 @@ func (s *site) run(t *testing.T, pod corev1.PodSpec) *process {
 		if index < 0 {
 			t.Fatalf("no volume %s", mount.Name)
 		}
-		dir := s.mount(t, pod.Volumes[index])
+		dir := s.mount(t, pod.Volumes[index], template.Annotations)
 		move := func(path string) string {
 			if rest, ok := strings.CutPrefix(path, mount.MountPath+"/"); ok {
 				return filepath.Join(dir, rest)
@@ -108,13 +109,21 @@ func (s *site) run(t *testing.T, pod corev1.PodSpec) *process {
 	return start(t, args, env)
 }
 
-func (s *site) mount(t *testing.T, volume corev1.Volume) (dir string) {
+func (s *site) mount(t *testing.T, volume corev1.Volume, annotations map[string]string) (dir string) {
 	t.Helper()
 	if claim := volume.PersistentVolumeClaim; claim != nil {
 		return s.claims[claim.ClaimName]
 	}
-	dir = t.TempDir()
+	if dir = t.TempDir(); volume.Projected == nil {
+		return dir
+	}
 	for _, source := range volume.Projected.Sources {
+		if source.DownwardAPI != nil {
+			item := source.DownwardAPI.Items[0]
+			annotation := strings.Split(item.FieldRef.FieldPath, "'")[1]
+			must(t, os.WriteFile(filepath.Join(dir, item.Path), []byte(annotations[annotation]), 0o600))
+			continue
+		}
 		for _, item := range source.Secret.Items {
 			content, ok := s.secrets[source.Secret.Name+"/"+item.Key]
 			if !ok {
@@ -140,7 +149,7 @@ func TestRenderedWorkerDelivers(t *testing.T) {
 
 				topic, _, _ := strings.Cut(env["CONNECTSYNC_TOPICS"], ",")
 				signUp(t, s.broker, topic, s.producer...)
-				worker := s.run(t, pod)
+				worker := s.run(t, r.deployment.Spec.Template)
 				worker.until(t, "the signup arrives", func() bool { return s.facebook.Count() == 1 })
 
 				live, ready := container.LivenessProbe.HTTPGet, container.ReadinessProbe.HTTPGet
@@ -173,7 +182,7 @@ func TestRenderedBackfillSendsTheExport(t *testing.T) {
 				must(t, os.WriteFile(filepath.Join(s.claims["exports"], "all users.csv"), []byte(tc.export), 0o600))
 				job := render(t, append(s.helmArgs, values("backfill")...)...).job.Spec
 
-				code := s.run(t, job.Template.Spec).wait(t)
+				code := s.run(t, job.Template).wait(t)
 				equal(t, "registered", 2, s.facebook.Count())
 				equal(t, "exit code is 0", !tc.isFinal, code == 0)
 				equal(t, "exit code fails the Job", tc.isFinal, slices.Contains(job.PodFailurePolicy.Rules[0].OnExitCodes.Values, int32(code)))
@@ -201,8 +210,29 @@ func TestRenderedCheckStopsABadUpgrade(t *testing.T) {
 			pod := r.job.Spec.Template.Spec
 			checkPod(t, pod)
 			equal(t, "environment", r.deployment.Spec.Template.Spec.Containers[0].Env, pod.Containers[0].Env)
-			equal(t, "exit code", tc.code, s.run(t, pod).wait(t))
+			equal(t, "exit code", tc.code, s.run(t, r.job.Spec.Template).wait(t))
 			equal(t, "writes", 0, s.facebook.Stats().Calls)
 		})
 	}
+}
+
+func TestRenderedDirectoryMappingAndAudit(t *testing.T) {
+	s := newSite(t, "connect", false)
+	s.claims = map[string]string{"exports": t.TempDir()}
+	r := render(t, append(s.helmArgs, values("directory")...)...)
+	audit := r.cronJob.Spec.JobTemplate.Spec.Template
+	checkPod(t, audit.Spec)
+	signUp(t, s.broker, "user-created")
+	worker := s.run(t, r.deployment.Spec.Template)
+	worker.until(t, "the mapped signup arrives", func() bool {
+		for _, account := range s.facebook.Registered() {
+			return account.AccountID == "mapped 42"
+		}
+		return false
+	})
+	for export, code := range map[string]int{"mary@example.com": 0, "joe@example.com": 3} {
+		must(t, os.WriteFile(filepath.Join(s.claims["exports"], "users.txt"), []byte(export), 0o600))
+		equal(t, "exit code of the audit of "+export, code, s.run(t, audit).wait(t))
+	}
+	worker.terminate(t)
 }

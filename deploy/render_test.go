@@ -26,6 +26,7 @@ type release struct {
 
 	deployment *appsv1.Deployment
 	job        *batchv1.Job
+	cronJob    *batchv1.CronJob
 	budget     *policyv1.PodDisruptionBudget
 	dashboard  *corev1.ConfigMap
 
@@ -103,6 +104,8 @@ func (r *release) add(t *testing.T, document []byte) {
 		r.deployment = decode(t, document, &appsv1.Deployment{})
 	case "batch/v1 Job":
 		r.job = decode(t, document, &batchv1.Job{})
+	case "batch/v1 CronJob":
+		r.cronJob = decode(t, document, &batchv1.CronJob{})
 	case "policy/v1 PodDisruptionBudget":
 		r.budget = decode(t, document, &policyv1.PodDisruptionBudget{})
 	case "v1 ConfigMap":

@@ -35,6 +35,15 @@ schemaRegistry:
   username: ""
   existingSecret: "" # a Secret with password
 
+# Remembers accounts, so that a deletion needs only the user's ID.
+directory:
+  enabled: false
+  # Each pod keeps a cache of the directory, which it can rebuild from Kafka.
+  size: 10Gi
+  storageClass: "" # gives each pod a volume of this class; without one, the cache is on the node's disk
+
+mapping: "" # the text of a jq program, as with --set-file mapping=events.jq
+
 # Any other setting, by its variable's name less CONNECTSYNC_, such as BATCH_WAIT: 5s.
 settings: {}
 # Further variables in the form of a container's env, such as OTEL_EXPORTER_OTLP_ENDPOINT.
@@ -101,3 +110,12 @@ backfill:
   asOf: "" # when the export was taken, as RFC 3339
   extraArgs: [] # such as --dry-run
   backoffLimit: 6
+
+# Compares the directory with a full export, on a schedule. Drift fails the Job.
+audit:
+  enabled: false
+  schedule: "0 4 * * *"
+  file: "" # the export's path within the volume named export, which is at /data
+  existingClaim: "" # holds the export; without one, the volume starts empty
+  initContainers: [] # such as one that writes the export to that volume
+  extraArgs: []

@@ -232,3 +232,24 @@ tests:
         eval_time: 16m
         exp_samples:
           - {labels: '{alertname="ConnectsyncTokenExpiring", job="bad", severity="warning"}', value: 1}
+
+  - name: a directory in trouble, and one that works off a backfill after one rebuild
+    interval: 1m
+    input_series:
+      - {series: 'connectsync_owned_lanes{job="ok"}', values: 6x60}
+      - {series: 'connectsync_directory_owed{job="bad"}', values: 60000+100x60}
+      - {series: 'connectsync_directory_owed{job="ok"}', values: 90000-100x60}
+      - {series: 'connectsync_directory_unknown_deactivations_total{job="bad"}', values: 1x60}
+      - {series: 'connectsync_directory_unknown_deactivations_total{job="ok"}', values: 0x60}
+      - {series: 'connectsync_directory_loading{job="bad"}', values: 1x60}
+      - {series: 'connectsync_directory_loading{job="ok"}', values: 1x5 0x55}
+      - {series: 'connectsync_directory_rebuilds_total{job="ok"}', values: 0 1x60}
+      - {series: 'connectsync_paused{job="bad", reason="disk"}', values: 1x60}
+    promql_expr_test:
+      - expr: count without (alertstate) (ALERTS{alertstate="firing"})
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="ConnectsyncOwedGrowing", job="bad", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncUnknownAccounts", job="bad", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncRebuilding", job="bad", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncDiskFailing", job="bad", severity="critical"}', value: 1}

@@ -164,3 +164,44 @@ groups:
         annotations:
           summary: The consumer group keeps rebalancing.
           runbook: docs/runbook.md#connectsyncrebalancing
+
+      - alert: ConnectsyncOwedGrowing
+        expr: |
+          sum by (namespace, job) (connectsync_directory_owed) > 50000
+          and sum by (namespace, job) (connectsync_directory_owed)
+            > sum by (namespace, job) (connectsync_directory_owed offset 15m)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The directory owes more calls than are being delivered.
+          runbook: docs/runbook.md#connectsyncowedgrowing
+
+      - alert: ConnectsyncUnknownAccounts
+        expr: |
+          sum by (namespace, job) (
+            increase(connectsync_directory_unknown_deactivations_total[1h]) > 0
+            or (connectsync_directory_unknown_deactivations_total > 0 unless connectsync_directory_unknown_deactivations_total offset 1h)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Users were deleted whose address the directory does not know.
+          runbook: docs/runbook.md#connectsyncunknownaccounts
+
+      # One rebuild is normal for a new pod.
+      - alert: ConnectsyncRebuilding
+        expr: |
+          max by (namespace, job) (connectsync_directory_loading) == 1
+          or max by (namespace, job) (increase(connectsync_directory_rebuilds_total[1h])) > 2
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker takes long to load the directory, or keeps rebuilding its cache.
+          runbook: docs/runbook.md#connectsyncrebuilding
+
+      - alert: ConnectsyncDiskFailing
+        expr: max by (namespace, job) (connectsync_paused{reason="disk"}) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker cannot write the directory's cache.
+          runbook: docs/runbook.md#connectsyncdiskfailing

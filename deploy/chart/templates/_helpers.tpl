@@ -27,6 +27,13 @@ labels:
   {{- end }}
 {{- end }}
 
+{{/* Takes root and component. The mapping is an annotation, not a ConfigMap, so that a change replaces the pods and the check sees it first. */}}
+{{- define "connectsync.podMetadata" -}}
+{{- $v := .root.Values -}}
+labels: {{ merge (include "connectsync.releaseLabels" .root | fromYaml) (dict "app.kubernetes.io/component" .component) $v.podLabels | toJson }}
+annotations: {{ merge (empty $v.mapping | ternary dict (dict "connectsync/mapping" $v.mapping)) $v.podAnnotations | toJson }}
+{{- end }}
+
 {{/* Each secret file, by its variable, as the name and key of the Secret that holds it. */}}
 {{- define "connectsync.secretFiles" -}}
 {{- $api := .Values.api.existingSecret | quote }}
@@ -73,6 +80,13 @@ SCHEMA_REGISTRY_PASSWORD_FILE: {name: {{ quote . }}, key: password}
 {{- range $name, $_ := include "connectsync.secretFiles" . | fromYaml }}
 {{- $_ := set $settings $name (print "/etc/connectsync/" $name) }}
 {{- end }}
+{{- /* An upgrade with --reuse-values may have neither of these among its values. */}}
+{{- if ($v.directory).enabled }}
+{{- $_ := merge $settings (dict "DIRECTORY" true "STATE_DIR" "/var/cache/connectsync/state") }}
+{{- end }}
+{{- if $v.mapping }}
+{{- $_ := set $settings "MAPPING" "/etc/connectsync/mapping.jq" }}
+{{- end }}
 {{- range $name, $value := $v.settings }}
 {{- if hasKey $settings $name }}
 {{- fail (printf "settings.%s: the chart sets this itself; see values.yaml for the value that does" $name) }}
@@ -103,6 +117,9 @@ env:
 volumeMounts:
   {{- /* A whole volume, because a variable or a subPath would never see a rotated Secret. */}}
   - {name: secrets, mountPath: /etc/connectsync, readOnly: true}
+  {{- if (.Values.directory).enabled }}
+  - {name: cache, mountPath: /var/cache/connectsync}
+  {{- end }}
 {{- end }}
 
 {{/* What their pods share. It ends within volumes. */}}
@@ -133,4 +150,19 @@ volumes:
             name: {{ quote $secret.name }}
             items: [{key: {{ $secret.key }}, path: {{ $name }}}]
         {{- end }}
+        {{- if .Values.mapping }}
+        - downwardAPI:
+            items: [{path: mapping.jq, fieldRef: {fieldPath: "metadata.annotations['connectsync/mapping']"}}]
+        {{- end }}
+  {{- with .Values.directory }}
+  {{- if and .enabled .storageClass }}
+  - name: cache
+    ephemeral:
+      volumeClaimTemplate:
+        spec: {accessModes: [ReadWriteOnce], storageClassName: {{ quote .storageClass }}, resources: {requests: {storage: {{ quote .size }}}}}
+  {{- else if .enabled }}
+  - name: cache
+    emptyDir: {sizeLimit: {{ quote .size }}}
+  {{- end }}
+  {{- end }}
 {{- end }}

@@ -10,8 +10,7 @@ podFailurePolicy:
       onPodConditions: [{type: DisruptionTarget, status: "True"}]
 template:
   metadata:
-    labels: {{ merge (include "connectsync.releaseLabels" . | fromYaml) (dict "app.kubernetes.io/component" "backfill") .Values.podLabels | toJson }}
-    annotations: {{ toJson .Values.podAnnotations }}
+    {{- include "connectsync.podMetadata" (dict "root" . "component" "backfill") | nindent 4 }}
   spec:
     restartPolicy: Never
     containers:

@@ -14,8 +14,7 @@ spec:
   activeDeadlineSeconds: {{ int (.Values.check.timeoutSeconds | default 240) }}
   template:
     metadata:
-      labels: {{ merge (include "connectsync.releaseLabels" . | fromYaml) (dict "app.kubernetes.io/component" "check") .Values.podLabels | toJson }}
-      annotations: {{ toJson .Values.podAnnotations }}
+      {{- include "connectsync.podMetadata" (dict "root" . "component" "check") | nindent 6 }}
     spec:
       restartPolicy: Never
       containers:

@@ -13,8 +13,7 @@ spec:
       {{- include "connectsync.workerLabels" . | nindent 6 }}
   template:
     metadata:
-      labels: {{ merge (include "connectsync.workerLabels" . | fromYaml) .Values.podLabels | toJson }}
-      annotations: {{ toJson .Values.podAnnotations }}
+      {{- include "connectsync.podMetadata" (dict "root" . "component" "worker") | nindent 6 }}
     spec:
       containers:
         - name: worker
