@@ -16,14 +16,17 @@ import (
 	"connectsync/hashing"
 )
 
+// maxLoad is the most events that load publishes.
+const maxLoad = 1_000_000
+
 // load has users come and go at random, perRound of them ten times a second,
-// until limit events are published or stop is called.
-func (s *site) load(population, perRound, limit int) (published *atomic.Int64, stop func()) {
+// until maxLoad events are published or stop is called.
+func (s *site) load(population, perRound int) (published *atomic.Int64, stop func()) {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	published = new(atomic.Int64)
 	var publishing sync.WaitGroup
 	publishing.Go(func() {
-		for ; ctx.Err() == nil && published.Load() < int64(limit); time.Sleep(100 * time.Millisecond) {
+		for ; ctx.Err() == nil && published.Load() < maxLoad; time.Sleep(100 * time.Millisecond) {
 			var records []*kgo.Record
 			for range perRound {
 				op := []fbsim.Op{fbsim.Register, fbsim.Unregister}[rand.IntN(2)]
@@ -73,7 +76,7 @@ func TestThreeWorkersUnderChurn(t *testing.T) {
 		s.omitSome()
 		s.watchCommits()
 		a, b, c := s.run(), s.run(), s.run()
-		_, stopLoad := s.load(2000, 40, 1_000_000)
+		_, stopLoad := s.load(2000, 40)
 		awaitLanes(t, 6, a, b, c)
 
 		a.kill()

@@ -97,7 +97,7 @@ func TestLeadersMove(t *testing.T) {
 	for _, s := range sites {
 		s.omitSome()
 		s.run().reaches(3, "owned_lanes")
-		_, stop := s.load(500, 10, 1_000_000)
+		_, stop := s.load(500, 10)
 		stops = append(stops, stop)
 	}
 	progress := func() {

@@ -129,7 +129,8 @@ func TestSchemaRegistryOutagePauses(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
-		launch(t, nil, nil, "demo", "--destination", scheme.String()).wait(0).says("4500 registered, 4500 expected", "OK")
+		launch(t, nil, nil, "demo", "--destination", scheme.String()).wait(0).says("4500 registered, 4500 expected", "OK", "This address is removed")
+		launch(t, nil, nil, "demo", "--destination", scheme.String(), "--directory=false").wait(0).says("4500 registered, 4500 expected", "OK")
 	})
 }
 

@@ -3,6 +3,7 @@
 package integration_test
 
 import (
+	"fmt"
 	"testing"
 
 	"connectsync/hashing"
@@ -16,12 +17,15 @@ func TestDirectoryUnderRealCompaction(t *testing.T) {
 			"cleanup.policy": new("compact"), "segment.ms": new("500"), "min.cleanable.dirty.ratio": new("0"), "min.compaction.lag.ms": new("5000"),
 		})
 		s.churnDirectory(3)
-
-		ends, err := s.ends(s.directoryTopic())
-		must(t, err)
-		if written, left := ends[s.directoryTopic()][0].Offset, len(s.read(s.directoryTopic())); int64(left) > written*3/4 {
-			t.Errorf("%d of %d records are left, so the rebuild met too little compaction", left, written)
-		}
+		eventually(t, "compaction", func() error {
+			ends, err := s.ends(s.directoryTopic())
+			must(t, err)
+			if written, left := ends[s.directoryTopic()][0].Offset, len(s.read(s.directoryTopic())); int64(left) > written*3/4 {
+				return fmt.Errorf("%d of %d records are left", left, written)
+			}
+			return nil
+		})
+		s.removeAllFromAnEmptyDisk()
 	})
 }
 

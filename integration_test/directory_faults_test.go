@@ -109,8 +109,10 @@ func (s *site) churnDirectory(lanes int) {
 	for _, worker := range workers {
 		worker.stop()
 	}
+}
 
-	// What Kafka holds is the whole truth.
+// removeAllFromAnEmptyDisk shows that what Kafka holds of churnDirectory's users is the whole truth.
+func (s *site) removeAllFromAnEmptyDisk() {
 	s.sim.SetFaults(fbsim.Faults{})
 	s.withDirectory()
 	s.deleteByID(users(0, 500)...)
@@ -124,6 +126,7 @@ func TestStandbysTakeTheDirectoryOver(t *testing.T) {
 		s := newDirectorySite(t, scheme, 3, 3)
 		s.keyless = true
 		s.churnDirectory(3)
+		s.removeAllFromAnEmptyDisk()
 	})
 }
 

@@ -15,14 +15,14 @@ import (
 )
 
 // unregister removes users as the runbook says.
-func (s *site) unregister(ids ...int) *process {
+func (s *site) unregister(ids ...int) {
 	s.t.Helper()
 	var addresses strings.Builder
 	for _, id := range ids {
 		addresses.WriteString(address(id) + "\n")
 	}
 	s.expect(false, ids...)
-	return launch(s.t, s.env, strings.NewReader(addresses.String()), "backfill", "--unregister", "-").wait(0)
+	launch(s.t, s.env, strings.NewReader(addresses.String()), "backfill", "--unregister", "-").wait(0)
 }
 
 func TestNothingOlderUndoesACommandsRemoval(t *testing.T) {

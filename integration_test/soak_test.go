@@ -16,24 +16,38 @@ import (
 // one of them is killed 50 times. Between kills the API takes turns at omitting
 // hashes, refusing one operation, failing for a few accounts, and acting on
 // calls after they have timed out.
-func TestSoak(t *testing.T) {
-	const events, kills = 1_000_000, 50
+func TestSoak(t *testing.T) { soak(t, false) }
+
+func TestSoakWithTheDirectory(t *testing.T) { soak(t, true) }
+
+func soak(t *testing.T, directory bool) {
+	const events, kills = maxLoad, 50
 	patience = 10 * time.Minute
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newSite(t, scheme, 6, 6)
 		s.set("API_TIMEOUT=3s", "LATE_CALL_WINDOW=10s")
-		s.watchCommits()
-		workers := []*process{s.run(), s.run(), s.run()}
-		published, stopLoad := s.load(200_000, 250, events)
+		if directory {
+			s.withDirectory()
+		} else {
+			s.watchCommits()
+		}
+		disks := []string{t.TempDir(), t.TempDir(), t.TempDir()}
+		run := func(i int) *process { return s.run("--state-dir", disks[i]) }
+		workers := []*process{run(0), run(1), run(2)}
+		published, stopLoad := s.load(200_000, 250)
 		faults := s.soakFaults()
 		for kill := 1; kill <= kills; kill++ {
 			s.sim.SetFaults(faults[kill%len(faults)])
-			awaitLanes(t, 6, workers...)
+			if directory {
+				activeOf(t, 6, workers...)
+			} else {
+				awaitLanes(t, 6, workers...)
+			}
 			until(t, "more events", func() bool { return published.Load() >= int64(kill*events/(kills+1)) })
 			time.Sleep(rand.N(time.Second))
 			victim := rand.IntN(len(workers))
 			workers[victim].kill()
-			workers[victim] = s.run()
+			workers[victim] = run(victim)
 		}
 		until(t, "the last event", func() bool { return published.Load() >= events })
 		stopLoad()

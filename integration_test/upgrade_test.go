@@ -51,7 +51,7 @@ func TestRollingUpgrade(t *testing.T) {
 		s.publish(&kgo.Record{Topic: s.created, Value: fmt.Appendf(nil, `{"mail":%q}`, address(6000))})
 		old := s.released("run")
 		s.awaitCommit()
-		_, stopLoad := s.load(1000, 20, 1_000_000)
+		_, stopLoad := s.load(1000, 20)
 
 		current := s.run()
 		awaitLanes(t, 4, old, current)

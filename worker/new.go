@@ -72,7 +72,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 	}
 	kafka := kafkaio.New(kafkaio.Config{Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, own)})
 	retries := journal.Topic{Kafka: kafka, Name: cfg.RetryTopic, Log: log}
-	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Log: log}
+	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Scheme: info.Scheme, Log: log}
 	topics := &layout.Topics{
 		Kafka: kafka, Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: retries, DeadLetters: letters.Name,
 		Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
@@ -101,7 +101,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 	table.Queued = cfg.Directory
 	return &Worker{
 		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, repairer: repairer, resender: resender,
-		directory: accounts, preview: destination.IsPreview(cfg.Destination),
+		directory: accounts, stateDir: cfg.StateDir, preview: destination.IsPreview(cfg.Destination),
 		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
 		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,

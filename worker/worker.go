@@ -34,7 +34,8 @@ type Worker struct {
 	resender  *resend.Resender
 	checker   check.Checker
 	directory *topic.Topic // nil without one
-	preview   bool         // the destination only prints
+	stateDir  string
+	preview   bool // the destination only prints
 }
 
 // ErrNoBrokers is returned by what needs Kafka, where Config.Brokers is empty.

@@ -30,7 +30,7 @@ type Process struct {
 const (
 	exitFailure = 1
 	exitUsage   = 2
-	exitPartial = 3 // some rows or dead letters were not delivered
+	exitPartial = 3 // some rows or dead letters were not delivered, or an audit found differences
 )
 
 // exitError is an error with an exit code of its own.
@@ -106,7 +106,8 @@ Nothing is lost, and the newest event for an address wins.`,
 	}
 	root.SetUsageFunc(a.printUsage)
 	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
-		a.deadLettersCommand(), a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
+		a.explainCommand(), a.removeCommand(), a.auditCommand(), a.deadLettersCommand(),
+		a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
 	return root
 }
 

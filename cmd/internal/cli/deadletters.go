@@ -46,19 +46,23 @@ type listedLetter struct {
 
 func (a *app) listCommand() *cobra.Command {
 	var filter worker.Filter
+	var address, userID string
 	var asJSON, show bool
 	cmd := &cobra.Command{
 		Use:         "list",
 		Short:       "Show what was set aside and why",
 		Example:     "  connectsync dead-letters list --brokers kafka:9092 --reason unreadable",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka),
+		Annotations: uses(settings.Kafka, settings.Destination),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			in, err := a.start(cmd.Context(), launch{preview: io.Discard, needsKafka: true})
 			if err != nil {
 				return err
 			}
 			defer in.stop()
+			if filter.People, err = namesOf(cmd.Context(), in, address, userID); err != nil {
+				return err
+			}
 			letters := []listedLetter{}
 			err = in.DeadLetters(cmd.Context(), filter, func(d worker.DeadLetter) error {
 				listed := listedLetter{d, excerpt(d.Original, show)}
@@ -73,6 +77,8 @@ func (a *app) listCommand() *cobra.Command {
 		},
 	}
 	addFilter(cmd, &filter)
+	cmd.Flags().StringVar(&address, "address", "", "only those that name this address or hash, unreadable ones included")
+	cmd.Flags().StringVar(&userID, "user-id", "", "only those that name this user, unreadable ones included")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().BoolVar(&show, "show-addresses", false, "show unreadable events unmasked")
 	return cmd

@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
+	"os"
 	"slices"
 	"time"
 
@@ -22,6 +24,7 @@ func (a *app) demoCommand() *cobra.Command {
 		Long: `Run the real worker on an embedded broker and a simulated Facebook that omits
 hashes, while users leave with their retries pending. It compares the final
 state with the events, and exits 1 on a difference. It needs no network.
+The story has the directory on, and ends with a deletion by ID and its explanation.
 
 With --events, a line is a record's value. It can also be a whole record with its
 key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
@@ -42,8 +45,17 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 				return err
 			}
 			defer stage.Close()
+			stateDir, noDisk := os.MkdirTemp("", "connectsync-demo-")
+			if noDisk != nil {
+				a.notef("The demo has nowhere to keep a directory: %v", noDisk)
+			}
+			defer func() { _ = os.RemoveAll(stateDir) }()
 			a.settings.Prefer("log-level", "error")
-			in, err := a.start(cmd.Context(), launch{destination: stage.Destination, adjust: func(cfg *worker.Config) { a.adjustForDemo(cfg, stage) }})
+			if events == "" && noDisk == nil { // own events are read as the user's settings would read them
+				a.settings.Prefer("directory", "true")
+			}
+			adjust := func(cfg *worker.Config) { a.adjustForDemo(cfg, stage, stateDir) }
+			in, err := a.start(cmd.Context(), launch{destination: stage.Destination, adjust: adjust})
 			if err != nil {
 				return err
 			}
@@ -53,7 +65,7 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 				return err
 			}
 			if !keepRunning {
-				return stage.Play(cmd.Context(), in.Worker, script, "")
+				return stage.Play(cmd.Context(), in.Worker, script, explanationText, "")
 			}
 			a.settings.Prefer("listen", "127.0.0.1:0")
 			server, address, err := serve(a.settings.Listen, in.endpoints())
@@ -61,7 +73,7 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 				return err
 			}
 			defer func() { _ = server.Close() }()
-			return stage.Play(cmd.Context(), in.Worker, script, fmt.Sprintf("http://%s/metrics", address))
+			return stage.Play(cmd.Context(), in.Worker, script, explanationText, fmt.Sprintf("http://%s/metrics", address))
 		},
 	}
 	cmd.Flags().StringVar(&events, "events", "", "JSON lines to publish, in order, instead of the built-in story; - is standard input")
@@ -71,7 +83,8 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 
 // adjustForDemo keeps the settings of a real cluster away from the demo, and
 // quickens the waits that the user has not chosen.
-func (a *app) adjustForDemo(cfg *worker.Config, stage *demo.Stage) {
+func (a *app) adjustForDemo(cfg *worker.Config, stage *demo.Stage, stateDir string) {
+	cfg.StateDir = cmp.Or(stateDir, cfg.StateDir)
 	cfg.Brokers, cfg.TLS, cfg.SASL, cfg.CreateTopics = []string{stage.Broker}, nil, nil, true
 	cfg.Topics = slices.Clone(demo.Topics)
 	cfg.Lanes = 1 // so that events with no key keep their order

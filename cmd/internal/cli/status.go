@@ -27,7 +27,7 @@ func (a *app) statusCommand() *cobra.Command {
 	var asJSON, offline bool
 	cmd := &cobra.Command{
 		Use:         "status",
-		Short:       "Show lag, owners, pending retries, dead letters and the audience",
+		Short:       "Show pauses, lag, owners, pending retries, dead letters and the audience",
 		Example:     "  connectsync status --brokers kafka:9092\n  connectsync status --brokers kafka:9092 --json | jq .lag",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination),
@@ -93,6 +93,9 @@ func statusText(s *statusReport) string {
 		pending += ", the oldest from " + moment(s.OldestRemoval)
 	}
 	summary := newTable("Group", fmt.Sprintf("%s (%s), members: %d", s.Group, s.State, s.Members))
+	for _, pause := range s.Pauses {
+		summary.row("Paused", pause)
+	}
 	summary.row("Lag", number(s.Lag))
 	summary.row("Pending retries", pending)
 	summary.row("Dead letters", letters)

@@ -18,7 +18,7 @@ const patience = time.Minute
 
 // Play runs w through the script and compares the result. With a metrics URL,
 // it then goes on until ctx ends.
-func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, metrics string) error {
+func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, describe func(*worker.Explanation) string, metrics string) error {
 	s.sayf("The worker runs on an embedded Kafka broker, against a simulated Facebook (%s).", s.scheme)
 	running, stop := context.WithCancel(ctx)
 	defer stop()
@@ -26,7 +26,7 @@ func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, metri
 	group.Go(func() error { return w.Run(running) })
 	group.Go(func() error {
 		defer stop()
-		p := &progress{Stage: s, worker: w}
+		p := &progress{Stage: s, worker: w, describe: describe}
 		if err := p.perform(running, script); err != nil || metrics == "" {
 			return err
 		}
@@ -47,9 +47,10 @@ func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, metri
 // progress follows the worker.
 type progress struct {
 	*Stage
-	worker  *worker.Worker
-	shown   worker.Totals
-	changed time.Time
+	worker   *worker.Worker
+	describe func(*worker.Explanation) string
+	shown    worker.Totals
+	changed  time.Time
 }
 
 func (p *progress) perform(ctx context.Context, script Script) error {
@@ -70,7 +71,14 @@ func (p *progress) perform(ctx context.Context, script Script) error {
 			return err
 		}
 	}
-	return p.compare(script, time.Since(start))
+	if err := p.compare(script, time.Since(start)); err != nil || script.deletedID == "" {
+		return err
+	}
+	e, err := p.worker.Explain(ctx, worker.Person{UserID: script.deletedID}, nil)
+	if err == nil {
+		p.sayf("\n$ connectsync explain --id %s\n%s", script.deletedID, strings.TrimSpace(p.describe(&e)))
+	}
+	return err
 }
 
 // partition keeps the user's own events in order, whatever their keys.
@@ -89,7 +97,7 @@ func (p *progress) await(ctx context.Context, act act) error {
 		}
 		// Status can fail while the worker is still creating its topics.
 		status, err := p.worker.Status(ctx)
-		if err == nil && status.Lag == 0 && status.PendingRetries == 0 {
+		if err == nil && status.Lag == 0 && status.PendingRetries == 0 && (status.Directory == nil || status.Directory.Owed == 0) {
 			p.show()
 			return nil
 		}

@@ -18,6 +18,8 @@ type Script struct {
 	want map[string]bool // whether each hash should end up registered
 	// missedRemovals counts the lines that look like removals, and will remove nobody.
 	missedRemovals int
+	// deletedID is the user whom the story deletes by ID alone, if it does.
+	deletedID string
 }
 
 type act struct {
@@ -30,7 +32,7 @@ type act struct {
 // Script returns the events in the file at path, or the built-in story if there is none.
 func (s *Stage) Script(path string, stdin io.Reader, cfg event.Config) (Script, error) {
 	if path == "" {
-		return s.story()
+		return s.story(cfg.Directory)
 	}
 	if path != "-" {
 		file, err := os.Open(path)
@@ -49,7 +51,7 @@ func (s *Stage) Script(path string, stdin io.Reader, cfg event.Config) (Script, 
 
 // story has Facebook omit every tenth signup twice. Half of those users leave
 // before their retry could succeed, which on a plain retry topic would register them.
-func (s *Stage) story() (Script, error) {
+func (s *Stage) story(directory bool) (Script, error) {
 	const users = 5000
 	script := Script{want: map[string]bool{}}
 	var signups, departures []kafka.Message
@@ -76,6 +78,15 @@ func (s *Stage) story() (Script, error) {
 	script.acts = []act{
 		{fmt.Sprintf("%d users sign up, and Facebook omits %d of them", users, users/10), signups, users / 10},
 		{fmt.Sprintf("%d users leave, %d of them while their retry is pending", len(departures), users/20), departures, 0},
+	}
+	if directory {
+		script.deletedID = strconv.Itoa(users)
+		message := func(topic, fields string) []kafka.Message {
+			return []kafka.Message{{Topic: topic, Key: []byte(script.deletedID), Value: fmt.Appendf(nil, `{"user_id":%d,%s}`, users, fields)}}
+		}
+		script.acts = append(script.acts,
+			act{"One more signs up", message(createdTopic, `"type":"user.created","email":"mary@example.com"`), 0},
+			act{"She is deleted by an event that has only her user ID", message(deactivatedTopic, `"type":"user.deleted"`), 0})
 	}
 	return script, nil
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"time"
 
+	"connectsync/hashing"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/record"
@@ -18,6 +19,8 @@ type Topic struct {
 	Kafka *kafkaio.Client
 	Name  string
 	Log   *slog.Logger
+	// Scheme hashes the addresses in unreadable letters, for Filter.People.
+	Scheme hashing.Scheme
 }
 
 // Partition is the only one written to: letters are few, and are read whole.
@@ -89,7 +92,7 @@ func (t Topic) Scan(ctx context.Context, filter Filter, visit func(*Stored) erro
 			t.Log.Warn("ignoring a record that is no dead letter", "partition", p.String(), "offset", r.Offset, "error", err)
 			return nil
 		}
-		if stored := (Stored{letter, string(r.Key), r.Time.UTC()}); filter.matches(&stored) {
+		if stored := (Stored{letter, string(r.Key), r.Time.UTC()}); filter.matches(&stored, t.Scheme) {
 			hiddenBefore[stored.Key] = math.MaxInt64 // a crash can leave a second copy
 			return visit(&stored)
 		}

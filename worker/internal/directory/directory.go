@@ -108,9 +108,8 @@ func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
 	return effect
 }
 
-// Tick does periodic work, and is only for an owner that is sure of its lease. pauses
-// says what holds the worker up, for commands to show.
-func (d *Directory) Tick(pauses []string, now time.Time) {
+// Tick does periodic work, and is only for an owner that is sure of its lease.
+func (d *Directory) Tick(now time.Time) {
 	d.replica.Complete = now
 	d.sweep(now)
 	d.findOldest()
@@ -118,7 +117,7 @@ func (d *Directory) Tick(pauses []string, now time.Time) {
 	if published := d.oldest[rules.OpFor(false)]; published != 0 {
 		oldest = time.Unix(0, published).UTC()
 	}
-	if !oldest.Equal(d.head.OldestRemoval) || !slices.Equal(pauses, d.head.Pauses) {
-		d.head.OldestRemoval, d.head.Pauses, d.open.needed = oldest, pauses, true
+	if !oldest.Equal(d.head.OldestRemoval) {
+		d.head.OldestRemoval, d.open.needed = oldest, true
 	}
 }

@@ -254,7 +254,7 @@ func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 
 func (o *owner) tick() {
 	if o.w.now = o.w.now.Add(time.Duration(o.w.rng.Int64N(int64(3 * time.Second)))); o.dir != nil {
-		o.dir.Tick(nil, o.w.now)
+		o.dir.Tick(o.w.now)
 	}
 }
 

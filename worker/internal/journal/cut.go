@@ -2,6 +2,7 @@ package journal
 
 import (
 	"encoding/json"
+	"strings"
 
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/record"
@@ -22,6 +23,8 @@ type Cut struct {
 	DrainedAt int64
 	// Directory is set by an owner that has one.
 	Directory Directory
+	// Paused says what held its owner's work up, for status.
+	Paused string
 }
 
 // Directory tells later workers that the group has a directory, and what turning
@@ -38,11 +41,16 @@ type cutJSON struct {
 	Seq       int64     `json:"seq"`
 	DrainedAt int64     `json:"drained_at,omitempty"`
 	Directory Directory `json:"directory,omitzero"`
+	Paused    string    `json:"paused,omitempty"`
 }
+
+// maxPaused keeps the metadata, escapes included, within the 4,096 bytes that brokers accept by default.
+const maxPaused = 600
 
 // Commit returns the cut as an offset commit.
 func (c Cut) Commit() kafkaio.Commit {
-	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt, c.Directory}) // numbers cannot fail
+	paused := strings.ToValidUTF8(c.Paused[:min(len(c.Paused), maxPaused)], "")
+	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt, c.Directory, paused}) // numbers and text cannot fail
 	return kafkaio.Commit{Offset: c.Offset, Metadata: string(metadata)}
 }
 
@@ -55,5 +63,5 @@ func ParseCut(commit kafkaio.Commit) (Cut, error) {
 			return Cut{Offset: commit.Offset}, err
 		}
 	}
-	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt, in.Directory}, nil
+	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt, in.Directory, in.Paused}, nil
 }

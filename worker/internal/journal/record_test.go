@@ -2,6 +2,8 @@ package journal
 
 import (
 	"errors"
+	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -56,8 +58,10 @@ func TestCommitMetadataOfVersion1(t *testing.T) {
 	const stored = `{"v":1,"owner":40,"seq":3}`
 	const drained = `{"v":1,"owner":40,"seq":3,"drained_at":44}`
 	const withDirectory = `{"v":1,"owner":40,"seq":3,"directory":{"id":"0a","owed":2,"barred":1}}`
+	const paused = `{"v":1,"owner":40,"seq":3,"paused":"setup: no"}`
 	for metadata, want := range map[string]Cut{
-		stored: {7, Fence{40, 3}, 0, Directory{}}, drained: {7, Fence{40, 3}, 44, Directory{}}, withDirectory: {7, Fence{40, 3}, 0, Directory{"0a", 2, 1}},
+		stored: {7, Fence{40, 3}, 0, Directory{}, ""}, drained: {7, Fence{40, 3}, 44, Directory{}, ""},
+		withDirectory: {7, Fence{40, 3}, 0, Directory{"0a", 2, 1}, ""}, paused: {7, Fence{40, 3}, 0, Directory{}, "setup: no"},
 	} {
 		commit := kafkaio.Commit{Offset: 7, Metadata: metadata}
 		if cut, err := ParseCut(commit); err != nil || cut != want || cut.Commit() != commit {
@@ -92,4 +96,11 @@ func FuzzDecodeRetry(f *testing.F) {
 			t.Errorf("%s reads back as %+v (%v)", encoded, second, err)
 		}
 	})
+}
+
+func TestLongPauseFitsTheBrokersLimit(t *testing.T) {
+	cut := Cut{Fence: Fence{math.MaxInt64, math.MaxInt64}, DrainedAt: math.MaxInt64, Paused: strings.Repeat("<", 10_000)}
+	if size := len(cut.Commit().Metadata); size > 4096 {
+		t.Errorf("the metadata has %d bytes", size)
+	}
 }

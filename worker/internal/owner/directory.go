@@ -141,6 +141,6 @@ func (s *session) fetchRequests() {
 }
 
 func (s *session) tickDirectory(now time.Time) {
-	s.directory.Tick(s.Telemetry.Pauses.Describe(), now)
+	s.directory.Tick(now)
 	s.loop.Fail(s.directory.claim.check())
 }

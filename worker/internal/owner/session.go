@@ -3,6 +3,7 @@ package owner
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"connectsync/worker/internal/fact"
@@ -26,6 +27,7 @@ type session struct {
 	storingLetters, committing, restoring bool
 	spans                                 publishSpans
 	rewritten                             time.Time
+	paused                                string // as of the last tick; it is committed with the lanes
 	drain                                 drain
 	directory                             directorySession
 }
@@ -114,6 +116,7 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 
 // Tick implements send.Driver.
 func (s *session) Tick(now time.Time) {
+	s.paused = strings.Join(s.Telemetry.Pauses.Describe(), "; ")
 	if s.startCommit(false, now); s.directory.Directory != nil && s.store.leaseState() == held {
 		s.tickDirectory(now)
 	}

@@ -41,7 +41,7 @@ func (s *session) startCommit(last bool, now time.Time) {
 			continue
 		}
 		cut, ok := l.state.Cut(last, now)
-		if !ok || cut.Equal(l.committed) {
+		if cut.Journal.Paused = s.paused; !ok || cut.Equal(l.committed) {
 			continue
 		}
 		cuts[l], commits[s.Journal.Partition(l.ID)] = cut, cut.Journal.Commit()

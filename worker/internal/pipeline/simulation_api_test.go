@@ -29,7 +29,7 @@ func (w *world) answer(call *Call) batch.Result {
 		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
 	case slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }):
 		return batch.Result{Failed: true, Class: w.failure}
-	case w.chance(0.1):
+	case w.chance(0.11):
 		w.late = append(w.late, lateCall{call, w.now.Add(lateWindow)})
 		return batch.Result{Failed: true, Unanswered: true}
 	}

@@ -2,7 +2,6 @@ package resend
 
 import (
 	"fmt"
-	"regexp"
 
 	"connectsync/worker/internal/deadletter"
 )
@@ -23,9 +22,6 @@ func describe(d *deadletter.Letter) string {
 	return fmt.Sprintf("at offset %d of %s (%s)", d.Fact.Offset, d.Fact.Partition, d.Detail)
 }
 
-// words matches what may be an address or an ID, in any text.
-var words = regexp.MustCompile(`[\pL\pN._%+'@|-]+`)
-
 // addUnreadable takes a record that may be a removal. A history of given facts
 // notes those that the record names, by address or by account.
 func (h *History) addUnreadable(d *deadletter.Letter) {
@@ -38,9 +34,8 @@ func (h *History) addUnreadable(d *deadletter.Letter) {
 	if h.only == nil {
 		return
 	}
-	for _, word := range append(words.FindAll(d.Original.Key, -1), words.FindAll(d.Original.Value, -1)...) {
-		hash, _ := h.stream.Scheme.Hash(string(word))
-		for _, named := range []string{hash, string(word), h.hashOfAccount[string(word)]} {
+	for name := range d.Names(h.stream.Scheme) {
+		for _, named := range []string{name, h.hashOfAccount[name]} {
 			if published, given := h.only[named]; given && published <= d.Fact.Published {
 				h.named[named] = describe(d)
 			}

@@ -4,6 +4,7 @@ package status
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"connectsync/worker/event"
@@ -29,6 +30,8 @@ type Status struct {
 	// DeadRemovals counts the dead letters known to be removals. An unreadable one may be too.
 	DeadRemovals int    `json:"dead_lettered_removals"`
 	Lanes        []Lane `json:"lanes"`
+	// Pauses has what each paused worker says holds its work up.
+	Pauses []string `json:"pauses,omitempty"`
 	// Directory is set if the group's last workers had one.
 	Directory *Directory `json:"directory,omitempty"`
 }
@@ -41,7 +44,6 @@ type Directory struct {
 	Registered    int64     `json:"registered"`
 	OwedRemovals  int64     `json:"owed_removals"`
 	OldestRemoval time.Time `json:"oldest_owed_removal,omitzero"` // when it was published
-	Pauses        []string  `json:"pauses,omitempty"`
 	Written       time.Time `json:"written,omitzero"`
 }
 
@@ -54,6 +56,7 @@ type Lane struct {
 	PendingRemovals int         `json:"pending_removals"`
 	NextRetry       time.Time   `json:"next_retry,omitzero"`
 	OldestRemoval   time.Time   `json:"oldest_pending_removal,omitzero"` // when it was published
+	Paused          string      `json:"paused,omitempty"`
 	Partitions      []Partition `json:"partitions"`
 }
 
@@ -83,7 +86,11 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, 
 		if err != nil {
 			return s, err
 		}
-		lane.Owner = group.Owners[l.Journal.Partition(id)]
+		if lane.Owner = group.Owners[l.Journal.Partition(id)]; lane.Owner == "" {
+			lane.Paused = ""
+		} else if lane.Paused != "" && !slices.Contains(s.Pauses, lane.Paused) {
+			s.Pauses = append(s.Pauses, lane.Paused)
+		}
 		s.Lanes = append(s.Lanes, lane)
 		s.Lag += lane.Lag
 		s.PendingRetries += lane.PendingRetries
@@ -122,7 +129,7 @@ func readDirectory(ctx context.Context, l layout.Layout, t *topic.Topic) (*Direc
 	counts := head.Counts
 	return &Directory{
 		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
-		OldestRemoval: head.OldestRemoval, Barred: counts.Barred, Pauses: head.Pauses, Written: head.Written,
+		OldestRemoval: head.OldestRemoval, Barred: counts.Barred, Written: head.Written,
 	}, err
 }
 
@@ -157,8 +164,11 @@ func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {
 	return lane, err
 }
 
-func countPending(ctx context.Context, topic journal.Topic, cut kafkaio.Commit, lane *Lane) error {
-	return topic.Pending(ctx, lane.Lane, cut, func(r *journal.Record) {
+func countPending(ctx context.Context, topic journal.Topic, commit kafkaio.Commit, lane *Lane) error {
+	if cut, err := journal.ParseCut(commit); err == nil { // Pending reports the error
+		lane.Paused = cut.Paused
+	}
+	return topic.Pending(ctx, lane.Lane, commit, func(r *journal.Record) {
 		lane.PendingRetries++
 		if r.Fact.Op == event.Unregister {
 			lane.PendingRemovals++

@@ -37,7 +37,7 @@ var (
 	head = Head{
 		Group: "sync", Destination: "audiences:77", Positions: map[string]Position{"user-created/3": {Next: 7, Epoch: 1, Log: "1:x:0:7", Past: 9}},
 		Requests: 6, Since: recordtest.Ten, Horizon: ten, Sweep: []byte("h0"), IDShapes: []string{"number"}, Written: recordtest.Ten.Add(time.Second),
-		Counts: Counts{Registered: 1, Owed: [2]int64{2, 3}, DeadLettered: [2]int64{4, 5}, Barred: 6}, OldestRemoval: recordtest.Ten, Pauses: []string{"setup"},
+		Counts: Counts{Registered: 1, Owed: [2]int64{2, 3}, DeadLettered: [2]int64{4, 5}, Barred: 6}, OldestRemoval: recordtest.Ten,
 	}
 	outcome = Outcome{Request: ID{9}, Results: []Result{{Wanted: true, Owed: []string{"f190"}}, {OtherID: true, TooOld: true}}}
 	request = Request{ID: ID{9}, Updates: []rules.Update{

@@ -31,7 +31,6 @@ type Head struct {
 	Counts  Counts    `json:"counts"`
 	// OldestRemoval is when the oldest removal that is owed was published.
 	OldestRemoval time.Time `json:"oldest_removal,omitzero"`
-	Pauses        []string  `json:"pauses,omitempty"`
 }
 
 // Position is how far an event partition has been applied.

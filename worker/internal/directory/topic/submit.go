@@ -70,6 +70,8 @@ type Done struct {
 	Wanted, OtherID, TooOld bool
 	// DeadLettered says that a call for one of its addresses was given up.
 	DeadLettered bool
+	// Calls counts the addresses that were owed a call for it.
+	Calls int
 }
 
 // Failure says why the item did not take effect, and is otherwise empty.
@@ -208,7 +210,7 @@ func (s *submission) take(e *replica.Entry) error {
 }
 
 func (s *submission) answer(item *unfinished, r format.Result) {
-	item.Wanted, item.OtherID, item.TooOld, item.owed = r.Wanted, r.OtherID, r.TooOld, len(r.Owed)
+	item.Wanted, item.OtherID, item.TooOld, item.owed, item.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed), len(r.Owed)
 	for _, hash := range r.Owed {
 		s.owed[hash] = append(s.owed[hash], item)
 	}

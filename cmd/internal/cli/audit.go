@@ -1,0 +1,203 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"regexp"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"connectsync/cmd/internal/backfill"
+	"connectsync/cmd/internal/export"
+	"connectsync/cmd/internal/settings"
+	"connectsync/hashing"
+	"connectsync/worker"
+)
+
+func (a *app) auditCommand() *cobra.Command {
+	var o worker.Audit
+	var layout export.Options
+	var differences string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "audit FILE",
+		Short: "Compare the directory with a full export, and mend the differences",
+		Long: `Compare the directory with an export of all users, read as backfill reads it.
+Missing addresses are in the export but not wanted; extra ones are wanted but not
+in the export. Changes after --as-of, and removals by hand, are ignored.
+It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
+		Example: `  connectsync audit --as-of 2026-01-05T10:00:00Z users.csv
+  connectsync audit --as-of 2026-01-05T10:00:00Z --differences drift.csv --fix users.csv`,
+		Args:        cobra.ExactArgs(1),
+		Annotations: uses(settings.Kafka, settings.Destination),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			in, err := a.startForDirectory(cmd.Context())
+			if err != nil {
+				return err
+			}
+			defer in.stop()
+			switch {
+			case o.Fix && o.AsOf.IsZero():
+				return usage(errors.New("--fix needs --as-of, the time at which the export began"))
+			case time.Until(o.AsOf) > time.Minute:
+				return usage(errors.New("--as-of is in the future, which would hide later events"))
+			}
+			report, err := a.audit(cmd.Context(), in, o, args[0], layout, differences)
+			if err == nil || report.Missing+report.Extra > 0 && cmd.Context().Err() == nil {
+				err = errors.Join(err, a.print(asJSON, func() error { return writeJSON(a.Stdout, report) }, auditText(&report, o.Fix)))
+			}
+			switch {
+			case errors.Is(err, worker.ErrTooManyRemovals):
+				return exitError{err, exitPartial}
+			case errors.As(err, new(*worker.GapError)):
+				return fmt.Errorf("%w\nthe missing were not sent; make a newer export, or pass --allow-gap to accept that risk", err)
+			case err == nil && report.Missing+report.Extra > report.Fixed:
+				return exitError{errors.New("the directory and the export differ"), exitPartial}
+			}
+			return adviseRerun(cmd, err)
+		},
+	}
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export began (default: no change is ignored)")
+	f.StringVar(&differences, "differences", "", "write the differences to this CSV file")
+	f.BoolVar(&o.Fix, "fix", false, "register the missing and remove the extra, as of --as-of")
+	f.BoolVar(&o.Force, "force", false, "let --fix remove over a tenth of the users")
+	f.BoolVar(&o.AllowGap, "allow-gap", false, "let --fix register although the directory may have missed events since --as-of")
+	f.BoolVar(&o.AllowUnreadable, "allow-unreadable", false, "let --fix register although later events that may be removals cannot be read")
+	f.BoolVar(&asJSON, "json", false, "print JSON")
+	layout.AddFlags(f)
+	return cmd
+}
+
+// auditReport adds the rows that name no wanted address.
+type auditReport struct {
+	worker.AuditResult
+	LeftOut  int64 `json:"left_out_rows"`
+	Rejected int64 `json:"rejected_rows"`
+}
+
+func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path string, layout export.Options, differences string) (report auditReport, err error) {
+	input := a.Stdin
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return report, err
+		}
+		defer func() { _ = file.Close() }()
+		input = file
+	}
+	scheme := in.cfg.Destination.Info().Scheme
+	if scheme == hashing.Audiences {
+		layout.URLColumn = export.None // it is not sent, so a fault in it must not keep a row back
+	}
+	rows, err := export.Open(ctx, input, layout)
+	if err != nil {
+		return report, fmt.Errorf("%s: %w", path, err)
+	}
+	a.notef("Reading %s.", rows.Layout())
+	if differences != "" {
+		list, closeList, createErr := createDifferences(differences, rows)
+		if createErr != nil {
+			return report, usage(fmt.Errorf("--differences: %w", createErr))
+		}
+		defer func() { err = errors.Join(err, closeList()) }()
+		o.Difference = list
+	}
+	o.Progress, o.Rows = a.progress(), a.wantedRows(rows, scheme, &report)
+	report.AuditResult, err = in.Audit(ctx, o)
+	return report, err
+}
+
+// wantedRows yields the rows of the users who should be registered, and counts the rest.
+func (a *app) wantedRows(rows *export.Reader, scheme hashing.Scheme, report *auditReport) iter.Seq2[worker.Row, error] {
+	return func(yield func(worker.Row, error) bool) {
+		for {
+			row, err := rows.Next()
+			wanted := worker.Row{ID: int64(row.Line)}
+			if err == nil && row.LeftOutBy == "" {
+				if wanted.Account, err = row.Account(scheme); err != nil {
+					err = &export.RowError{Line: row.Line, Reason: err.Error()}
+				}
+			}
+			switch bad, isBad := errors.AsType[*export.RowError](err); {
+			case errors.Is(err, io.EOF):
+				return
+			case isBad:
+				if report.Rejected++; report.Rejected <= backfill.MaxListed {
+					a.notef("%s: %s", rows.Place(bad.Line), bad.Reason)
+				}
+			case err == nil && row.LeftOutBy != "":
+				report.LeftOut++
+			case !yield(wanted, err) || err != nil:
+				return
+			}
+		}
+	}
+}
+
+const differencesHeader = "difference,hash,user_id,row\n"
+
+// createDifferences starts the list. It overwrites only an earlier one.
+func createDifferences(path string, rows *export.Reader) (add func(worker.Difference) error, closeList func() error, err error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, nil, err
+	}
+	start := make([]byte, len(differencesHeader))
+	if n, _ := file.ReadAt(start, 0); n > 0 && string(start) != differencesHeader { // a pipe has no start to read
+		err = fmt.Errorf("%s exists and is not an earlier list of differences: choose another file", path)
+	} else if n > 0 {
+		err = file.Truncate(0)
+	}
+	if err == nil {
+		_, err = file.WriteString(differencesHeader)
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, file.Close())
+	}
+	list := csv.NewWriter(file)
+	add = func(d worker.Difference) error {
+		if d.Missing {
+			return list.Write([]string{"missing", d.Hash, asText(d.UserID), rows.Place(int(d.Row))})
+		}
+		return list.Write([]string{"extra", d.Hash, asText(d.UserID), ""})
+	}
+	return add, func() error {
+		list.Flush()
+		return errors.Join(list.Error(), file.Close())
+	}, nil
+}
+
+// plainCell matches what no spreadsheet takes for a formula, and none changes as a number or a date.
+var plainCell = regexp.MustCompile(`^([1-9]\d{0,10}|\pL.*)?$`)
+
+// asText marks a cell as text for a spreadsheet, with the apostrophe that the reader of exports drops.
+func asText(cell string) string {
+	if plainCell.MatchString(cell) && printable(cell) == cmp.Or(cell, "-") {
+		return cell
+	}
+	return "'" + printable(cell)
+}
+
+func auditText(r *auditReport, fix bool) string {
+	t := newTable("In the export", number(r.Exported))
+	t.row("Wanted by the directory", number(r.Wanted))
+	t.row("Missing", number(r.Missing)+" (in the export, but not wanted)")
+	t.row("Extra", number(r.Extra)+" (wanted, but not in the export)")
+	t.row("Ignored", number(r.Ignored)+" (changed since the export, or removed by hand)")
+	if r.LeftOut+r.Rejected > 0 {
+		t.row("Rows not counted", fmt.Sprintf("%d marked as gone, %d rejected", r.LeftOut, r.Rejected))
+	}
+	if fix {
+		t.row("Fixed", number(r.Fixed))
+	}
+	return t.String()
+}

@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"connectsync/cmd/internal/settings"
+	"connectsync/worker"
+)
+
+func (a *app) explainCommand() *cobra.Command {
+	var p worker.Person
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "explain [ADDRESS]",
+		Short: "Show whether one person is registered or removed, and why",
+		Long: `Show one person's state and its cause, from the directory. Name them by address,
+by its hash or by user ID. It changes nothing, needs no running worker, and exits 0
+whatever the state.`,
+		Example:     "  connectsync explain mary@example.com\n  connectsync explain --id 42 --json",
+		Args:        cobra.MaximumNArgs(1),
+		Annotations: uses(settings.Kafka, settings.Destination),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			in, err := a.startForDirectory(cmd.Context())
+			if err != nil {
+				return err
+			}
+			defer in.stop()
+			if p.UserID = strings.TrimSpace(p.UserID); len(args) == 0 && p.UserID == "" {
+				return usage(errors.New("name a person: give an address, its hash or --id"))
+			} else if len(args) > 0 {
+				if p.Hash, err = hashOf(in.cfg.Destination.Info().Scheme, args[0]); err != nil {
+					return usage(fmt.Errorf("the argument is neither an address nor a hash (%w); for a user ID, use --id", err))
+				}
+			}
+			e, err := in.Explain(cmd.Context(), p, a.progress())
+			if err != nil {
+				return err
+			}
+			report := explanationReport{e, confirmedMeans}
+			return a.print(asJSON, func() error { return writeJSON(a.Stdout, report) }, explanationText(&e))
+		},
+	}
+	cmd.Flags().StringVar(&p.UserID, "id", "", "the person's user ID")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+type explanationReport struct {
+	worker.Explanation
+	Note string `json:"note"`
+}
+
+const confirmedMeans = `"Confirmed" means that Facebook answered that it had received the call. It reports nothing more about one person.`
+
+func explanationText(e *worker.Explanation) string {
+	t := newTable("State", string(e.State))
+	if e.Hash != "" {
+		t.row("Address", e.Hash+" (its hash)")
+	}
+	t.row("Destination", e.Destination)
+	if e.Account != "" {
+		t.row("Account", e.Account)
+	}
+	if c := e.Cause; c != nil {
+		t.row("Cause", fmt.Sprintf("%s at %s", c.Type, moment(c.Time)))
+		t.row("Record", fmt.Sprintf("topic %s, partition %d, offset %d", c.Topic, c.Partition, c.Offset))
+		if c.TraceID != "" {
+			t.row("Trace", c.TraceID)
+		}
+	}
+	if !e.ConfirmedAt.IsZero() {
+		t.row("Confirmed", moment(e.ConfirmedAt))
+	}
+	if e.Holders > 0 && !e.Barred {
+		t.row("Kept in by", describeHolders(e))
+	}
+	if r := e.Retry; r != nil {
+		t.row("Retry", fmt.Sprintf("due at %s; attempts so far: %d", moment(r.Due), r.Attempts))
+	}
+	for _, d := range e.DeadLetters {
+		t.row("Dead letter", fmt.Sprintf("%s, %s: %s", d.ID, d.Reason, d.Detail))
+	}
+	return strings.Join(summarisePerson(e), "\n") + "\n\n" + t.String()
+}
+
+func describeHolders(e *worker.Explanation) string {
+	holder := "an account with no stored ID"
+	if e.HeldBy != "" {
+		holder = "account " + e.HeldBy
+	}
+	if e.Holders > 1 {
+		holder += fmt.Sprintf(", and %d more", e.Holders-1)
+	}
+	return holder
+}
+
+// summarisePerson gives the answer in sentences that can be passed on.
+func summarisePerson(e *worker.Explanation) (lines []string) {
+	say := func(holds bool, format string, args ...any) {
+		if holds {
+			lines = append(lines, fmt.Sprintf(format, args...))
+		}
+	}
+	call := map[string]string{"register": "registration", "unregister": "removal"}[e.Operation]
+	say(e.State == worker.Removed, "This address is removed. Facebook confirmed its removal at %s.", moment(e.ConfirmedAt))
+	say(e.State == worker.Registered, "This address is registered.")
+	say(e.State == worker.Registered && e.Account == "inactive", "This account has left, but another active account holds the same address.")
+	say(e.State == worker.Pending, "This address's %s is still to be confirmed.", call)
+	say(e.State == worker.DeadLettered && call != "", "This address's %s was given up, and is a dead letter.", call)
+	say(e.Cause == nil, "The directory knows no address for this person. One that was sent before the directory knew of it may still be registered, and one that was removed long ago is forgotten.")
+	say(e.Barred, "This person was removed by hand, and no event registers them again.")
+	say(len(e.DeadLetters) > 0 && (e.Cause == nil || e.State != worker.DeadLettered), "A dead letter names this person, and may be an event that was not acted on.")
+	say(e.UnreadEvents > 0, "The worker has yet to read %d events, which could change this.", e.UnreadEvents)
+	say(!e.ConfirmedAt.IsZero(), "%s", confirmedMeans)
+	return lines
+}

@@ -1,0 +1,47 @@
+package topic
+
+import (
+	"context"
+	"fmt"
+
+	"connectsync/worker/internal/directory/replica"
+)
+
+// Progress hears what share of some work is done, from 0 to 1. It may be nil.
+type Progress func(share float64)
+
+// Part returns the progress of the ith of n equal parts of the work.
+func (p Progress) Part(i, n int) Progress {
+	if p == nil {
+		return nil
+	}
+	return func(share float64) { p((float64(i) + share) / float64(n)) }
+}
+
+// ScanAll is Scan of the whole directory, for a command that needs it to exist
+// and to be that of its destination.
+func (t Topic) ScanAll(ctx context.Context, destination string, progress Progress, visit func(*replica.Entry) error) error {
+	head, err := t.Head(ctx)
+	switch {
+	case err != nil:
+		return err
+	case head == nil:
+		return fmt.Errorf("group %q has no directory: check --group, or start `connectsync run --directory` first", t.Group)
+	}
+	if err := head.Match(t.Group, destination); err != nil {
+		return fmt.Errorf("the directory is that of destination %s, not %s: give this command the worker's --destination, and its --audience-id or --api-key",
+			head.Destination, destination)
+	}
+	_, end, err := t.Kafka.Bounds(ctx, t.Records)
+	if err != nil {
+		return err
+	}
+	const every = 1 << 14
+	records := 0
+	return t.Scan(ctx, 0, func(e *replica.Entry) error {
+		if records++; records%every == 0 && progress != nil {
+			progress(min(1, float64(e.Offset)/float64(end)))
+		}
+		return visit(e)
+	})
+}

@@ -1,0 +1,61 @@
+package person
+
+import (
+	"context"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
+)
+
+// Removal describes a removal by hand.
+type Removal struct {
+	People []Person
+	// Undo lifts earlier removals instead.
+	Undo bool
+	// Done hears of each person once, by their index.
+	Done func(index int, result Result)
+}
+
+// Result is what became of one person.
+type Result struct {
+	// Calls counts the addresses that were sent for them. Of a removal, 0 means that none is known.
+	Calls int
+	// Failure says why a call was not confirmed, and is otherwise empty.
+	Failure string
+}
+
+// Remove has the directory's owner bar people and remove their addresses, and
+// waits until the destination has confirmed that.
+func (d Directory) Remove(ctx context.Context, r Removal) error {
+	head, err := d.Topic.Ready(ctx)
+	if err == nil {
+		err = head.Match(d.Topics.Group, d.Topics.Destination)
+	}
+	if err != nil {
+		return err
+	}
+	now := time.Now().UnixNano()
+	update := rules.Update{Kind: rules.Remove, Type: "remove", Activity: event.Inactive, Mark: rules.Mark{Time: now}, Latest: now, Published: now}
+	if r.Undo {
+		update.Kind, update.Type, update.Activity = rules.Undo, "remove --undo", event.ActivityUnstated
+	}
+	const group = 500
+	items := make(chan []topic.Item, len(r.People)/group+1)
+	for first := 0; first < len(r.People); first += group {
+		var some []topic.Item
+		for i := first; i < min(first+group, len(r.People)); i++ {
+			update.Hash, update.Account = r.People[i].Hash, rules.KeyOf(r.People[i].UserID)
+			some = append(some, topic.Item{ID: int64(i), Update: update})
+		}
+		items <- some
+	}
+	close(items)
+	return d.Topic.Submit(ctx, d.Telemetry, items, func(done []topic.Done) error {
+		for _, item := range done {
+			r.Done(int(item.ID), Result{item.Calls, item.Failure()})
+		}
+		return nil
+	})
+}

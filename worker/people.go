@@ -1,0 +1,103 @@
+package worker
+
+import (
+	"context"
+	"errors"
+
+	"connectsync/worker/internal/audit"
+	"connectsync/worker/internal/backfill"
+	"connectsync/worker/internal/person"
+)
+
+// ErrNoDirectory is returned by what needs the directory, where Config.Directory is false.
+var ErrNoDirectory = errors.New("--directory is needed for this command: set it for the workers and for the command, " +
+	"and backfill an export so that it knows the users whose signups have left Kafka")
+
+func (w *Worker) people() (person.Directory, error) {
+	d := person.Directory{Topic: w.directory, Topics: w.topics, Letters: w.letters, Telemetry: w.telemetry}
+	switch {
+	case w.directory == nil:
+		return d, ErrNoDirectory
+	case w.noBrokers:
+		return d, ErrNoBrokers
+	}
+	return d, nil
+}
+
+type (
+	// Person is someone as an operator names them: by the hash of an address, or by a user ID.
+	Person = person.Person
+	// Progress hears what share of a reading of the directory is done, from 0 to 1. It may be nil.
+	Progress = person.Progress
+	// Explanation is a person's state and its cause. It holds no plain address.
+	Explanation = person.Explanation
+	// PersonState is what the destination has been told about a person.
+	PersonState = person.State
+)
+
+// The states of a person.
+const (
+	Registered   = person.Registered
+	Removed      = person.Removed
+	Pending      = person.Pending
+	DeadLettered = person.DeadLettered
+	Unknown      = person.Unknown
+)
+
+// Explain reads a person's state from the directory. It changes nothing, and
+// needs no running worker.
+func (w *Worker) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
+	d, err := w.people()
+	if err != nil {
+		return Explanation{}, err
+	}
+	return d.Explain(ctx, p, progress)
+}
+
+// HashOf returns the hash of the address that a user holds or last had, or "".
+func (w *Worker) HashOf(ctx context.Context, userID string) (string, error) {
+	d, err := w.people()
+	if err != nil {
+		return "", err
+	}
+	return d.HashOf(ctx, userID)
+}
+
+type (
+	// Removal describes a removal by hand.
+	Removal = person.Removal
+	// RemovalResult is what became of one person.
+	RemovalResult = person.Result
+)
+
+// Remove has a running worker remove people and keep them out, whatever events
+// follow. It waits until the destination has confirmed each call.
+func (w *Worker) Remove(ctx context.Context, r Removal) error {
+	d, err := w.people()
+	if err != nil {
+		return err
+	}
+	return d.Remove(ctx, r)
+}
+
+type (
+	// Audit describes a comparison of the directory with a full export.
+	Audit = audit.Options
+	// Difference is an address on which the two disagree.
+	Difference = audit.Difference
+	// AuditResult counts addresses.
+	AuditResult = audit.Result
+)
+
+// ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.
+var ErrTooManyRemovals = audit.ErrTooManyRemovals
+
+// Audit compares the directory with an export, in bounded memory. It needs a
+// running worker only to fix the differences.
+func (w *Worker) Audit(ctx context.Context, a Audit) (AuditResult, error) {
+	if _, err := w.people(); err != nil {
+		return AuditResult{}, err
+	}
+	backfiller := backfill.Backfiller{Resender: w.resender, Topics: w.topics, Directory: w.directory}
+	return audit.Auditor{Backfiller: backfiller, TempDir: w.stateDir}.Audit(ctx, a)
+}
