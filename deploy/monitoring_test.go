@@ -209,7 +209,8 @@ func (e exposition) checkSelector(metric, matchers string) (problems []string) {
 	for _, m := range matcher.FindAllStringSubmatch(matchers, -1) {
 		label := m[1]
 		for value := range strings.SplitSeq(m[2], "|") {
-			if !slices.Contains(addedByPrometheus, label) && !slices.Contains(e[metric][label], value) {
+			anyValue := slices.Contains(addedByPrometheus, label) || label == "type" && e[metric][label] != nil // records name their types
+			if !anyValue && !slices.Contains(e[metric][label], value) {
 				problems = append(problems, "no "+metric+"{"+label+`="`+value+`"}`)
 			}
 		}
