@@ -37,6 +37,8 @@ var scenarios = []struct {
 	{"idle", (*bench).idle},
 	{"pending", (*bench).pending},
 	{"backfill", (*bench).backfill},
+	{"directory", func(b *bench) error { return b.directory(million) }},
+	{"directory-ten-million", func(b *bench) error { return b.directory(10 * million) }},
 	{"ten-million", func(b *bench) error {
 		b.repeat = 1
 		return b.drain(b.worker(), topicSpec{events: 10 * million, partitions: 6})
