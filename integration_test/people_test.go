@@ -38,13 +38,13 @@ func TestExplain(t *testing.T) {
 		const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
 		s := newDirectorySite(t, scheme, 1, 1)
 		s.set("RETRY_INITIAL=1h", "RETRY_MAX=1h")
-		s.signUp(1, 2, 3)
+		s.signUp(1, 2, 3, 4)
 		s.publish(s.event("user.created", 7, email(2)))
 		running := s.run()
 		s.settle()
 		deletion := s.event("user.deleted", 1, "")
 		deletion.Headers = []kgo.RecordHeader{{Key: "traceparent", Value: []byte("00-" + trace + "-00f067aa0ba902b7-01")}}
-		s.publish(s.event("user.deleted", 2, ""), deletion)
+		s.publish(s.event("user.deleted", 2, ""), deletion, s.event("user.created", 8, email(4)))
 		s.expect(false, 1)
 		s.settle()
 		s.sim.SetFaults(fbsim.Faults{OmitRate: 1})
@@ -61,6 +61,7 @@ func TestExplain(t *testing.T) {
 		}
 		s.command("explain", address(1)).wait(0).says("This address is removed", "had received the call")
 		s.command("explain", "--id=2").wait(0).says("This account has left, but another", "account 7")
+		equal(t, "an account that was written after its address", s.explain("--id=8").State, worker.Registered)
 		e := s.explain("--id=3")
 		equal(t, "a removal that waits", fmt.Sprintln(e.State, e.Operation, e.Retry != nil, e.ConfirmedAt.IsZero()), "pending unregister true true\n")
 		equal(t, "a stranger", s.explain(address(50)).State, worker.Unknown)
@@ -152,6 +153,11 @@ func TestAuditFindsAndMendsDifferences(t *testing.T) {
 
 		cutOff("audit", "--force").wait(0)
 		s.expect(false, users(4, 102)...)
+		s.settle()
+
+		s.command("audit", asOf, "--fix", path).wait(0)
+		s.expect(true, users(4, 101)...)
+		s.expect(false, 50)
 		s.settle()
 	})
 }

@@ -78,34 +78,23 @@ type Letter struct {
 	Detail string    `json:"detail"`
 }
 
-// Explain reads the directory from Kafka, twice for a user ID. It changes
-// nothing, and needs no running worker.
+// Explain reads the directory from Kafka. It changes nothing, and needs no running worker.
 func (d Directory) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
-	e := Explanation{State: Unknown, Destination: d.Topics.Destination, Hash: p.Hash}
-	first, second := progress, progress
-	if p.Hash == "" {
-		first, second = progress.Part(0, 2), progress.Part(1, 2)
+	var address rules.Address
+	r, err := d.find(ctx, p, progress)
+	if err = cmp.Or(err, format.ReadAddress(r.address, &address)); err != nil {
+		return Explanation{}, err
 	}
-	if p.UserID != "" {
-		account, err := d.account(ctx, p.UserID, first)
-		if err != nil {
-			return e, err
-		}
-		e.Hash, e.Barred, e.Account = cmp.Or(p.Hash, account.LastAddress()), account.Barred, "unknown"
-		if account.Active() {
-			e.Account = "active"
-		} else if account.Known() {
-			e.Account = "inactive"
-		}
+	e := Explanation{State: Unknown, Destination: d.Topics.Destination, Hash: r.hash, Barred: r.account.Barred}
+	switch {
+	case r.account.Active():
+		e.Account = "active"
+	case r.account.Known():
+		e.Account = "inactive"
+	case p.UserID != "":
+		e.Account = "unknown"
 	}
-	if e.Hash != "" {
-		var address rules.Address
-		body, err := d.body(ctx, format.AddressKey(e.Hash), second)
-		if err = cmp.Or(err, format.ReadAddress(body, &address)); err != nil {
-			return e, err
-		}
-		d.describe(&e, &address)
-	}
+	d.describe(&e, &address)
 	if err := d.addLetters(ctx, &e, p.UserID); err != nil {
 		return e, err
 	}

@@ -2,6 +2,8 @@
 package person
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 
 	"connectsync/worker/internal/deadletter"
@@ -27,27 +29,48 @@ type Directory struct {
 	Telemetry *observe.Telemetry
 }
 
-// body returns the body of a key's record, or nil, in one reading of the topic.
-func (d Directory) body(ctx context.Context, key string, progress Progress) (body []byte, err error) {
+// records is what the directory holds of one person.
+type records struct {
+	account rules.Account
+	hash    string // the one given, or else the account's last
+	// address is the body of hash's record, if found says that one was met after hash was known.
+	address []byte
+	found   bool
+}
+
+// scan reads the directory once.
+func (d Directory) scan(ctx context.Context, p Person, progress Progress) (r records, err error) {
+	r.hash = p.Hash
+	accountKey, addressKey := format.AccountKey(rules.KeyOf(p.UserID)), format.AddressKey(p.Hash)
 	err = d.Topic.ScanAll(ctx, d.Topics.Destination, progress, func(e *replica.Entry) error {
-		if string(e.Key) == key {
-			body = append(body[:0], e.Body...)
+		switch key := e.Key; {
+		case string(key) == addressKey:
+			r.address, r.found = append(r.address[:0], e.Body...), true
+		case string(key) == accountKey && p.UserID != "":
+			r.account = rules.Account{}
+			err := format.ReadAccount(bytes.Clone(e.Body), &r.account)
+			if hash := cmp.Or(p.Hash, r.account.LastAddress()); hash != r.hash {
+				r.hash, addressKey, r.address, r.found = hash, format.AddressKey(hash), nil, false
+			}
+			return err
 		}
 		return nil
 	})
-	return body, err
+	return r, err
 }
 
-func (d Directory) account(ctx context.Context, userID string, progress Progress) (a rules.Account, err error) {
-	body, err := d.body(ctx, format.AccountKey(rules.KeyOf(userID)), progress)
-	if err == nil {
-		err = format.ReadAccount(body, &a)
+// find reads the directory a second time if an account's address has no record
+// after the account's. Mostly it has, from when its call was confirmed.
+func (d Directory) find(ctx context.Context, p Person, progress Progress) (records, error) {
+	r, err := d.scan(ctx, p, progress)
+	if err != nil || r.found || r.hash == p.Hash {
+		return r, err
 	}
-	return a, err
+	return d.scan(ctx, Person{r.hash, p.UserID}, progress)
 }
 
 // HashOf returns the hash of the address that a user holds or last had, or "".
 func (d Directory) HashOf(ctx context.Context, userID string) (string, error) {
-	a, err := d.account(ctx, userID, nil)
-	return a.LastAddress(), err
+	r, err := d.scan(ctx, Person{UserID: userID}, nil)
+	return r.hash, err
 }

@@ -10,14 +10,6 @@ import (
 // Progress hears what share of some work is done, from 0 to 1. It may be nil.
 type Progress func(share float64)
 
-// Part returns the progress of the ith of n equal parts of the work.
-func (p Progress) Part(i, n int) Progress {
-	if p == nil {
-		return nil
-	}
-	return func(share float64) { p((float64(i) + share) / float64(n)) }
-}
-
 // ScanAll is Scan of the whole directory, for a command that needs it to exist
 // and to be that of its destination.
 func (t Topic) ScanAll(ctx context.Context, destination string, progress Progress, visit func(*replica.Entry) error) error {
