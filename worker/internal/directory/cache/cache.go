@@ -151,7 +151,8 @@ func (c *Cache) Get(key string) ([]byte, error) {
 
 // Scan implements replica.Store.
 func (c *Cache) Scan(from, to string, visit func(key, value []byte) bool) error {
-	it, err := c.db.NewIter(&pebble.IterOptions{LowerBound: []byte(from), UpperBound: []byte(to)})
+	// No key is empty, and with the race detector Pebble panics on an empty bound.
+	it, err := c.db.NewIter(&pebble.IterOptions{LowerBound: []byte(max(from, "\x00")), UpperBound: []byte(to)})
 	if err != nil {
 		return c.fail(err)
 	}
