@@ -2,7 +2,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 FUZZTIME ?= 10s
 
-.PHONY: build test lint integration ci fuzz soak bench
+.PHONY: build test lint integration ci fuzz soak bench kubernetes
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/connectsync ./cmd/connectsync
@@ -27,3 +27,6 @@ soak:
 
 bench:
 	.ci/with-kafka go run ./integration_test/bench $(ARGS)
+
+kubernetes:
+	.ci/test-kubernetes $(ARGS)

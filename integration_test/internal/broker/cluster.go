@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -17,6 +18,9 @@ type Options struct {
 	// Nodes is the number of brokers. Each is also a controller, so it takes
 	// three to survive the loss of one. Topics get up to three replicas by default.
 	Nodes int
+	// Host is the IP address on which the nodes listen, and which they advertise.
+	// It is 127.0.0.1 by default, the only one that their certificate names.
+	Host string
 	// Secure adds the listeners of [Security].
 	Secure bool
 	// ACLs implies Secure, and denies [Principal] whatever no ACL allows.
@@ -50,7 +54,7 @@ func Start(ctx context.Context, opts Options) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{dir: dir}
+	c := &Cluster{dir: dir, ports: ports{host: cmp.Or(opts.Host, "127.0.0.1")}}
 	if err := c.start(ctx, libs, opts); err != nil {
 		c.Close()
 		return nil, err
