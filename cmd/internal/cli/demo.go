@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"connectsync/cmd/internal/demo"
+	"connectsync/cmd/internal/export"
 	"connectsync/cmd/internal/settings"
 	"connectsync/cmd/internal/telemetry"
 	"connectsync/worker"
@@ -27,7 +29,8 @@ state with the events, and exits 1 on a difference. It needs no network.
 The story has the directory on, and ends with a deletion by ID and its explanation.
 
 With --events, a line is a record's value. It can also be a whole record with its
-key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
+key and headers, as "kcat -C -J" prints it. Records that all name one topic go to
+that topic, and any others to user-events.`,
 		Example: `  connectsync demo
   connectsync demo --destination audiences
   connectsync demo --events my-events.jsonl --field-email user.mail
@@ -40,7 +43,11 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 			if err != nil {
 				return usage(err)
 			}
-			stage, err := demo.NewStage(scheme, telemetry.DescribeHTTP, a.Stdout)
+			input, err := demo.ReadInput(events, export.Interruptible(cmd.Context(), a.Stdin))
+			if err != nil {
+				return fmt.Errorf("--events: %w", err)
+			}
+			stage, err := demo.NewStage(scheme, input, telemetry.DescribeHTTP, a.Stdout)
 			if err != nil {
 				return err
 			}
@@ -60,8 +67,13 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 				return err
 			}
 			defer in.stop()
-			script, err := stage.Script(events, a.Stdin, in.cfg.Events)
-			if err != nil {
+			script, err := stage.Script(in.cfg.Events)
+			switch noStory := errors.Is(err, demo.ErrNoStory); {
+			case noStory && keepRunning:
+				a.notef("The story is left out, as your settings are for other events.")
+			case noStory:
+				return usage(err)
+			case err != nil:
 				return err
 			}
 			if !keepRunning {
@@ -86,7 +98,7 @@ key and headers, as "kcat -C -J" prints it. All go to the topic user-events.`,
 func (a *app) adjustForDemo(cfg *worker.Config, stage *demo.Stage, stateDir string) {
 	cfg.StateDir = cmp.Or(stateDir, cfg.StateDir)
 	cfg.Brokers, cfg.TLS, cfg.SASL, cfg.CreateTopics = []string{stage.Broker}, nil, nil, true
-	cfg.Topics = slices.Clone(demo.Topics)
+	cfg.Topics = slices.Clone(stage.Topics)
 	cfg.Lanes = 1 // so that events with no key keep their order
 	if !a.settings.IsSet("batch-wait") {
 		cfg.BatchWait = 200 * time.Millisecond

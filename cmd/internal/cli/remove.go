@@ -98,7 +98,7 @@ func (a *app) readPeople(ctx context.Context, scheme hashing.Scheme, addresses, 
 		case text == "-":
 			err = addLines(isID)
 		case isID:
-			err = add(fmt.Sprint("ID ", i+1-len(addresses)), text, true)
+			err = add(fmt.Sprint("--id flag ", i+1-len(addresses)), text, true)
 		default:
 			err = add(fmt.Sprint("argument ", i+1), text, false)
 		}
@@ -133,6 +133,8 @@ func (a *app) remove(ctx context.Context, in *instance, named namedPeople, undo 
 		return errors.New("interrupted before every call was confirmed: run the same command again, or ask `connectsync explain`")
 	case err != nil:
 		return err
+	case confirmed == 0:
+		a.summarise(false, fmt.Sprintf("0 of %d confirmed", len(named.people)))
 	case undo:
 		a.summarise(false, fmt.Sprintf("%d of %d no longer kept out; whoever has an active account is registered again", confirmed, len(named.people)))
 	default:

@@ -1,63 +1,45 @@
 package demo
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/segmentio/kafka-go"
 
-	"connectsync/cmd/internal/export"
 	"connectsync/worker/event"
 )
 
-const (
-	// maxEventBytes leaves room for a record's framing under Kafka's default limit.
-	maxEventBytes = 1_000_000
-	// maxNamed is how many skipped types are named, of each sort.
-	maxNamed = 20
-)
+// maxNamed is how many skipped types are named, of each sort.
+const maxNamed = 20
 
-// ownEvents reads the lines as the worker will. They go to one partition, so
-// that the last for an address wins.
-func (s *Stage) ownEvents(in io.Reader, cfg event.Config) (Script, error) {
+// ownEvents reads the input as the worker will.
+func (s *Stage) ownEvents(format *event.Format) (Script, error) {
 	var script Script
-	format, err := event.NewFormat(cfg, s.scheme)
-	if err != nil {
-		return script, err
+	if s.input.severalTopics {
+		s.sayf("warning: the records are from several topics, but all go to %s, so a type that only their topic gives is missed", mixedTopic)
 	}
-	defer format.Close()
 	state, advisor := newModel(format), format.NewAdvisor()
 	var messages []kafka.Message
 	skipped := map[bool]map[string]int{false: {}, true: {}} // by whether they look like removals
-	for line, err := range export.Lines(in) {
-		if err != nil {
-			return script, err
-		}
-		if len(line.Text) > maxEventBytes {
-			return script, fmt.Errorf("line %d is longer than the %d bytes that the broker takes", line.Number, maxEventBytes)
-		}
-		r := parseLine(line.Text)
+	for _, line := range s.input.lines {
+		r := line.Record
 		messages = append(messages, message(r))
 		if len(messages) <= maxAdvised {
 			advisor.Observe(context.Background(), r)
 		}
 		hash, err := state.apply(context.Background(), r)
-		removal := err != nil && format.Intent(err) == event.LikelyRemoval
+		removal := err != nil && format.Intent(err) != event.NoRemoval
 		switch skip, isSkip := errors.AsType[*event.SkipError](err); {
 		case isSkip:
 			// Debezium's tombstone only repeats the deletion before it.
 			removal = removal || skip.Type == event.Tombstone && !state.removedLast
 			skipped[removal][skip.Type]++
 		case err != nil:
-			s.sayf("line %d will be a dead letter: %v", line.Number, err)
+			s.sayf("line %d will be a dead letter: %v", line.number, err)
 		case len(messages)%5 == 1:
 			s.omissions[hash] = 1
 		}
@@ -71,7 +53,7 @@ func (s *Stage) ownEvents(in io.Reader, cfg event.Config) (Script, error) {
 		s.sayf("warning: %s", advice)
 	}
 	if script.want = state.wanted(); len(script.want) == 0 {
-		return script, errors.New("no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
+		return script, errors.New("--events: no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
 	}
 	script.acts = []act{{title: fmt.Sprintf("%d events are published, and Facebook omits some signups once", len(messages)), messages: messages}}
 	return script, nil
@@ -92,42 +74,6 @@ func (s *Stage) nameSkipped(what string, counts map[string]int) {
 	if len(names) > 0 {
 		s.sayf("%s: %s", what, strings.Join(names, ", "))
 	}
-}
-
-// parseLine takes a line for a record's value, unless it is a whole record as
-// a Kafka client prints it.
-func parseLine(line string) event.Record {
-	r := event.Record{Topic: mixedTopic, Value: []byte(line), Time: time.Now()}
-	var whole struct {
-		Topic          string
-		Offset         *int64
-		Key            string
-		Value, Payload string
-		Headers        json.RawMessage
-	}
-	if json.Unmarshal(r.Value, &whole) != nil || whole.Topic == "" || whole.Offset == nil {
-		return r
-	}
-	r.Key, r.Value, r.Headers = nil, nil, parseHeaders(whole.Headers)
-	r.Key = append(r.Key, whole.Key...)
-	r.Value = append(r.Value, cmp.Or(whole.Value, whole.Payload)...)
-	return r
-}
-
-// parseHeaders reads a list of objects, or of names and values by turns.
-func parseHeaders(list json.RawMessage) (headers []event.Header) {
-	var objects []struct{ Name, Key, Value string }
-	var flat []string
-	if json.Unmarshal(list, &objects) == nil {
-		for _, h := range objects {
-			headers = append(headers, event.Header{Key: cmp.Or(h.Name, h.Key), Value: []byte(h.Value)})
-		}
-	} else if json.Unmarshal(list, &flat) == nil {
-		for i := 1; i < len(flat); i += 2 {
-			headers = append(headers, event.Header{Key: flat[i-1], Value: []byte(flat[i])})
-		}
-	}
-	return headers
 }
 
 func message(r event.Record) kafka.Message {

@@ -30,7 +30,8 @@ func (s *Stage) Play(ctx context.Context, w *worker.Worker, script Script, descr
 		if err := p.perform(running, script); err != nil || metrics == "" {
 			return err
 		}
-		s.sayf("\nStill running; Ctrl-C stops it.\n  broker   %s\n  topics   %s\n  metrics  %s", s.Broker, strings.Join(Topics, ", "), metrics)
+		s.sayf("\nStill running; Ctrl-C stops it.\n  broker   %s\n  topics   %s\n  metrics  %s", s.Broker, strings.Join(s.Topics, ", "), metrics)
+		s.sayf("For status, explain, remove and audit, give: %s", s.flags())
 		s.sayf(`Try: echo '{"email":"mary@example.com"}' | kcat -P -b %s -t %s`, s.Broker, createdTopic)
 		for p.pause(running) {
 			p.show()
@@ -54,11 +55,14 @@ type progress struct {
 }
 
 func (p *progress) perform(ctx context.Context, script Script) error {
+	if len(script.acts) == 0 {
+		return nil
+	}
 	start := time.Now()
 	transport := new(kafka.Transport)
 	defer transport.CloseIdleConnections()
 	writer := &kafka.Writer{
-		Addr: kafka.TCP(p.Broker), Transport: transport, Balancer: kafka.BalancerFunc(partition),
+		Addr: kafka.TCP(p.Broker), Transport: transport, Balancer: kafka.BalancerFunc(p.partition),
 		RequiredAcks: kafka.RequireAll, BatchSize: 1000, BatchTimeout: 5 * time.Millisecond,
 	}
 	defer func() { _ = writer.Close() }()
@@ -82,8 +86,8 @@ func (p *progress) perform(ctx context.Context, script Script) error {
 }
 
 // partition keeps the user's own events in order, whatever their keys.
-func partition(m kafka.Message, partitions ...int) int {
-	if m.Topic == mixedTopic {
+func (s *Stage) partition(m kafka.Message, partitions ...int) int {
+	if s.input != nil {
 		return partitions[0]
 	}
 	return kafka.Murmur2Balancer{}.Balance(m, partitions...)
@@ -145,7 +149,7 @@ func (p *progress) compare(script Script, took time.Duration) error {
 		return errors.New("the final state differs from the events")
 	}
 	if script.missedRemovals > 0 {
-		p.sayf("WARNING: the events that were read are delivered, but %d lines look like removals and removed nobody. "+
+		p.sayf("WARNING: the events that were read are delivered, but %d lines may be removals and removed nobody. "+
 			"If users leave by them, they stay registered: see the notes above, and --deactivated-types.", script.missedRemovals)
 		return nil
 	}

@@ -1,9 +1,10 @@
 package demo
 
 import (
+	"context"
+	"errors"
 	"fmt"
-	"io"
-	"os"
+	"maps"
 	"strconv"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 type Script struct {
 	acts []act
 	want map[string]bool // whether each hash should end up registered
-	// missedRemovals counts the lines that look like removals, and will remove nobody.
+	// missedRemovals counts the lines that may be removals, and will remove nobody.
 	missedRemovals int
 	// deletedID is the user whom the story deletes by ID alone, if it does.
 	deletedID string
@@ -29,24 +30,42 @@ type act struct {
 	retries int64
 }
 
-// Script returns the events in the file at path, or the built-in story if there is none.
-func (s *Stage) Script(path string, stdin io.Reader, cfg event.Config) (Script, error) {
-	if path == "" {
-		return s.story(cfg.Directory)
-	}
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return Script{}, fmt.Errorf("--events: %w", err)
-		}
-		defer func() { _ = file.Close() }()
-		stdin = file
-	}
-	script, err := s.ownEvents(stdin, cfg)
+// ErrNoStory says that the settings for events would misread the story's.
+var ErrNoStory = errors.New("the demo's story is told in standard events, which your settings for events would misread: " +
+	"give your own with --events FILE, publish them after --keep-running, or unset those settings")
+
+// Script returns the user's own events, or else the built-in story.
+func (s *Stage) Script(cfg event.Config) (Script, error) {
+	format, err := event.NewFormat(cfg, s.scheme)
 	if err != nil {
-		return script, fmt.Errorf("--events: %w", err)
+		return Script{}, err
 	}
-	return script, nil
+	defer format.Close()
+	s.directory = cfg.Directory
+	if s.input != nil {
+		return s.ownEvents(format)
+	}
+	script, err := s.story(cfg.Directory)
+	if err == nil && !script.readRightly(format) {
+		clear(s.omissions)
+		return Script{}, ErrNoStory
+	}
+	return script, err
+}
+
+// readRightly reports whether a format leads to the state that the script wants.
+func (s Script) readRightly(format *event.Format) bool {
+	state := newModel(format)
+	for _, act := range s.acts {
+		for _, m := range act.messages {
+			if _, err := state.apply(context.Background(), event.Record{Topic: m.Topic, Key: m.Key, Value: m.Value}); err != nil {
+				return false
+			}
+		}
+	}
+	got := state.wanted()
+	maps.DeleteFunc(got, func(hash string, wanted bool) bool { return wanted == s.want[hash] })
+	return len(got) == 0
 }
 
 // story has Facebook omit every tenth signup twice. Half of those users leave

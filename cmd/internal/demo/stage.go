@@ -6,6 +6,8 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/twmb/franz-go/pkg/kfake"
@@ -23,33 +25,38 @@ const (
 	mixedTopic       = "user-events"
 )
 
-// Topics are the broker's event topics.
-var Topics = []string{createdTopic, deactivatedTopic, mixedTopic}
+var credentials = fbsim.Config{APIKey: "demo-key", Secret: "demo-secret", AccessToken: "demo-token", AudienceID: "1"}
 
 // Stage is the broker and the simulator, both on loopback.
 type Stage struct {
 	Broker      string
+	Topics      []string // of events
 	Destination destination.Destination
 
-	scheme  hashing.Scheme
-	out     io.Writer
-	cluster *kfake.Cluster
-	sim     *fbsim.Server
-	server  *httptest.Server
+	input     *Input // nil for the story
+	directory bool
+	scheme    hashing.Scheme
+	out       io.Writer
+	cluster   *kfake.Cluster
+	sim       *fbsim.Server
+	server    *httptest.Server
 
 	mu        sync.Mutex
 	omissions map[string]int // how many more times to omit a hash's signup
 }
 
-// NewStage starts both. The demo tells its story to out.
-func NewStage(scheme hashing.Scheme, wrap func(http.RoundTripper) http.RoundTripper, out io.Writer) (*Stage, error) {
-	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(3, Topics...))
+// NewStage starts both. The demo tells its story to out. input may be nil.
+func NewStage(scheme hashing.Scheme, input *Input, wrap func(http.RoundTripper) http.RoundTripper, out io.Writer) (*Stage, error) {
+	topics := []string{createdTopic, deactivatedTopic, mixedTopic}
+	if input != nil && !slices.Contains(topics, input.topic) {
+		topics = append(topics, input.topic)
+	}
+	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(3, topics...))
 	if err != nil {
 		return nil, fmt.Errorf("start the embedded broker: %w", err)
 	}
-	credentials := fbsim.Config{APIKey: "demo-key", Secret: "demo-secret", AccessToken: "demo-token", AudienceID: "1"}
 	s := &Stage{
-		Broker: cluster.ListenAddrs()[0], scheme: scheme, out: out, cluster: cluster,
+		Broker: cluster.ListenAddrs()[0], Topics: topics, input: input, scheme: scheme, out: out, cluster: cluster,
 		sim: fbsim.New(credentials), omissions: map[string]int{},
 	}
 	s.sim.SetFaults(fbsim.Faults{Omit: s.omit})
@@ -70,6 +77,15 @@ func NewStage(scheme hashing.Scheme, wrap func(http.RoundTripper) http.RoundTrip
 		return nil, err
 	}
 	return s, nil
+}
+
+// flags returns what another command needs to work on the demo's group.
+func (s *Stage) flags() string {
+	flags := fmt.Sprintf("--brokers %s --topics %s --directory=%t --destination %s", s.Broker, strings.Join(s.Topics, ","), s.directory, s.scheme)
+	if s.scheme == hashing.Connect {
+		return flags + " --api-key " + credentials.APIKey
+	}
+	return flags + " --audience-id " + credentials.AudienceID
 }
 
 // Close stops the broker and the simulator.
