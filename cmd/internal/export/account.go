@@ -90,17 +90,20 @@ func isPlain(text string) bool {
 
 func hasExtraText(address string) bool {
 	at := strings.LastIndexByte(address, '@')
-	if at < 0 || isPlain(address) {
+	if at < 0 {
 		return false
 	}
 	local, domain := address[:at], address[at+1:]
+	if cutShort := strings.Contains(domain, ".."); cutShort || isPlain(address) {
+		return cutShort
+	}
 	if len(local) > 1 && local[0] == '"' && local[len(local)-1] == '"' {
 		local = ""
 	}
 	if strings.HasPrefix(domain, "[") && strings.HasSuffix(domain, "]") {
 		domain = ""
 	}
-	return strings.HasPrefix(local, "=") || strings.Contains(local, "**") || strings.ContainsFunc(local, func(r rune) bool {
+	return strings.IndexAny(local, "=#`/*%") == 0 || strings.Contains(local, "**") || strings.ContainsFunc(local, func(r rune) bool {
 		return r == ' ' || !unicode.IsPrint(r) || strings.ContainsRune(`<>()[]:;,|\"‘’“”«»•`, r)
 	}) || strings.ContainsFunc(domain, func(r rune) bool {
 		return !strings.ContainsRune(".-_", r) && !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) && (r < utf8.RuneSelf || !unicode.IsSymbol(r))

@@ -18,9 +18,18 @@ const maxDepth = 6
 // rowArrays are the names under which APIs list their rows. An array of any
 // other name may hold something else, such as bounces, so the user must name it.
 var rowArrays = wordSet(`users members customers contacts subscribers profiles accounts people leads recipients
-	data results result items records rows value values resources hits objects entries docs documents`)
+	user customer contact persons clients employees list content nodes edges payload data results result items records rows value values resources hits objects entries docs documents`)
 
-var leadingComments = regexp.MustCompile("^((#|//|```).*\\s+)+")
+var (
+	leadingComments = regexp.MustCompile("^((#|//|```).*\\s+)+")
+	opensArray      = regexp.MustCompile(`^\{\s*"[^"]*"\s*:\s*\[`)
+)
+
+// namesTable takes more names, such as wp_users, for an array that is all that its document holds.
+func namesTable(key string) bool {
+	p := phrase(words(key))
+	return len(p) > 0 && (rowArrays[p[len(p)-1]] || fold(key) == "emails") && !p.has(othersWords, negations, unsubscribedWords, closedWords, vagueWords)
+}
 
 // findRows reports whether a file that starts with head is JSON other than one
 // row a line. It returns the path of the rows' array, or "" if nothing wraps them.
@@ -39,16 +48,20 @@ func findRows(head []byte, o Options) (path string, isDocument bool, err error) 
 	}
 	d := jx.DecodeBytes(head)
 	var ownAddress, listsAddresses bool
+	var topKeys []string
 	var search func(prefix string, depth int) error
 	search = func(prefix string, depth int) error {
 		return d.Obj(func(d *jx.Decoder, key string) error {
 			name := prefix + key
+			if depth == 0 {
+				topKeys = append(topKeys, key)
+			}
 			_, k := classify(key)
 			ownAddress = ownAddress || name == o.EmailColumn || name == o.HashColumn || depth == 0 && k >= rankOwn && strings.Contains(fold(key), "mail")
 			if d.Next() == jx.Object && depth < maxDepth {
 				return search(name+".", depth+1)
 			}
-			if d.Next() == jx.Array && path == "" && rowArrays[fold(key)] {
+			if d.Next() == jx.Array && path == "" && rowArrays[fold(key)] && readMark(prefix).kind != goneIfSet {
 				raw, err := d.Raw()
 				path, listsAddresses = name, err != nil || slices.Contains(raw, '@')
 				return err
@@ -56,7 +69,9 @@ func findRows(head []byte, o Options) (path string, isDocument bool, err error) 
 			return d.Skip()
 		})
 	}
-	if err := search("", 0); ownAddress && (!listsAddresses || err == nil && d.Next() == jx.Object) {
+	if err := search("", 0); len(topKeys) == 1 && namesTable(topKeys[0]) && opensArray.Match(head) {
+		return topKeys[0], true, nil
+	} else if ownAddress && (!listsAddresses || err == nil && d.Next() == jx.Object) {
 		path = "" // the array is part of a row
 	} else if ownAddress {
 		return "", false, fmt.Errorf("the JSON has an address of its own beside the array %s: pass --rows-at if that holds the rows, or else --format jsonl", label(path))

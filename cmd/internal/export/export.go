@@ -85,7 +85,7 @@ func Open(ctx context.Context, in io.Reader, o Options) (*Reader, error) {
 	var text io.Reader
 	switch {
 	case isZIP(head):
-		format, delimiters, r.unit, r.format = "csv", []byte{','}, "row", "Excel"
+		format, delimiters, r.unit, r.format = "csv", []byte{','}, sheetRow, "Excel"
 		text, r.storage, err = readWorkbook(ctx, stored, o.Sheet)
 	case o.Sheet != "":
 		err = errors.New("--sheet: the file is not an Excel workbook")
@@ -139,7 +139,9 @@ func (r *Reader) detect(ctx context.Context, text *bufio.Reader, format string, 
 		r.parser, err = newJSONRows(sample, o.columns(), r.filter, r.unit)
 		return err
 	}
-	if starts := columnStarts(sample); format == "auto" && starts != nil {
+	if format == "auto" && isBoxed(sample) {
+		r.lines.convert(sample, unbox)
+	} else if starts := columnStarts(sample); format == "auto" && starts != nil {
 		r.format, delimiters = "aligned columns", []byte{'\t'}
 		r.lines.convert(sample, func(text []byte) []byte { return cutColumns(text, starts) })
 	}

@@ -10,6 +10,7 @@ import (
 type filter struct {
 	conditions []*condition
 	everyone   bool
+	hasFirm    bool // the file has a column that surely says who has gone
 }
 
 // condition is the user's word on one column, which then counts as no mark.
@@ -28,9 +29,12 @@ func (c *condition) allows(value string) bool {
 type column struct {
 	place      string
 	mark       mark
-	lastStayed string // spares the usual value from being read again
+	stayed     map[string]bool // spares the usual values from being read again
 	conditions []*condition
 }
+
+// maxStayed is how many values a column remembers. One with more is no category.
+const maxStayed = 32
 
 // field is a row's value in such a column.
 type field struct {
@@ -64,13 +68,13 @@ func newFilter(o Options) (*filter, error) {
 
 // column returns how to read the column that goes by these names, or nil if it does not matter.
 func (f *filter) column(place string, m mark, names ...string) *column {
-	c := &column{place: place, mark: m}
+	c := &column{place: place, mark: m, stayed: map[string]bool{}}
 	for _, condition := range f.conditions {
 		if slices.ContainsFunc(names, func(name string) bool { return match(name, roleEmail, condition.name) != rankNone }) {
 			condition.place, c.conditions = place, append(c.conditions, condition)
 		}
 	}
-	if c.conditions != nil || f.everyone {
+	if f.hasFirm = f.hasFirm || m.firm(); c.conditions != nil || f.everyone {
 		c.mark = mark{}
 	}
 	if c.conditions == nil && c.mark.kind == noMark {
@@ -98,7 +102,7 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 	}
 	for _, row := range sample {
 		for _, field := range row.fields {
-			if field.mark.kind == unlikely {
+			if field.mark.kind == unlikely && len(field.stayed) == maxStayed {
 				field.mark.kind = noMark
 			}
 		}
@@ -127,7 +131,7 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 		}
 	}
 	for _, field := range fields {
-		if field.mark.kind == noMark || len(field.value) > 0 && string(field.value) == field.lastStayed {
+		if field.mark.kind == noMark || field.mark.trace && f.hasFirm || field.stayed[string(field.value)] {
 			continue
 		}
 		switch field.mark.read(field.text()) {
@@ -137,7 +141,9 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 			err = badRow(fmt.Sprintf("%s may say who has gone, but its value %s is unclear: say whom to take with "+
 				"--where COLUMN=A,B or --where COLUMN!=A,B, or pass --ignore-mark COLUMN if it means something else", field.place, label(field.text())))
 		case stays:
-			field.lastStayed = string(field.value)
+			if len(field.stayed) < maxStayed {
+				field.stayed[string(field.value)] = true
+			}
 		}
 	}
 	return "", err

@@ -24,6 +24,9 @@ type jsonRows struct {
 	keys    map[string]*key
 	places  [roleCount]string // where the sample had each role
 	nested  string            // the first path below the top that ends in "email"
+	surest  rank              // of the sample's fields for the address
+	// unannounced says that a field such as "login" has held an address.
+	unannounced bool
 
 	decoder jx.Decoder
 	path    []byte
@@ -67,6 +70,7 @@ func newJSONRows(sample []line, c choices, f *filter, unit string) (*jsonRows, e
 			continue
 		}
 		rows = append(rows, sampleRow{l.number, slices.Clone(j.marks)})
+		j.surest = max(j.surest, j.found[roleEmail].rank)
 		for r, m := range j.found {
 			if m.rival != "" && m.rival != m.name {
 				return nil, fmt.Errorf("%s %d: %s", unit, l.number, ambiguous(role(r), label(m.name), label(m.rival)))
@@ -94,6 +98,9 @@ func (j *jsonRows) checkPlaces() error {
 		if r >= roleID && j.places[r] != "" && j.places[r] == j.places[roleEmail] {
 			return fmt.Errorf("%s cannot hold both the address and the %s: check %s", j.places[r], roles[r].noun, roles[r].flag)
 		}
+	}
+	if j.surest == rankHint && j.unannounced {
+		return fmt.Errorf("%s may hold other people's addresses: name the user's own with --email-column", j.places[roleEmail])
 	}
 	if j.places[roleEmail] == "" && j.places[roleHash] == "" {
 		return fmt.Errorf(`none of the first rows has an "email" field: pass its path with --email-column, such as %s, `+
@@ -159,6 +166,9 @@ func (j *jsonRows) scanObject(d *jx.Decoder, prefix, depth int) error {
 			return err
 		}
 		switch m := &j.found[k.role]; {
+		case k.rank == rankNone && depth == 0 && kind == jx.String && j.surest <= rankHint:
+			j.unannounced = j.unannounced || looksLikeAddress(jsonText(raw))
+		case k.rank == rankHint && j.surest > rankHint: // the row lacks the user's own
 		case k.rank <= rankOthers, k.rank <= rankOwn && !looksLikeAddress(jsonText(raw)):
 		case k.rank > m.rank:
 			*m = member{key: *k, raw: raw}

@@ -72,17 +72,26 @@ func TestMarks(t *testing.T) {
 			"banned_until|2020-01-01|2126-01-01", "Subscription Status|canceled|unsubscribed", "user_status|0|deleted",
 			"email_subscribe|opted_in|unsubscribed", "Unsubscribed|subscribed|unsubscribed", "Can email|yes|no", "account_closed|no|yes",
 			"Marketing contact status|Marketing contact|Non-marketing contact", "subscribed_to_emails|true|false",
+			"isunsubscribed|f|t", "UNSUBSCRIBEDAT||01-MAR-25", "acceptsmarketing|1|0", "accountstatus|active|suspended", "statecode|Active|Inactive",
+			"Opted out (do not contact)|no|yes", "Do Not Email / Unsubscribed|FALSE|TRUE", "Unsubscribed (Yes/No)|No|Yes", "Opt-out Y/N|N|Y",
+			"ACTIVE_IND|Y|N", "Sign-in allowed|Yes|No", "Mailing list|yes|no", "promotional_emails|true|false", "ad_personalization|granted|denied",
+			"Status [READ ONLY]|Active|Suspended", "Email delivery status|ok|unsubscribed", "LockoutEnd||9999-12-31", "consent_declined|0|1",
+			"del_flag|0|1", "deleted_at|1900-01-01|2025-01-01", "estado|activo|inactivo",
 		},
 		"a b": {
 			"Accepts SMS Marketing|yes|no", "sms_opt_out|0|1", "DoNotCall|0|1", "plan_status|active|cancelled", "subscription_status|active|canceled",
 			"subscription_active|1|0", "State|CA|NY", "Marital status|single|married", "email_verified|true|false", "two_factor_enabled|1|0",
-			"dark_mode_enabled|1|0", "last_active|2025-01-01|", "OPTIN_TIME|2025-01-01|", "Lead Status|Open|Working", "deleted_by||admin",
+			"dark_mode_enabled|1|0", "last_active|2025-01-01|", "OPTIN_TIME|2025-01-01|", "Lead Status|Open|Working", "can_delete|0|1",
 			"consent||", "unsubscribe_url|http://u|http://v", "LockoutEnabled|1|1", "type|admin|guest", "Marketing channel|search|social",
-			"MailingState|CA|NY", "Marketing emails opened|3|0", "HasOptedOutOfFax|0|1",
+			"MailingState|CA|NY", "Marketing emails opened|3|0", "HasOptedOutOfFax|0|1", "smsoptout|0|1", "Marketing channel|search|",
+			"promo|SUMMER|", "City|Bonn|Bannockburn", "Tags|vip|newsletter", "unsubscribed|-|[]",
 		},
 		"refused: --where": {
 			"status|1|2", "status|active|pending", "consent|yes|", "comments_disabled|0|1", "locked|0|1", "deleted|no|maybe",
 			"type|user.created|user.deactivated", "state|enabled|disabled", "Preference|weekly|Opted out",
+			"blocked_by_admin|false|true", "ban_reason||spam", "role|member|banned", "state|active|ldap_blocked", "Tags|vip|vip;unsubscribed",
+			"account_state|1|2", "user_status|1|0", "GDPR|yes|no", "newsletter_on|true|false", "unsubscribed||✓", "Opt In/Out|In|Out",
+			"Would you like our newsletter?|Yes please|No thanks", "consents|[{v:1}]|[{v:1 ok:false}]", "do_not_delete|0|1", "no_email_optout|1|0",
 		},
 	} {
 		for _, c := range cases {
@@ -109,6 +118,14 @@ func TestChoosingRows(t *testing.T) {
 	expect(t, "1,a@x.io,false\n2,b@x.io,true", o{EmailColumn: "2", Where: []string{"3=false"}}, "a -b")
 	expect(t, `{"email":"a@x.io","vip":true}`+"\n"+`{"email":"b@x.io"}`, o{Where: []string{"vip=true"}}, "a -b")
 	expect(t, "email,status\n"+strings.Repeat("a@x.io,active\n", 1000)+"b@x.io,odd", o{}, strings.Repeat("a ", 1000)+"!")
+	expect(t, "email,Preference\n"+strings.Repeat("a@x.io,weekly\n", 1000)+"b@x.io,unsubscribed", o{}, strings.Repeat("a ", 1000)+"!")
+	expect(t, "email,ban_reason,banned\na@x.io,lifted,no\nb@x.io,spam,yes", o{}, "a -b")
+	expect(t, "1,a@x.io,t\n2,b@x.io,f", o{EmailColumn: "2"}, "refused: column 3")
+	expect(t, "1,a@x.io\n0,b@x.io\n2,c@x.io", o{EmailColumn: "2"}, "a b c")
+	expect(t, "email,name,phone,deleted_at,note\na@x.io,A,,,\nb@x.io,Birch, B,,2025-01-01,", o{}, "a !")
+	expect(t, "email,deleted\na@x.io,no,\nb@x.io,yes,", o{}, "a -b")
+	expect(t, "unsubscribed_email\na@x.io", o{}, "refused: --ignore-mark")
+	expect(t, "unsubscribed_email\na@x.io", o{Everyone: true}, "a")
 }
 
 func TestWrappedAddresses(t *testing.T) {
@@ -117,6 +134,7 @@ func TestWrappedAddresses(t *testing.T) {
 		"MAILTO:a@x.io?subject=Hi": "a@x.io", "A Ames <mailto:a@x.io>": "a@x.io", `"Ames, A" <a@x.io>`: "a@x.io", "- a@x.io": "a@x.io",
 		"o'brien@x.io": "o'brien@x.io", "'o'brien@x.io'": "o'brien@x.io", `"a b"@x.io`: `"a b"@x.io`, "josé+1@bücher.de": "josé+1@bücher.de",
 		"Cy Cole cy@x.io": "", "a@x.io'": "", "(a@x.io)": "", "email:a@x.io": "", "a@x.io/": "", "a\u202e@x.io": "", "b@x.io <a@x.io>": "", "['a@x.io']": "",
+		"#a@x.io": "", "//a@x.io": "", "a@exam...": "",
 	} {
 		want, _ := hashing.Connect.Hash(address)
 		if got, err := export.Hash(hashing.Connect, text); got != want || (err == nil) != (address != "") {
@@ -141,6 +159,9 @@ func TestLayouts(t *testing.T) {
 		{"billing_email,user_email,invited_by_email\nb@x.io,a@x.io,c@x.io", o{}, "a"},
 		{"Preferred email,Recovery email\na@x.io,b@x.io", o{}, "a"},
 		{`{"referrerEmail":"b@x.io"}`, o{}, "refused: --email-column"},
+		{`{"login":"a@x.io","billing_email":"b@x.io"}`, o{}, "refused: other people's"},
+		{`[{"email":"a@x.io"},{"company_email":"b@x.io"}]`, o{}, "a !"},
+		{"id,manageremail\n1,b@x.io", o{}, "refused: other people's"},
 		{`a@x.io, "B, B" <b@x.io>; c@x.io;` + "\n", o{}, "a b c"},
 		{strings.Repeat("a@x.io,", 200_000), o{}, strings.TrimSpace(strings.Repeat("a ", 200_000))},
 		{"a@x.io,b@x.io\nc@x.io,d@x.io", o{}, "refused: --format addresses"},
@@ -155,6 +176,9 @@ func TestLayouts(t *testing.T) {
 		{"name   email  deleted\n------ ------ -------\nÉ Ames a@x.io       0\nB      b@x.io       1\nToo long c@x.io     0\n\n(3 rows affected)", o{}, "a -b !"},
 		{"email,sum\na@x.io,1\nTotal,1\n\nContact list\nExample Ltd\nb@x.io,2\nbad", o{}, "a b !"},
 		{"name,email\n" + strings.Repeat("A,a@x.io\n", 1000) + "\"B,b@x.io\n(1001 rows)", o{}, strings.Repeat("a ", 1000) + "!"},
+		{"┌────────┬────────┐\n│ email  │ active │\n├────────┼────────┤\n│ a@x.io │ 1      │\n│ b@x.io │ 0      │\n└────────┴────────┘", o{}, "a -b"},
+		{"SQL> select id, email from users;\nID EMAIL\n-- ------\n 1 a@x.io\n1 record(s) selected.\nSQL> spool off", o{}, "a"},
+		{"name,email\nA,a@x.io\nExported by,b@x.io\n*** End of report ***\n(1 Zeile)", o{}, "a"},
 		{"-[ RECORD 1 ]---\nemail | a@x.io", o{}, "refused: a line for each field"},
 
 		{"\uFEFF[\n{\"email\":\"a@x.io\"},\n\"b@x.io\", 7]\n[]", o{}, "a b !"},
@@ -165,6 +189,11 @@ func TestLayouts(t *testing.T) {
 		{`{"email":"a@x.io","items":[]}`, o{}, "a"},
 		{`{"users":[{"email":"a@x.io"}],"bounces":[{"email":"b@x.io"}]}`, o{}, "refused: --rows-at"},
 		{`{"bounces":[{"email":"b@x.io"}]}`, o{}, "refused: --rows-at"},
+		{`{"unsubscribed":{"users":[{"email":"b@x.io"}]}}`, o{}, "refused: --rows-at"},
+		{`{"deleted_users":[{"email":"b@x.io"}]}`, o{}, "refused: --rows-at"},
+		{`{"wp_users":[{"email":"a@x.io"}]}`, o{}, "a"},
+		{`{"emails":["a@x.io","b@x.io"]}`, o{}, "a b"},
+		{`{"emails":["b@x.io"],"deleted":true}`, o{}, "!"},
 		{`{"users":[{"email":"a@x.io"}],"bounces":[{"email":"b@x.io"}]}`, o{RowsAt: "bounces"}, "b"},
 		{`{"users":[{"email":"a@x.io"}]}{"error":"throttled"}`, o{}, "refused: has no array"},
 		{`[{"email":"a@x.io"},{"email":"b@x`, o{}, "refused: cut off"},
@@ -216,6 +245,12 @@ func TestWorkbooks(t *testing.T) {
 	file = save(book.SetCellStr("Other", "A1", "c@x.io"))
 	expect(t, file, export.Options{}, "refused: --sheet")
 	expect(t, file, export.Options{Sheet: "other"}, "c")
+
+	// Some exporters forget to escape an ampersand, at which the library ends the sheet.
+	book.Sheet.Clear()
+	book.Pkg.Store("xl/worksheets/sheet2.xml", []byte(`<worksheet><sheetData><row><c t="str"><v>c@x.io</v></c></row>`+
+		`<row><c t="str"><v>A & B</v></c></row><row><c t="str"><v>d@x.io</v></c></row></sheetData></worksheet>`))
+	expect(t, save(nil), export.Options{Sheet: "other"}, "refused: not a sound")
 
 	var huge bytes.Buffer
 	archive := zip.NewWriter(&huge)

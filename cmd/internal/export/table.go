@@ -25,6 +25,8 @@ type table struct {
 	openQuote bool
 	marks     []field
 	marksAt   []int // the column of each
+	// exact says that rows have no spare cells, so that a wider one has its marks out of place.
+	exact bool
 }
 
 func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *filter, unit string) (*table, error) {
@@ -41,7 +43,8 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 		if l.header != nil && l.header[i] != "" {
 			m, names = readMark(l.header[i]), append(names, l.header[i])
 		}
-		if slices.Contains(l.columns[:], i) {
+		// A header such as unsubscribed_email marks every row.
+		if slices.Contains(l.columns[:], i) && (m.kind != goneIfSet || !m.firm() || c.named(roleEmail)) {
 			m = mark{}
 		}
 		if column := f.column(l.place(i), m, names...); column != nil {
@@ -52,6 +55,7 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 	for _, l := range sample {
 		if t.record = (record{delimiter: t.delimiter}); l.number >= t.firstRow && t.record.start(l.text) == quotesClosed && t.fits(&t.record) {
 			rows = append(rows, sampleRow{l.number, slices.Clone(t.fields())})
+			t.exact = t.exact || f.hasFirm && !f.everyone && unit != sheetRow && t.record.width() == t.width
 		}
 	}
 	return t, f.check(rows, unit)
@@ -83,8 +87,8 @@ func (t *table) parse(first line) (values, error) {
 		return v, errNoRow
 	case filled > 1 && t.width == 1:
 		return v, badRow("several values on one line of a list: if all are addresses, pass --format addresses")
-	case filled > t.width:
-		return v, badRow(fmt.Sprintf("%d columns where %d are expected: a value that holds the delimiter needs quotes", filled, t.width))
+	case filled > t.width, t.exact && t.record.width() > t.width:
+		return v, badRow(fmt.Sprintf("%d columns where %d are expected: a value that holds the delimiter needs quotes", t.record.width(), t.width))
 	case t.width == 1 && looksLikeHash(v[roleEmail]):
 		v[roleEmail], v[roleHash] = nil, v[roleEmail]
 	}

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"maps"
 	"regexp"
 	"strings"
@@ -9,31 +10,38 @@ import (
 // The words of columns' names.
 var (
 	unsubscribedWords = wordSet(`unsubscribed unsubscribe unsubscribes unsubscription unsub unsubbed optout optedout suppressed suppression
-		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned clean bounced complained dnc emailstop abgemeldet désabonné désinscrit`)
+		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned clean bounced complained dnc emailstop abgemeldet ausgetragen désabonné désinscrit`)
 	closedWords = wordSet(`deleted deletion delete deactivated deactivation disabled banned ban blocked block suspended suspension inactive archived
-		removed erased erasure anonymized anonymised discarded trashed revoked withdrawn terminated gelöscht gesperrt supprimé`)
+		removed erased erasure anonymized anonymised discarded trashed revoked withdrawn terminated deprovisioned disable del purged redacted forgotten
+		declined denied refused objected gelöscht gesperrt deaktiviert inaktiv supprimé désactivé inactif eliminado bloqueado inactivo`)
 	// vagueWords may or may not mean that someone has gone.
-	vagueWords      = wordSet(`locked closed cancelled canceled churned expired left spam bounce deceased`)
-	consentWords    = wordSet(`consent consented consents optin optedin subscribed subscribe marketing newsletter mailable emailable marketable contactable einwilligung`)
+	vagueWords   = wordSet(`locked closed cancelled canceled churned expired left spam complaint bounce deceased exclude excluded`)
+	consentWords = wordSet(`consent consented consents optin optedin subscribed subscribe marketing newsletter mailable emailable marketable contactable einwilligung`)
+	offerWords   = wordSet(`promo promotions promotional offers ads advertising personalized personalised personalization personalisation
+		targeting retargeting remarketing gdpr`)
 	activeWords     = wordSet(`active enabled activated aktiv actif activo`)
-	permissionWords = wordSet(`accepts accept allow allows allowed can may ok permission receive receives wants`)
-	contactWords    = wordSet(`contact sell share track target`)
-	mailWords       = wordSet(`email emails mail mailing newsletter marketing ads advertising`)
+	permissionWords = wordSet(`accepts accept allow allows allowed can may ok permission receive receives wants agree agreed`)
+	contactWords    = wordSet(`contact contacted sell share track target login`)
+	mailWords       = wordSet(`email emails mail mailing newsletter marketing ad ads advertising`)
 	negations       = wordSet(`not no non never dont`)
-	timeWords       = wordSet(`at on date time timestamp datetime until since utc`)
-	categoryWords   = wordSet(`type event action stage lifecycle list segment group tag tags`)
+	timeWords       = wordSet(`at on date time timestamp datetime until till since utc`)
+	categoryWords   = wordSet(`type event action stage lifecycle list segment group tag tags label labels role roles`)
+	statusWords     = wordSet(`status statut`)
+	stateWords      = wordSet(`state estado stato subscription`)
 	fillerWords     = wordSet(`is has was have do of to from for all the e user account member membership customer subscriber profile person
-		status state subscription flag hard soft global globally bulk gdpr given c hs app public metadata attributes properties fields data
-		traits preferences subscriptions communications communication`)
-	knownWords = union(unsubscribedWords, closedWords, vagueWords, consentWords, activeWords, permissionWords, contactWords, mailWords,
-		negations, timeWords, fillerWords)
+		flag flags flg ind indicator yn bool boolean hard soft global globally bulk ccpa given c hs app public metadata attributes properties
+		fields data settings traits preferences subscriptions communications communication currently be send requested scheduled`)
+	knownWords = union(unsubscribedWords, closedWords, vagueWords, consentWords, offerWords, activeWords, permissionWords, contactWords,
+		mailWords, negations, timeWords, statusWords, stateWords, fillerWords)
 
 	// These make a column something other than a mark.
 	otherChannels = wordSet(`sms mms text texts phone mobile call calls fax push whatsapp messaging postal post`)
 	otherSubjects = wordSet(`plan billing payment paid premium pro trial stripe order orders invoice tax card shipping delivery marital employment
 		mfa 2fa factor totp otp password lockout cookie cookies terms tos verification kyc`)
-	detailWords = wordSet(`reason source ip by count number total campaign title id url link token code method level version last updated
+	detailWords = wordSet(`source ip count number total campaign title id url link token code method level version updated
 		changed collected days opened clicked delivered sent replied`)
+	// traceWords name what a departure leaves behind, which may outlast it.
+	traceWords = wordSet(`reason by last`)
 
 	// In the name of an address column, these say whose address it is.
 	ownWords = wordSet(`e mail email address user customer member subscriber account login contact primary main work home business
@@ -41,6 +49,8 @@ var (
 	othersWords = wordSet(`by referrer referer referral referred referring inviter manager supervisor parent guardian spouse partner friend
 		owner agent rep assignee assigned assistant sponsor sender from reply cc bcc support emergency admin creator approver
 		old previous former recovery backup`)
+
+	vocabulary = union(knownWords, categoryWords, otherChannels, otherSubjects, detailWords, traceWords, ownWords, othersWords)
 )
 
 // The values, folded.
@@ -50,12 +60,14 @@ var (
 	blanks = wordSet(`none nil na nan nat never`)
 
 	unsubscribedValues = wordSet(`unsubscribed unsubscribe unsub optout optedout neversubscribed notsubscribed nonsubscribed nonmarketingcontact cleaned
-		suppressed blacklisted blocklisted donotcontact donotemail donotmail abgemeldet désabonné désinscrit`)
+		suppressed blacklisted blocklisted donotcontact donotemail donotmail noconsent abgemeldet ausgetragen désabonné désinscrit`)
 	closedValues = wordSet(`deleted softdeleted pendingdeletion deactivated deprovisioned disabled banned blocked suspended inactive archived removed
 		erased redacted anonymized anonymised terminated closed cancelled canceled revoked withdrawn denied declined bounced hardbounce
-		hardbounced complained spam junk gelöscht gesperrt inaktiv`)
+		hardbounced complained spam junk refused gelöscht gesperrt deaktiviert inaktiv supprimé désactivé inactif eliminado bloqueado inactivo`)
 	stayingValues = wordSet(`active activated enabled subscribed subscriber optin optedin confirmed verified approved registered granted
-		accepted consented given implied express marketingcontact member customer admin owner guest current ok valid live normal new aktiv actif activo`)
+		accepted consented given implied express marketingcontact member customer admin owner guest current ok valid live normal new open trial trialing aktiv actif activo`)
+	// tellingStems are looked for inside a value, such as a list of tags.
+	tellingStems = strings.Fields(`unsub optout optedout donotcontact donotemail donotmail suppressed deleted deactivated blocked banned suspended`)
 )
 
 func wordSet(list string) map[string]bool {
@@ -77,16 +89,41 @@ func union(sets ...map[string]bool) map[string]bool {
 var (
 	wordStart = regexp.MustCompile(`(\p{Ll})(\p{Lu})|(\p{Lu})(\p{Lu}\p{Ll})`)
 	separator = regexp.MustCompile(`[^\pL\d]+`)
-	// compounds are written both as one word and as several.
+	// compounds are phrases that count as one word, or as none.
 	compounds = strings.NewReplacer(" e mail", " email", "opt out", "optout", "opted out", "optedout", "opt in", "optin", "opted in", "optedin",
-		"black list", "blacklist", "whats app", "whatsapp", "don t ", "dont ", "donot", "do not ", "emailopt", "email opt", "bulkemail", "bulk email",
-		"isactive", "active", "isdeleted", "deleted", "isenabled", "enabled", "isdisabled", "disabled", "isblocked", "blocked", "isbanned", "banned",
-		"deletedat", "deleted at", "statecode", "state", "hasoptedoutofemail", "optout")
+		"black list", "blacklist", "whats app", "whatsapp", "don t ", "dont ", "sign in ", "login ", "log in ", "login ",
+		"mailing list", "newsletter", "special offers", "newsletter", "lockout end", "banned until", "status code", "status", "state code", "state",
+		"yes no ", "", " y n ", " ", "true false ", "", "read only ", "")
 )
 
-// words splits a name such as HasOptedOutOfEmail or deleted_at, and lower-cases it.
+// words splits a name such as HasOptedOutOfEmail, deleted_at or ISACTIVE, and lower-cases it.
 func words(name string) []string {
 	const longest = 256
 	spaced := wordStart.ReplaceAllString(name[:min(len(name), longest)], "$1$3 $2$4")
-	return strings.Fields(compounds.Replace(" " + strings.ToLower(separator.ReplaceAllString(spaced, " "))))
+	var all []string
+	for word := range strings.FieldsSeq(strings.ToLower(separator.ReplaceAllString(spaced, " "))) {
+		all = append(all, cmp.Or(splitKnown(word), word))
+	}
+	return strings.Fields(compounds.Replace(" " + strings.Join(all, " ") + " "))
+}
+
+// splitKnown puts back the spaces in a name whose capitals a database has
+// levelled. It returns "" unless the name is all known words.
+func splitKnown(name string) string {
+	const shortestWord, longestName = 2, 40
+	if len(name) < shortestWord || len(name) > longestName {
+		return ""
+	}
+	if vocabulary[name] {
+		return name
+	}
+	for n := len(name) - shortestWord; n >= shortestWord; n-- {
+		if !vocabulary[name[:n]] {
+			continue
+		}
+		if rest := splitKnown(name[n:]); rest != "" {
+			return name[:n] + " " + rest
+		}
+	}
+	return ""
 }

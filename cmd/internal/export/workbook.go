@@ -3,11 +3,14 @@ package export
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/csv"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
+	"path"
 	"slices"
 	"strings"
 
@@ -16,6 +19,9 @@ import (
 
 // maxWorkbook bounds a workbook's size packed, unpacked and as text, since it is held in memory.
 const maxWorkbook = 64 << 20
+
+// sheetRow is what a workbook has in place of lines.
+const sheetRow = "row"
 
 var (
 	errLargeWorkbook = fmt.Errorf("the workbook or ZIP archive holds more than %d MiB: save it as CSV, or unpack it", maxWorkbook>>20)
@@ -30,7 +36,7 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 	if err != nil {
 		return nil, "", err
 	}
-	if err := checkArchive(packed); err != nil {
+	if err := checkArchive(ctx, packed); err != nil {
 		return nil, "", err
 	}
 	// With equal limits, the library writes no addresses to temporary files.
@@ -62,7 +68,7 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 }
 
 // checkArchive reads every part, because the library takes a damaged sheet for a shorter one.
-func checkArchive(packed []byte) error {
+func checkArchive(ctx context.Context, packed []byte) error {
 	if len(packed) > maxWorkbook {
 		return errLargeWorkbook
 	}
@@ -78,13 +84,29 @@ func checkArchive(packed []byte) error {
 		left -= file.UncompressedSize64
 		part, err := file.Open()
 		if err == nil {
-			_, err = io.Copy(io.Discard, io.LimitReader(part, maxWorkbook+1))
+			err = checkPart(ctx, file.Name, io.LimitReader(part, maxWorkbook+1))
 		}
 		if err != nil {
-			return errNoWorkbook
+			return cmp.Or(ctx.Err(), errNoWorkbook)
 		}
 	}
 	return nil
+}
+
+// checkPart also checks the syntax of the parts that hold cells.
+func checkPart(ctx context.Context, name string, part io.Reader) error {
+	if name = strings.ToLower(name); path.Ext(name) != ".xml" || path.Dir(name) != "xl/worksheets" && name != "xl/sharedstrings.xml" {
+		_, err := io.Copy(io.Discard, part)
+		return err
+	}
+	d := xml.NewDecoder(Interruptible(ctx, part))
+	for {
+		if _, err := d.Token(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
 }
 
 func sheetText(ctx context.Context, book *excelize.File, sheet string) ([]byte, error) {
