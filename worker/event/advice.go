@@ -18,6 +18,8 @@ type Advisor struct {
 	decoder    *Decoder
 	signatures map[string]*jq.Program // by source; none if there is a mapping
 	advice     map[string]bool
+	// Together, these two mean that deletions name accounts which do not exist.
+	keyDeletes, keyDiffers bool
 }
 
 // NewAdvisor returns an advisor that has seen no record yet.
@@ -59,17 +61,42 @@ func (a *Advisor) Observe(ctx context.Context, r Record) {
 			a.addf(`user.updated is skipped unless it states "active": with --directory, a new address in it replaces the old one`)
 		}
 	}
-	input, _, err := d.mappingInput(ctx, &r)
-	if err != nil {
+	if d.format.directory {
+		a.observeKey(ctx, &r)
+	}
+	input, _, inputErr := d.mappingInput(ctx, &r)
+	if inputErr != nil {
 		return
 	}
 	a.recognise(ctx, input, &r)
+	if row, _ := input.(map[string]jq.Value); errors.Is(err, ErrSkipped) && d.format.mapping == nil && row["type"] != nil && row[flatDeleted] != nil &&
+		d.format.shape == shapeAuto && !d.format.typeMapped {
+		a.addf("flattened rows are skipped, deletions too, as their column named type is taken for an event's: if they are users, set --event-format rows")
+	}
 	if d.read(ctx, &r) == nil && d.changes[0].row {
 		if d.changes[0].noOldRow && !d.format.directory {
 			a.addf("updates lack the old row, so a changed or erased address stays registered: set --directory, " +
 				"or have the database log whole rows (PostgreSQL: REPLICA IDENTITY FULL) and keep Debezium's envelope")
 		}
 		a.observeRow(input)
+	}
+}
+
+// observeKey looks for tombstones among records whose keys are not their users' IDs.
+func (a *Advisor) observeKey(ctx context.Context, r *Record) {
+	d := a.decoder
+	defer d.reset()
+	updates, err := d.AppendUpdates(ctx, nil, *r)
+	k, _ := d.readKey(ctx, r) // AppendUpdates has met any error
+	if err != nil || k.id == nil || d.format.hashOfKey(k) != "" {
+		return
+	}
+	isID := updates[0].AccountID == string(k.id)
+	a.keyDiffers = a.keyDiffers || !isID && updates[0].AccountID != ""
+	a.keyDeletes = a.keyDeletes || isID && errors.Is(d.read(ctx, r), errNoValue)
+	if a.keyDeletes && a.keyDiffers {
+		a.addf("a tombstone deletes the account that its key names, but records' keys are not their users' IDs, so those users stay registered: " +
+			"key the topic by the ID, or have a mapping take user_id from $key")
 	}
 }
 

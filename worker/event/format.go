@@ -81,6 +81,7 @@ type Format struct {
 	typeHeader   string
 	typeMapped   bool // the type's path is not the standard one
 	idMapped     bool // nor is the ID's
+	hashMapped   bool // the settings name the ready hash's path
 	readsWrapper bool // a path starts outside the payload of Kafka Connect's wrapper
 	directory    bool
 	unit         timeUnit
@@ -116,7 +117,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	if f.shape == shapeAuto && !f.typeMapped && columnPath(p[slotEmail]) != p[slotEmail] {
 		f.shape = shapeDebezium // the path reaches into a change event's row
 	}
-	f.idMapped = c.Fields.UserID != ""
+	f.idMapped, f.hashMapped = c.Fields.UserID != "", c.Fields.EmailHash != ""
 	f.readsWrapper = f.shape != shapeDebezium && slices.ContainsFunc(p[:], func(path string) bool {
 		return strings.HasPrefix(path, "payload") || strings.HasPrefix(path, "schema")
 	})

@@ -44,9 +44,12 @@ func (d *Decoder) deleteAccount(r *Record, k key) error {
 	}
 	deletion := change{kind: kindDeactivated, activity: Inactive, id: k.id, hash: d.format.hashOfKey(k)}
 	d.changes = append(d.changes[:0], deletion)
-	if deletion.hash != "" { // identifyRow knows such an account by its hash
-		deletion.id = []byte(deletion.hash)
-		d.changes = append(d.changes, deletion)
+	if deletion.hash != "" {
+		// identifyRow knows such an account by its hash, unless its record gave it
+		// an ID. Then only a deletion with no ID ends its claim on the address.
+		for _, deletion.id = range [][]byte{[]byte(deletion.hash), nil} {
+			d.changes = append(d.changes, deletion)
+		}
 	}
 	return nil
 }
@@ -98,6 +101,8 @@ func (d *Decoder) readKey(ctx context.Context, r *Record) (k key, err error) {
 		id = v[slotPayload]
 	case bytes.ContainsAny(text[:min(len(text), 1)], `{["`) && jx.Valid(text):
 		id = d.valueOf(bytes.TrimSpace(text))
+	case bytes.HasPrefix(text, []byte(structStart)) && bytes.HasSuffix(text, []byte("}")):
+		id = d.valueOf(structAsJSON(text))
 	default:
 		id = textValue(text)
 	}
@@ -108,6 +113,21 @@ func (d *Decoder) readKey(ctx context.Context, r *Record) (k key, err error) {
 	}
 	k.id, _ = accountText(&id, MaxAccountID)
 	return k, nil
+}
+
+// structStart begins a key that Kafka Connect's StringConverter wrote, such as Struct{id=42}.
+const structStart = "Struct{"
+
+func structAsJSON(text []byte) []byte {
+	var e jx.Encoder
+	e.ObjStart()
+	for column := range bytes.SplitSeq(text[len(structStart):len(text)-1], []byte(",")) {
+		name, content, _ := bytes.Cut(column, []byte("="))
+		e.FieldStart(string(name))
+		e.ByteStr(content)
+	}
+	e.ObjEnd()
+	return e.Bytes()
 }
 
 // onlyField returns no name unless the valid object has exactly one field.

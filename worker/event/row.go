@@ -9,6 +9,8 @@ import (
 var errNoOldAddress = errors.New("the change removes a user but lacks the old address: have the database log whole rows " +
 	"(PostgreSQL: ALTER TABLE ... REPLICA IDENTITY FULL; MySQL: binlog_row_image=FULL), and check --field-email")
 
+var errOnlyHash = errors.New("holds no address beside its hash, as in an anonymised row; to send such rows, name the hash's column in --field-email-hash")
+
 // columnPath makes a path that starts at the envelope start at the row.
 func columnPath(path string) string {
 	if column, ok := strings.CutPrefix(strings.TrimPrefix(path, "payload."), "after."); ok {
@@ -86,7 +88,9 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 		if c.previous == "" && op == opUpdate {
 			c.previous = hash
 		}
-		hash, err = "", f.row.fault(slotEmail, errDigest)
+		if hash, err = "", f.row.fault(slotEmail, errDigest); !after[slotEmailHash].blank() {
+			err = f.row.fault(slotEmail, errOnlyHash)
+		}
 	}
 	switch {
 	case err == nil:
@@ -108,10 +112,12 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 
 // anonymised reports whether a row has only a hash where its address was. Sites
 // keep one to recognise a user who comes back, and not to have it registered.
+// Only the settings can say that a hash beside an empty address is meant to be.
 func (f *Format) anonymised(before, after *fields, sameHash bool) bool {
 	email := &after[slotEmail]
 	if email.hasAt() || f.row.paths[slotEmail] == f.row.paths[slotEmailHash] {
 		return false
 	}
-	return sameHash && before[slotEmail].hasAt() || !email.blank() && after[slotEmailHash].blank()
+	return sameHash && before[slotEmail].hasAt() || !email.blank() && after[slotEmailHash].blank() ||
+		email.exists() && !email.withheld() && !f.hashMapped
 }

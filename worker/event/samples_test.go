@@ -156,10 +156,14 @@ func TestSourcesBeyondTheirSamples(t *testing.T) {
 		{"workos", `{"event":"dsync.user.deleted","data":{"id":"u1"}}`, "new stays"},
 		{"supabase-webhook", supa + `"email":"c3RheXM","deleted_at":"2026-01-05T10:00:00+00:00"}}`, "new"},
 		{"supabase-webhook", supa + `"email":"stays@example.com","banned_until":"2020-01-05T10:00:00+00:00"}}`, "new stays"},
+		{"supabase-webhook", `{"type":"UPDATE","table":"users","old_record":{},"record":{"id":"u2","email":"leaver@example.com"}}`, "new stays"},
+		{"supabase-webhook", `{"type":"UPDATE","table":"users","old_record":{"banned_until":"2126"},"record":{"id":"u4","email":"blocked@example.com"}}`, "blocked new stays"},
 		{"supabase-webhook", `{"type":"DELETE","table":"orders","old_record":{"id":"u1"}}`, "new stays"},
 		{"firebase", `{"type":"google.firebase.auth.user.v1.created","data":{"uid":"u9","email":"mary@example.com","disabled":true}}`, "old stays"},
 		{"fusionauth", fusion + `"user.delete.complete","user":{"id":"u1"}}}`, "new"},
 		{"fusionauth", fusion + `"user.reactivate","user":{"id":"u4","email":"blocked@example.com"}}}`, "blocked new stays"},
+		{"fusionauth", fusion + `"user.update","user":{"id":"u2","email":"leaver@example.com","active":true}}}`, "new stays"},
+		{"fusionauth", fusion + `"user.update","original":{"active":false},"user":{"id":"u4","email":"blocked@example.com","active":true}}}`, "blocked new stays"},
 		{"fusionauth", fusion + `"user.bulk.create","users":[{"id":"u8","email":"mary@example.com"},{"id":"u9","email":"soft@example.com"}]}}`, "mary new soft stays"},
 		{"segment", `{"type":"identify","userId":"u2","traits":{"email":"leaver@example.com"}}`, "new stays"},
 		{"segment", `[{"type":"track","userId":"u3"},{"type":"identify","traits":{"email":"mary@example.com"}},{"type":"delete","userId":"u1"}]`, "new"},
@@ -220,12 +224,17 @@ func TestOutboxWithItsTypeInAHeader(t *testing.T) {
 
 func advice(t *testing.T, flags, sample string) string {
 	t.Helper()
+	return adviceOn(t, flags, readSample(t, sample)...)
+}
+
+func adviceOn(t *testing.T, flags string, records ...event.Record) string {
+	t.Helper()
 	f, err := event.NewFormat(parseFlags(t, flags), hashing.Connect)
 	if err != nil {
 		t.Fatal(err)
 	}
 	a := f.NewAdvisor()
-	for _, r := range readSample(t, sample) {
+	for _, r := range records {
 		a.Observe(t.Context(), r)
 	}
 	return strings.Join(a.Advice(), "\n")
@@ -255,6 +264,23 @@ func TestAdvice(t *testing.T) {
 	} {
 		if got := advice(t, c.flags, c.sample); !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%s %s: got %q, want %q", c.flags, c.sample, got, c.want)
+		}
+	}
+}
+
+func TestAdviceOnDeletionsThatRemoveNobody(t *testing.T) {
+	const rows, mismatch = "--directory --event-format rows", "keys are not their users' IDs"
+	for _, c := range []struct{ flags, key, value, want string }{
+		{rows, "user/7", `{"id":7,` + mary + `}`, mismatch},
+		{"--directory", `{"id":7}`, signup + `,"user_id":"u7"}`, mismatch},
+		{"--directory", "7", `{"id":7,"type":"admin","__deleted":"false",` + mary + `}`, "--event-format rows"},
+		{rows, "7", `{"id":7,` + mary + `}`, ""},
+		{rows, "mary@example.com", `{"id":7,` + mary + `}`, ""},
+		{"--directory --mapping " + writeMapping(t, `{type: "user.deleted", user_id: $key[5:]}`), "user/7", `{}`, ""},
+	} {
+		key := []byte(c.key)
+		if got := adviceOn(t, c.flags, event.Record{Key: key, Value: []byte(c.value)}, event.Record{Key: key}); !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%s, key %s: got %q, want %q", c.flags, c.key, got, c.want)
 		}
 	}
 }

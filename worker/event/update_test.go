@@ -104,7 +104,10 @@ func TestBothReadings(t *testing.T) {
 		{"key: \x00\x00\x00\x00\x00\x00\x00\x07\n", "skipped", "!its key"},
 		{"", "skipped", "!its key"},
 		{"key: 7\nce_type: order.paid\n", "skipped", "skipped"},
-		{"key: mary@example.com\n", "skipped", "account mary@example.com, inactive, names mary@example.com; account mary@example.com, inactive, names mary@example.com"},
+		{"key: mary@example.com\n", "skipped", "account mary@example.com, inactive, names mary@example.com; account mary@example.com, inactive, names mary@example.com; " +
+			"account unknown, inactive, names mary@example.com"},
+		{"key: Struct{id=7}\n", "skipped", gone},
+		{"key: Struct{tenant=1,id=7}\n", "skipped", gone},
 
 		{pk + row("d", `{"id":7,"email":""}`, `null`), needsIt, gone},
 		{pk + row("d", `{"id":7,"user_id":0,"email":""}`, `null`), needsIt, gone},
@@ -115,6 +118,9 @@ func TestBothReadings(t *testing.T) {
 		{"key: table\n" + row("r", `null`, `{"id":7,`+mary+`}`), registered + ", ID 7", "account 7, active" + holds},
 		{row("u", `{"id":7,`+mary+`}`, `{"id":7,"email":null,"email_hash":"`+maryHash+`"}`), unregistered, "account 7, active, has no address, gave up mary@example.com"},
 		{row("u", `{"id":7,"email_hash":"`+maryHash+`"}`, `{"id":7,"email_hash":"`+maryHash+`"}`), registered + ", ID 7", "account 7, active" + holds},
+		{row("u", `null`, `{"id":7,"email":null,"email_hash":"`+maryHash+`"}`), unregistered, "account 7, active, has no address, gave up mary@example.com"},
+		{row("r", `null`, `{"id":7,"email":"erased","email_hash":"`+maryHash+`"}`), "!--field-email", "account 7, active, has no address"},
+		{"$ --field-email-hash email_hash\n" + row("u", `null`, `{"id":7,"email":null,"email_hash":"`+maryHash+`"}`), registered + ", ID 7", "account 7, active" + holds},
 		{"$ --field-user-id uuid\n" + pk, "skipped", "skipped"},
 		{"$ --field-user-id uuid\n" + pk + row("d", `{"id":7,"uuid":0,"email":""}`, `null`), "!REPLICA IDENTITY", "!REPLICA IDENTITY"},
 		{"$ --field-user-id id\n" + pk, "skipped", gone},

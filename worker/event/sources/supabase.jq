@@ -15,7 +15,9 @@ objects
       type: (
         if .type == "DELETE" or ($user | gone) then "user.deactivated"
         elif .type == "INSERT" then "user.created"
-        else "user.updated" end),
+        elif .old_record | .deleted_at or .banned_until then "user.updated"
+        # Unlike an active update, a change of address that comes late brings nobody back.
+        else "user.email_changed" end),
       active: true,
       user_id: $user.id,
       email: ($user | address),
