@@ -15,14 +15,12 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
-	"github.com/segmentio/kafka-go/sasl"
 )
 
 const (
 	// anyBroker is the one address that kafka-go is given, and is never resolved.
 	// Given a list, it would settle for the first that accepts a connection.
-	anyBroker     = anyBrokerHost + ":0"
-	anyBrokerHost = "any-broker.invalid"
+	anyBroker = "any-broker.invalid:0"
 	// headStart is how long a broker has to answer before the next is tried too.
 	headStart = 250 * time.Millisecond
 )
@@ -31,7 +29,6 @@ const (
 type brokers struct {
 	mu         sync.Mutex
 	discovered []string
-	chosen     string
 }
 
 func (b *brokers) discover(found []kafka.Broker) {
@@ -77,9 +74,6 @@ func (c *Client) chooseBroker(ctx context.Context) (string, error) {
 		case <-time.After(headStart):
 		case a := <-answers:
 			if a.err == nil {
-				c.brokers.mu.Lock()
-				defer c.brokers.mu.Unlock()
-				c.brokers.chosen = a.address
 				return a.address, nil
 			}
 			firstErr = cmp.Or(firstErr, a.err)
@@ -90,7 +84,7 @@ func (c *Client) chooseBroker(ctx context.Context) (string, error) {
 }
 
 // probe has a connection of its own, as a broker takes only one such request
-// before SASL, and kafka-go makes it too.
+// before SASL, and the SASL exchange makes it too.
 func (c *Client) probe(ctx context.Context, address string) error {
 	conn, err := c.connect(ctx, address)
 	if err != nil {
@@ -102,7 +96,7 @@ func (c *Client) probe(ctx context.Context, address string) error {
 	return err
 }
 
-// dial connects kafka-go to a broker, or to anyBroker.
+// dial connects kafka-go to a broker, or to anyBroker, with TLS and SASL done.
 func (c *Client) dial(setUp context.Context, _, address string) (conn net.Conn, err error) {
 	ctx, cancel := context.WithTimeout(setUp, dialTimeout)
 	defer cancel()
@@ -112,23 +106,23 @@ func (c *Client) dial(setUp context.Context, _, address string) (conn net.Conn, 
 			return nil, err
 		}
 	}
-	if conn, err = c.connect(ctx, address); err != nil {
-		return nil, err
+	if c.cfg.SASL == nil {
+		return c.connect(ctx, address)
 	}
-	// The SASL exchange that follows has no deadline in kafka-go.
-	context.AfterFunc(setUp, func() {
-		if errors.Is(setUp.Err(), context.DeadlineExceeded) {
-			_ = conn.Close()
-		}
-	})
-	return conn, nil
+	return newRenewingConn(ctx, func(ctx context.Context) (saslSession, error) { return c.authenticate(ctx, address) })
+}
+
+// withPort adds Kafka's default port to an address that has none.
+func withPort(address string) string {
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return kafka.TCP(address).String()
+	}
+	return address
 }
 
 // connect also does TLS, since kafka-go would take anyBroker for the server's name.
 func (c *Client) connect(ctx context.Context, address string) (net.Conn, error) {
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		address = kafka.TCP(address).String() // adds the default port
-	}
+	address = withPort(address)
 	raw, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
@@ -157,22 +151,4 @@ type trackedConn struct {
 func (c *trackedConn) Close() error {
 	c.untrack()
 	return c.Conn.Close()
-}
-
-// namedMechanism gives a mechanism that signs the broker's address, as some
-// clouds' do, the one last chosen in place of anyBroker.
-type namedMechanism struct {
-	sasl.Mechanism
-	brokers *brokers
-}
-
-func (m namedMechanism) Start(ctx context.Context) (sasl.StateMachine, []byte, error) {
-	if to := sasl.MetadataFromContext(ctx); to != nil && to.Host == anyBrokerHost {
-		m.brokers.mu.Lock()
-		host, port, _ := net.SplitHostPort(m.brokers.chosen)
-		m.brokers.mu.Unlock()
-		to.Host = host
-		to.Port, _ = strconv.Atoi(port)
-	}
-	return m.Mechanism.Start(ctx)
 }

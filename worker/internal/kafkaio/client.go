@@ -53,12 +53,9 @@ func New(cfg Config) *Client {
 	if host, err := os.Hostname(); err == nil {
 		c.id += "@" + host // status shows it as the owner of a lane
 	}
-	if cfg.SASL != nil {
-		c.cfg.SASL = namedMechanism{cfg.SASL, &c.brokers}
-	}
 	c.open, c.closeAll = context.WithCancel(context.Background())
 	c.transport = &kafka.Transport{
-		Dial: c.dial, DialTimeout: dialTimeout, ClientID: c.id, SASL: c.cfg.SASL,
+		Dial: c.dial, DialTimeout: dialTimeout, ClientID: c.id,
 		MetadataTopics: cfg.Topics, MetadataTTL: metadataTTL, Context: c.open,
 	}
 	c.client = &kafka.Client{Addr: kafka.TCP(anyBroker), Transport: c.transport, Timeout: requestTimeout}

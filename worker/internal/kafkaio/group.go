@@ -39,9 +39,7 @@ func HeartbeatInterval(sessionTimeout time.Duration) time.Duration {
 func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
 	return kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: cfg.ID, Brokers: []string{anyBroker}, Topics: cfg.Topics,
-		Dialer: &kafka.Dialer{
-			ClientID: c.id, DialFunc: c.dial, Timeout: 2 * dialTimeout, SASLMechanism: c.cfg.SASL,
-		},
+		Dialer:            &kafka.Dialer{ClientID: c.id, DialFunc: c.dial},
 		GroupBalancers:    []kafka.GroupBalancer{laneBalancer{cfg}},
 		HeartbeatInterval: HeartbeatInterval(cfg.SessionTimeout),
 		SessionTimeout:    cfg.SessionTimeout,
