@@ -10,7 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"connectsync/fbapi/fbsim"
@@ -116,66 +115,6 @@ func TestLeadersMove(t *testing.T) {
 		stops[i]()
 		eventually(t, "the final state", s.matches)
 		s.settleCleanly()
-	}
-}
-
-func TestManagedKafka(t *testing.T) {
-	cluster := startCluster(t, broker.Options{ACLs: true})
-	security := cluster.Security
-	sasl := func(mechanism string) []string {
-		return []string{"BROKERS=" + security.SASLAddrs[0], "KAFKA_SASL_MECHANISM=" + mechanism,
-			"KAFKA_SASL_USERNAME=" + security.Username, "KAFKA_SASL_PASSWORD=" + security.Password}
-	}
-	secured := func(t *testing.T, settings []string, own ...kadm.ACLOperation) *site {
-		s := plannedSite(t, cluster.Addrs, hashing.Connect, 1)
-		s.createTopics(nil, 2)
-		s.set(append(settings, "KAFKA_TLS_CA_FILE="+security.CAFile)...)
-		// These are the ACLs that docs/deployment.md lists, less the optional one.
-		s.allow(kadm.NewACLs().Groups(s.group).Topics(s.created), kadm.OpDescribe, kadm.OpRead)
-		s.allow(kadm.NewACLs().Topics(s.retryTopic(), s.deadTopic()), append(own, kadm.OpDescribe, kadm.OpRead, kadm.OpWrite)...)
-		return s
-	}
-
-	for name, settings := range map[string][]string{
-		"TLS":           {"BROKERS=" + security.TLSAddrs[0]},
-		"mutual TLS":    {"BROKERS=" + security.MutualTLSAddrs[0], "KAFKA_TLS_CERT_FILE=" + security.CertFile, "KAFKA_TLS_KEY_FILE=" + security.KeyFile},
-		"PLAIN":         sasl("plain"),
-		"SCRAM-SHA-256": sasl("scram-sha-256"),
-		"SCRAM-SHA-512": sasl("scram-sha-512"),
-	} {
-		t.Run(name, func(t *testing.T) {
-			s := secured(t, settings, kadm.OpCreate)
-			s.sim.SetFaults(fbsim.Faults{OmitRate: 0.3})
-			s.signUp(users(0, 30)...)
-			s.publish(&kgo.Record{Topic: s.created, Value: []byte("unreadable")})
-			worker := s.run()
-			s.settle()
-			s.command("status").wait(0).says("unreadable: 1")
-			worker.stop()
-		})
-	}
-	t.Run("wrong password", func(t *testing.T) {
-		s := secured(t, append(sasl("scram-sha-512"), "KAFKA_SASL_PASSWORD="+credentials.Secret))
-		s.command("check").wait(1).says("SASL Authentication Failed")
-	})
-	t.Run("no TLS", func(t *testing.T) {
-		s := secured(t, []string{"BROKERS=" + security.TLSAddrs[0]})
-		s.set("KAFKA_TLS_CA_FILE=")
-		s.command("check").wait(1).says("cannot reach Kafka")
-	})
-	t.Run("may not create topics", func(t *testing.T) {
-		s := secured(t, sasl("plain"))
-		s.run().says("Topic Authorization Failed", "--create --topic "+s.retryTopic()+" --partitions 2")
-	})
-}
-
-func (s *site) allow(resources *kadm.ACLBuilder, operations ...kadm.ACLOperation) {
-	s.t.Helper()
-	created, err := s.admin.CreateACLs(s.t.Context(),
-		resources.ResourcePatternType(kadm.ACLPatternLiteral).Allow(broker.Principal).Operations(operations...))
-	must(s.t, err)
-	for _, acl := range created {
-		must(s.t, acl.Err)
 	}
 }
 

@@ -55,7 +55,7 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 	if d == nil || destinationErr != nil {
 		d = destination.Preview(info, l.preview)
 	}
-	cfg, cfgErr := a.settings.Worker(d)
+	cfg, cfgErr := a.settings.Worker(d, in.log)
 	if l.adjust != nil {
 		l.adjust(&cfg)
 	}
@@ -63,7 +63,7 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 		cfgErr = errors.Join(worker.ErrNoBrokers, cfgErr)
 	}
 
-	if in.telemetry, err = telemetry.Start(ctx, a.Version, in.log); err != nil {
+	if in.telemetry, err = telemetry.Start(ctx, a.Version, a.settings.HTTP, in.log); err != nil {
 		return nil, usage(err)
 	}
 	cfg.Logger, cfg.TracerProvider, cfg.MeterProvider = in.log, in.telemetry.Tracers, in.telemetry.Meters

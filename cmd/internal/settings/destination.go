@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"connectsync/cmd/internal/plainhttp"
 	"connectsync/fbapi"
 	"connectsync/fbapi/audiences"
 	"connectsync/fbapi/fbsim"
@@ -18,7 +19,7 @@ import (
 
 type apiSettings struct {
 	destination, url, key, format, audienceID string
-	allowHTTP, limitedDataUse                 bool
+	limitedDataUse                            bool
 }
 
 // Scheme returns the destination's kind.
@@ -79,7 +80,7 @@ func (s *Settings) Destination(wrap Wrap, log *slog.Logger) (destination.Destina
 
 // Connect returns the configuration of the connect calls.
 func (s *Settings) Connect() (fbapi.Config, error) {
-	cfg := fbapi.Config{URL: s.api.url, Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP}
+	cfg := fbapi.Config{URL: s.api.url, Timeout: s.worker.CallTimeout, AllowHTTP: s.HTTP.Allowed}
 	var keyErr, secretErr, formatErr error
 	if cfg.APIKey, keyErr = s.apiKey(); keyErr == nil {
 		keyErr = required("api-key", cfg.APIKey)
@@ -97,7 +98,7 @@ func (s *Settings) Connect() (fbapi.Config, error) {
 func (s *Settings) Graph() (audiences.Config, error) {
 	token, tokenErr := s.RequiredSecret(AccessToken)
 	secret, secretErr := s.Secret(APISecret)
-	cfg := audiences.Config{URL: s.api.url, AccessToken: token, AppSecret: secret, Timeout: s.worker.CallTimeout, AllowHTTP: s.api.allowHTTP}
+	cfg := audiences.Config{URL: s.api.url, AccessToken: token, AppSecret: secret, Timeout: s.worker.CallTimeout, AllowHTTP: s.HTTP.Allowed}
 	return cfg, errors.Join(required("api-url", s.api.url), tokenErr, secretErr)
 }
 
@@ -139,17 +140,20 @@ func URLError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("--api-url: %s", strings.ReplaceAll(err.Error(), "allow HTTP explicitly", "set --allow-http"))
+	if errors.Is(err, fbapi.ErrPlainHTTP) {
+		err = plainhttp.ErrRefused
+	}
+	return fmt.Errorf("--api-url: %w", err)
 }
 
 func (s *Settings) destinationFlags(f *pflag.FlagSet) {
 	c, a := &s.worker, &s.api
-	f.StringVar(&a.destination, "destination", "connect", "connect or audiences")
-	f.StringVar(&a.url, "api-url", "", "URL of restserver.php, or the Graph base with its version")
-	f.BoolVar(&a.allowHTTP, "allow-http", false, "allow plain HTTP to hosts other than loopback")
-	f.StringVar(&a.key, "api-key", "", "the application's key (connect)")
-	f.StringVar(&a.format, "api-format", "json", "json or xml (connect)")
-	f.StringVar(&a.audienceID, "audience-id", "", "the Custom Audience's ID (audiences)")
-	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added rows for Limited Data Use (audiences)")
-	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "limit on one call")
+	f.StringVar(&a.destination, "destination", "connect", "where to send users: audiences (Meta Custom Audiences) or connect (the retired Facebook API)")
+	f.StringVar(&a.url, "api-url", "", "for audiences, the Graph API URL with its version; for connect, the URL of restserver.php")
+	f.BoolVar(&s.HTTP.Allowed, "allow-http", false, "allow credentials to be sent without TLS to hosts other than loopback")
+	f.StringVar(&a.key, "api-key", "", "the application's API key, for connect")
+	f.StringVar(&a.format, "api-format", "json", "format of the replies to ask for, for connect: json or xml")
+	f.StringVar(&a.audienceID, "audience-id", "", "ID of the Custom Audience, for audiences")
+	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added users for Meta's Limited Data Use, for audiences")
+	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "how long to wait for the answer to one call")
 }

@@ -19,11 +19,13 @@ const (
 	AccessToken            = "CONNECTSYNC_ACCESS_TOKEN"
 	SessionKey             = "CONNECTSYNC_SESSION_KEY"
 	KafkaSASLPassword      = "CONNECTSYNC_KAFKA_SASL_PASSWORD"
+	KafkaOAuthClientSecret = "CONNECTSYNC_KAFKA_OAUTH_CLIENT_SECRET"
+	KafkaOAuthToken        = "CONNECTSYNC_KAFKA_OAUTH_TOKEN"
 	SchemaRegistryPassword = "CONNECTSYNC_SCHEMA_REGISTRY_PASSWORD"
 )
 
 // Secrets lists them.
-var Secrets = []string{APISecret, AccessToken, SessionKey, KafkaSASLPassword, SchemaRegistryPassword}
+var Secrets = []string{APISecret, AccessToken, SessionKey, KafkaSASLPassword, KafkaOAuthClientSecret, KafkaOAuthToken, SchemaRegistryPassword}
 
 // Secret returns a secret, which is empty if it is not given. One from a file
 // follows that file's changes.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"connectsync/cmd/internal/plainhttp"
 	"connectsync/worker"
 	"connectsync/worker/destination"
 )
@@ -19,12 +20,14 @@ type Settings struct {
 	// Groups lists the flags, for help and for binding to a command.
 	Groups []Group
 	Listen string
+	HTTP   plainhttp.Policy
 
 	getenv func(string) string
 	all    *pflag.FlagSet
 	worker worker.Config
 	api    apiSettings
-	kafka  kafkaSettings
+	tls    tlsSettings
+	sasl   saslSettings
 
 	configFile, logLevel, logFormat string
 }
@@ -85,8 +88,9 @@ func (s *Settings) NameVariables(message string) string {
 	return strings.Join(lines, "\n")
 }
 
-// Worker returns the worker's configuration, less its telemetry.
-func (s *Settings) Worker(d destination.Destination) (worker.Config, error) {
+// Worker returns the worker's configuration, less its telemetry. It warns of
+// credentials that would travel unencrypted.
+func (s *Settings) Worker(d destination.Destination, log *slog.Logger) (worker.Config, error) {
 	cfg, defaults := s.worker, worker.DefaultConfig(d.Info())
 	cfg.Destination, cfg.Events.Directory = d, cfg.Directory
 	if !s.IsSet("batch-size") {
@@ -99,8 +103,9 @@ func (s *Settings) Worker(d destination.Destination) (worker.Config, error) {
 		cfg.MaxInFlight = defaults.MaxInFlight
 	}
 	var tlsErr, saslErr error
-	cfg.TLS, tlsErr = s.kafka.tlsConfig()
-	cfg.SASL, saslErr = s.saslMechanism()
+	cfg.TLS, tlsErr = s.tlsConfig()
+	cfg.SASL, saslErr = s.saslMechanism(log)
+	s.warnIfUnencrypted(&cfg, log)
 	password, passwordErr := s.Secret(SchemaRegistryPassword)
 	cfg.Events.Registry.Password = password.Reveal
 	return cfg, errors.Join(tlsErr, saslErr, passwordErr)

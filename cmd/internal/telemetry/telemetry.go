@@ -16,7 +16,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"go.opentelemetry.io/contrib/exporters/autoexport"
 	"go.opentelemetry.io/otel"
 	otelprometheus "go.opentelemetry.io/otel/exporters/prometheus"
 	"go.opentelemetry.io/otel/metric"
@@ -27,6 +26,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	"go.opentelemetry.io/otel/trace/noop"
 
+	"connectsync/cmd/internal/plainhttp"
 	"connectsync/fbapi/audiences"
 )
 
@@ -41,7 +41,7 @@ type Telemetry struct {
 }
 
 // Start reads the variables. It opens no connection until there is something to export.
-func Start(ctx context.Context, version string, log *slog.Logger) (*Telemetry, error) {
+func Start(ctx context.Context, version string, policy plainhttp.Policy, log *slog.Logger) (*Telemetry, error) {
 	otel.SetErrorHandler(&errorLog{log: log})
 	host, _ := os.Hostname()
 	res, err := resource.New(ctx,
@@ -51,7 +51,8 @@ func Start(ctx context.Context, version string, log *slog.Logger) (*Telemetry, e
 		return nil, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES: %w", err)
 	}
 	t := &Telemetry{Tracers: noop.NewTracerProvider()}
-	return t, errors.Join(t.startTraces(ctx, res), t.startMetrics(ctx, res))
+	exporters := exporters{policy, log}
+	return t, errors.Join(t.startTraces(ctx, res, exporters), t.startMetrics(ctx, res, exporters))
 }
 
 // exported reports whether the variables ask for a signal to be pushed.
@@ -66,7 +67,7 @@ func exported(signal string) bool {
 	return os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT")+os.Getenv("OTEL_EXPORTER_OTLP_"+signal+"_ENDPOINT") != ""
 }
 
-func (t *Telemetry) startTraces(ctx context.Context, res *resource.Resource) error {
+func (t *Telemetry) startTraces(ctx context.Context, res *resource.Resource, exporters exporters) error {
 	if !exported("TRACES") {
 		return nil
 	}
@@ -74,7 +75,7 @@ func (t *Telemetry) startTraces(ctx context.Context, res *resource.Resource) err
 	if err != nil {
 		return err
 	}
-	exporter, err := autoexport.NewSpanExporter(ctx)
+	exporter, err := exporters.spans(ctx)
 	if err != nil {
 		return fmt.Errorf("OTEL_TRACES_EXPORTER or OTEL_EXPORTER_OTLP_PROTOCOL: %w", err)
 	}
@@ -94,7 +95,7 @@ func (t *Telemetry) startTraces(ctx context.Context, res *resource.Resource) err
 	return nil
 }
 
-func (t *Telemetry) startMetrics(ctx context.Context, res *resource.Resource) error {
+func (t *Telemetry) startMetrics(ctx context.Context, res *resource.Resource, exporters exporters) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	scraped, err := otelprometheus.New(otelprometheus.WithRegisterer(registry), otelprometheus.WithoutScopeInfo())
@@ -103,7 +104,7 @@ func (t *Telemetry) startMetrics(ctx context.Context, res *resource.Resource) er
 	}
 	options := []sdkmetric.Option{sdkmetric.WithResource(res), sdkmetric.WithReader(scraped)}
 	if exported("METRICS") {
-		pushed, err := autoexport.NewMetricReader(ctx)
+		pushed, err := exporters.metrics(ctx)
 		if err != nil {
 			return fmt.Errorf("OTEL_METRICS_EXPORTER or OTEL_EXPORTER_OTLP_PROTOCOL: %w", err)
 		}

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"net"
@@ -84,15 +85,20 @@ func parseURL(raw string, allowHTTP bool) (*url.URL, error) {
 		return nil, errors.New("the API URL must be an absolute https:// or http:// URL")
 	case u.User != nil || u.RawQuery != "" || u.Fragment != "":
 		return nil, errors.New("the API URL must have no user name, query or fragment")
-	case u.Scheme == "http" && !allowHTTP && !isLoopback(u.Hostname()):
-		return nil, errors.New("the API URL is plain HTTP to a host that is not loopback: use https://, or allow HTTP explicitly")
+	case !allowHTTP && IsPlainHTTP(u):
+		return nil, fmt.Errorf("the API URL is %w: use https://, or allow HTTP explicitly", ErrPlainHTTP)
 	}
 	return u, nil
 }
 
-func isLoopback(host string) bool {
-	addr, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || (err == nil && addr.IsLoopback())
+// ErrPlainHTTP is the refusal of a URL for which IsPlainHTTP holds.
+var ErrPlainHTTP = errors.New("plain HTTP to a host that is not loopback")
+
+// IsPlainHTTP reports whether a request to u would leave this machine unencrypted.
+func IsPlainHTTP(u *url.URL) bool {
+	addr, err := netip.ParseAddr(u.Hostname())
+	loopback := strings.EqualFold(u.Hostname(), "localhost") || err == nil && addr.IsLoopback()
+	return u.Scheme == "http" && !loopback
 }
 
 // At returns the endpoint of a path below this one. They share their connections.

@@ -26,6 +26,8 @@ type Options struct {
 	// ACLs implies Secure, and denies [Principal] whatever no ACL allows.
 	// Clients of Addrs and of the plain TLS listener stay free to do anything.
 	ACLs bool
+	// Tokens implies Secure, and adds the listeners of [Tokens].
+	Tokens bool
 	// Properties adds to, or overrides, every node's server.properties.
 	Properties map[string]string
 }
@@ -35,6 +37,7 @@ type Cluster struct {
 	Addrs    []string  // plaintext
 	Nodes    []*Node   // Nodes[i].ID is i, so a leader's ID is an index
 	Security *Security // nil unless asked for
+	Tokens   *Tokens   // likewise
 
 	dir   string
 	ports ports
@@ -86,13 +89,20 @@ func (c *Cluster) start(ctx context.Context, libs string, opts Options) error {
 	size := max(opts.Nodes, 1)
 	common := baseProperties(size)
 	var formatArgs []string
-	if opts.Secure || opts.ACLs {
+	if opts.Secure || opts.ACLs || opts.Tokens {
 		var err error
 		if c.Security, err = newSecurity(c.dir); err != nil {
 			return err
 		}
 		maps.Copy(common, c.Security.properties(opts.ACLs))
 		formatArgs = c.Security.formatArgs()
+	}
+	if opts.Tokens {
+		var err error
+		if c.Tokens, err = newTokens(ctx, c.dir, libs); err != nil {
+			return err
+		}
+		maps.Copy(common, c.Tokens.properties())
 	}
 
 	own := make([]properties, size)
@@ -137,6 +147,13 @@ func (c *Cluster) addNode(libs string) (props properties, voter string, err erro
 	if c.Security != nil {
 		listeners = append(listeners, c.Security.listeners()...)
 	}
+	classPath := filepath.Join(libs, "*")
+	var flags []string
+	if c.Tokens != nil {
+		listeners = append(listeners, c.Tokens.listeners()...)
+		classPath += string(filepath.ListSeparator) + c.Tokens.classes
+		flags = c.Tokens.jvmFlags()
+	}
 	var urls, protocols []string
 	for _, l := range listeners {
 		addr, err := c.ports.reserve()
@@ -150,7 +167,7 @@ func (c *Cluster) addNode(libs string) (props properties, voter string, err erro
 
 	index := len(c.Nodes)
 	id := strconv.Itoa(index)
-	node := &Node{ID: int32(index), Addr: c.Addrs[index], dir: filepath.Join(c.dir, "node-"+id), libs: libs}
+	node := &Node{ID: int32(index), Addr: c.Addrs[index], dir: filepath.Join(c.dir, "node-"+id), flags: append(flags, "-cp", classPath)}
 	c.Nodes = append(c.Nodes, node)
 	return properties{
 		"node.id":                        id,

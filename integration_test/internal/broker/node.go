@@ -17,9 +17,10 @@ type Node struct {
 	ID   int32 // as in Kafka's metadata
 	Addr string
 
-	dir, libs string
-	process   *os.Process
-	exited    chan struct{}
+	dir     string
+	flags   []string // for Java, with the class path
+	process *os.Process
+	exited  chan struct{}
 }
 
 // Start starts a stopped node and waits until it serves, for which a majority
@@ -87,7 +88,7 @@ func (n *Node) running() bool {
 }
 
 func (n *Node) javaArgs(args ...string) []string {
-	return slices.Concat(jvmFlags, []string{"-cp", filepath.Join(n.libs, "*")}, args)
+	return slices.Concat(jvmFlags, n.flags, args)
 }
 
 func (n *Node) format(ctx context.Context, props properties, extraArgs []string) error {
