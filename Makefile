@@ -2,10 +2,13 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 FUZZTIME ?= 10s
 
-.PHONY: build test lint integration ci fuzz soak bench kubernetes
+.PHONY: build test lint integration ci fuzz soak bench kubernetes dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/connectsync ./cmd/connectsync
+
+dist:
+	.ci/dist $(VERSION) $(TARGETS)
 
 test:
 	go test ./...
