@@ -251,6 +251,7 @@ func (r *Rules) settle(t *touched) {
 	case wanted && r.SendsAccounts && (kept || t.ID != t.id || t.URL != t.url):
 	case !wanted && t.left && (t.Delivery == DeadLettered || u.Mark.FromCommand()):
 	case u.Mark.FromCommand() && (t.Delivery == DeadLettered || t.Delivery == Assumed):
+	case !wanted && t.Delivery != Owed && u.registeredWithout(t.hash):
 	default:
 		return
 	}

@@ -120,6 +120,13 @@ func TestWhatEachUpdateCosts(t *testing.T) {
 			{past(signup("1", "x")), 1, 1, ""}, {past(change("1", "y")), 1, 2, "-x"}, {past(signup("2", "x")), 1, 3, "+x:2"},
 			{signup("1", "y"), 1, 4, ""}, {signup("1", "y"), export, 5, "+y:1"},
 		},
+		"a barred address that was registered without the directory": {
+			{request(Remove, "", "x"), export, 1, "-x"}, {past(signup("1", "x")), 1, 2, "-x"}, {past(signup("", "x")), 1, 3, "-x"},
+			{past(stating("1", event.ActivityUnstated, event.Holds, "x")), 1, 4, ""}, {signup("1", "x"), 1, 5, ""},
+		},
+		"a stale signup that was sent without the directory": {
+			{deactivation("1", "x"), 1, 5, "-x"}, {past(signup("1", "x")), 2, 4, "-x"},
+		},
 		"a resend": {{signup("1", "x"), 1, 1, "+x:1"}, {request(Resend, "", "x"), export, 0, "+x:1"}, {request(Resend, "", "y"), export, 0, "-y"}},
 		"a bar on an address": {
 			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "", "x"), export, 2, "-x"}, {change("1", "y"), 1, 3, "-y"},

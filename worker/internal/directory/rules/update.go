@@ -81,6 +81,12 @@ func (u *Update) Op() event.Op {
 	return OpFor(u.Activity != event.Inactive && u.Address != event.GivesUp)
 }
 
+// registeredWithout reports whether a worker without the directory, which knows
+// no bars and no accounts, will have registered hash for the update.
+func (u *Update) registeredWithout(hash string) bool {
+	return u.Past && u.Hash == hash && (u.Activity == event.Active || u.Activity == event.ActiveIfUnknown)
+}
+
 // OpFor returns the call for an address that is, or is not, wanted.
 func OpFor(wanted bool) event.Op {
 	if wanted {
