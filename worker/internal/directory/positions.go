@@ -30,20 +30,21 @@ func (d *Directory) ReadsPast() bool { return len(d.past) > 0 }
 type Partition struct {
 	// Start is its first offset, and Committed the group's, or Start if it has none.
 	Start, Committed int64
-	// Ours says that a worker with this directory made the lane's last commit.
-	Ours bool
+	// Reset says that a tool has set the offset since a worker with this directory committed.
+	Reset bool
 	// Replaced says that it is no longer the log that the directory's position is in.
 	Replaced bool
 }
 
-// Begin returns where to read a partition from. That is the group's offset,
-// unless workers without the directory have committed events that it has not seen.
+// Begin returns where to read a partition from. That is the group's offset, unless
+// workers have committed events that the directory lacks: they worked without it,
+// or its topic has lost its end or comes from a backup.
 func (d *Directory) Begin(p fact.Partition, now Partition) format.Position {
 	at, _ := d.Position(p)
 	if now.Replaced {
 		at = format.Position{Next: now.Start, Epoch: at.Epoch + 1}
 	}
-	if !now.Ours || at.Next < at.Past {
+	if !now.Reset || at.Next < at.Past {
 		at.Past = now.Committed
 	}
 	at.Next = max(at.Next, now.Start)

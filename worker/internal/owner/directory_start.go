@@ -47,7 +47,8 @@ func (s *session) beginDirectory(ctx context.Context, d *directory.Directory, fo
 				committed = kafkaio.Commit{Offset: max(stored.Next, stored.Past), Metadata: commit.Note{Log: stored.Log}.Metadata()}
 				restored[p] = committed
 			}
-			if begin[p], err = s.beginPartition(ctx, d, p, directory.Partition{Committed: committed.Offset, Ours: ours}); err != nil {
+			note, _ := commit.ParseNote(committed.Metadata) // a tool leaves none
+			if begin[p], err = s.beginPartition(ctx, d, p, directory.Partition{Committed: committed.Offset, Reset: ours && note.Version == 0}); err != nil {
 				return nil, err
 			}
 		}
@@ -58,8 +59,10 @@ func (s *session) beginDirectory(ctx context.Context, d *directory.Directory, fo
 			return nil, err
 		}
 	}
+	if d.ReadsPast() {
+		s.Telemetry.Log.Info("the directory reads the committed events that it has not stored; those owe only removals")
+	}
 	if turnedOn {
-		s.Telemetry.Log.Info("the directory reads the events that were committed without it; those owe only removals")
 		return begin, s.store.adoptRemovals(ctx)
 	}
 	return begin, nil
@@ -96,7 +99,7 @@ func (s *session) beginPartition(ctx context.Context, d *directory.Directory, p 
 		return stored, err
 	}
 	if stored.Next < log.Start {
-		if d.Missed(cmp.Or(log.Oldest, time.Now())); known && !now.Ours {
+		if d.Missed(cmp.Or(log.Oldest, time.Now())); known && !now.Reset && stored.Next < now.Committed {
 			s.Telemetry.Log.Error("retention has removed events that the directory has not seen; a backfill restores the signups among them",
 				"partition", p.String(), "from_offset", stored.Next, "to_offset", log.Start)
 		}
