@@ -176,7 +176,9 @@ func (w *Writer) Restore(records []Stored, next int64, restore func(*Record)) {
 			restore(s.Record)
 		}
 	}
-	w.restoreAt = next
+	if w.restoreAt = next; next >= w.claimAt {
+		w.unrestored = 0 // this owner's own records have replaced the rest
+	}
 }
 
 // Pending returns how many hashes the journal holds as pending.
