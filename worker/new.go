@@ -97,7 +97,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		},
 		Table: table, Pacer: cfg.pacer(), Sender: sender,
 	}
-	repairer := repair.New(resender, accounts)
+	repairer := repair.New(resender, accounts, cfg.ShutdownTimeout/10)
 	table.Queued = cfg.Directory
 	return &Worker{
 		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, repairer: repairer, resender: resender,

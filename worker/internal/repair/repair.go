@@ -25,15 +25,17 @@ const repairDelay = 2 * time.Second
 type Repairer struct {
 	resender  *resend.Resender
 	directory *topic.Topic // nil without one
+	grace     time.Duration
 	wake      chan struct{}
 
 	mu       sync.Mutex
 	suspects []fact.Fact
 }
 
-// New returns a repairer that does nothing until it is started.
-func New(resender *resend.Resender, directory *topic.Topic) *Repairer {
-	return &Repairer{resender: resender, directory: directory, wake: make(chan struct{}, 1)}
+// New returns a repairer that does nothing until it is started. At a shutdown, Kafka
+// gets grace to store a request.
+func New(resender *resend.Resender, directory *topic.Topic, grace time.Duration) *Repairer {
+	return &Repairer{resender: resender, directory: directory, grace: grace, wake: make(chan struct{}, 1)}
 }
 
 // Add takes the facts of a call that was under way when the lanes were lost.
@@ -47,10 +49,22 @@ func (r *Repairer) Add(facts []fact.Fact) {
 	}
 }
 
-// Start repairs until ctx ends or stop is called.
+// Start repairs until ctx ends or stop is called. A worker may wake only to shut
+// down, so stop does what it can for the facts that came last.
 func (r *Repairer) Start(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var repairs sync.WaitGroup
+	mend := func() {
+		r.mu.Lock()
+		facts := r.suspects
+		r.suspects = nil
+		r.mu.Unlock()
+		if len(facts) > 0 && r.directory != nil {
+			repairs.Go(func() { r.request(ctx, facts) })
+		} else if len(facts) > 0 {
+			r.repair(ctx, facts)
+		}
+	}
 	repairs.Go(func() {
 		for {
 			select {
@@ -59,19 +73,12 @@ func (r *Repairer) Start(ctx context.Context) (stop func()) {
 			case <-r.wake:
 			}
 			kafkaio.Sleep(ctx, repairDelay)
-			r.mu.Lock()
-			facts := r.suspects
-			r.suspects = nil
-			r.mu.Unlock()
-			if len(facts) > 0 && r.directory != nil {
-				repairs.Go(func() { r.request(ctx, facts) })
-			} else if len(facts) > 0 {
-				r.repair(ctx, facts)
-			}
+			mend()
 		}
 	})
 	return func() {
 		cancel()
+		mend()
 		repairs.Wait()
 	}
 }
@@ -119,9 +126,8 @@ func (r *Repairer) request(ctx context.Context, facts []fact.Fact) {
 		if !kafkaio.Sleep(ctx, wait) && wait > 0 {
 			return
 		}
-		// A shutdown gives the request a moment more.
 		sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
-		stop := context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, cancel) })
+		stop := context.AfterFunc(ctx, func() { time.AfterFunc(r.grace, cancel) })
 		_, err := r.directory.Send(sending, updates, watch.Report)
 		stop()
 		if cancel(); err != nil {
