@@ -60,15 +60,8 @@ func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, verdict Verdict) {
 		return rank, Newest
 	}
 	key := maphash.String(r.seed, f.Hash)
-	if s, known := r.index[key]; known {
-		held := &r.rings[s.op].memories[s.at]
-		var stale bool
-		if rank, stale = Judge(rank, held.rank); stale {
-			return rank, Stale
-		}
-		if f.Op == event.Register && s.op == event.Unregister && f.Partition != held.rank.Partition && f.Published < held.published {
-			verdict = OverridesRemoval
-		}
+	if rank, verdict = r.judge(key, f); verdict == Stale {
+		return rank, Stale
 	}
 	ring := &r.rings[f.Op]
 	here := slot{f.Op, uint32(ring.next)}
@@ -81,4 +74,26 @@ func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, verdict Verdict) {
 	ring.next = (ring.next + 1) % r.size
 	r.index[key] = here
 	return rank, verdict
+}
+
+// Verdict is Remember that stores nothing.
+func (r *Recent) Verdict(f *fact.Fact) Verdict {
+	_, verdict := r.judge(maphash.String(r.seed, f.Hash), f)
+	return verdict
+}
+
+func (r *Recent) judge(key uint64, f *fact.Fact) (fact.Rank, Verdict) {
+	s, known := r.index[key]
+	if !known {
+		return f.Rank, Newest
+	}
+	held := &r.rings[s.op].memories[s.at]
+	switch rank, stale := Judge(f.Rank, held.rank); {
+	case stale:
+		return rank, Stale
+	case f.Op == event.Register && s.op == event.Unregister && f.Partition != held.rank.Partition && f.Published < held.published:
+		return rank, OverridesRemoval
+	default:
+		return rank, Newest
+	}
 }

@@ -10,6 +10,7 @@ import (
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/order"
 	"connectsync/worker/internal/read"
 )
 
@@ -55,6 +56,25 @@ func (a *accounts) merge(l *Lane, limit int, now time.Time) (n int) {
 	}
 	a.notePositions(l, now)
 	return n
+}
+
+// admit applies an event. The directory does not store when a deactivation was
+// published, so only the memory of recent ones can tell that a signup overrides one.
+func (a *accounts) admit(it *read.Item, now time.Time) {
+	u, p := it.Update, a.pipeline
+	effect := a.Apply(u, now)
+	if u.Activity != event.Inactive && (u.Activity != event.Active || !effect.Owes) {
+		return
+	}
+	f := it.Fact
+	if f.Hash = u.Hash; u.Account != (rules.Key{}) {
+		f.Hash = string(u.Account[:])
+	}
+	if u.Activity == event.Inactive {
+		p.recent.Remember(&f)
+	} else if p.recent.Verdict(&f) == order.OverridesRemoval {
+		p.observer.OverrodeRemoval(&it.Fact)
+	}
 }
 
 func (a *accounts) notePositions(l *Lane, now time.Time) {

@@ -69,7 +69,7 @@ func (l *Lane) admit(it *read.Item, now time.Time) {
 		return
 	}
 	if it.Update != nil {
-		p.accounts.Apply(it.Update, now)
+		p.accounts.admit(it, now)
 		return
 	}
 	var verdict order.Verdict
