@@ -30,5 +30,8 @@ var ErrNoWorker = topic.ErrNoWorker
 // an interrupted run is resumed; without, it cannot check. With the directory, a
 // running worker sends them, and Backfill waits for that.
 func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
+	if w.noBrokers && w.directory != nil && !w.preview {
+		return ErrNoBrokers // the rows would pass the directory and its bars by
+	}
 	return backfill.Backfiller{Resender: w.resender, Topics: w.topics, Offline: w.noBrokers, Directory: w.directory, Preview: w.preview}.Run(ctx, b)
 }

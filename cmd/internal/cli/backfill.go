@@ -52,7 +52,9 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 			} else if o.Checkpoint == "" && o.Path != "-" {
 				o.Checkpoint = o.Path + ".checkpoint"
 			}
-			if len(in.cfg.Brokers) == 0 && o.Unregister {
+			if len(in.cfg.Brokers) == 0 && o.Directory && !dryRun {
+				return worker.ErrNoBrokers
+			} else if len(in.cfg.Brokers) == 0 && o.Unregister {
 				a.notef("No brokers are set, so later events cannot be checked: every row is removed, whatever the worker has seen or has yet to send.")
 			} else if len(in.cfg.Brokers) == 0 {
 				a.notef("No brokers are set, so later events cannot be checked: a user who has left since the export will be sent as the export says.")
