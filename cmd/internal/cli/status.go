@@ -77,6 +77,9 @@ func directoryText(d *worker.DirectoryStatus) string {
 	if !d.OldestRemoval.IsZero() {
 		text += ", the oldest from " + moment(d.OldestRemoval)
 	}
+	if d.GivenUpRemovals > 0 {
+		text += fmt.Sprintf("; removals given up: %d", d.GivenUpRemovals)
+	}
 	return text
 }
 

@@ -44,7 +44,9 @@ type Directory struct {
 	Registered    int64     `json:"registered"`
 	OwedRemovals  int64     `json:"owed_removals"`
 	OldestRemoval time.Time `json:"oldest_owed_removal,omitzero"` // when it was published
-	Written       time.Time `json:"written,omitzero"`
+	// GivenUpRemovals counts those whose call was given up, also once their dead letters have expired.
+	GivenUpRemovals int64     `json:"given_up_removals"`
+	Written         time.Time `json:"written,omitzero"`
 }
 
 // Lane is the state of one lane.
@@ -129,7 +131,7 @@ func readDirectory(ctx context.Context, l layout.Layout, t *topic.Topic) (*Direc
 	counts := head.Counts
 	return &Directory{
 		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
-		OldestRemoval: head.OldestRemoval, Barred: counts.Barred, Written: head.Written,
+		OldestRemoval: head.OldestRemoval, GivenUpRemovals: counts.DeadLettered[event.Unregister], Barred: counts.Barred, Written: head.Written,
 	}, err
 }
 
