@@ -31,18 +31,7 @@ func TestRecreatedTopicIsReadFromItsStart(t *testing.T) {
 				worker.stop()
 			}
 
-			_, err = s.admin.DeleteTopic(t.Context(), s.created)
-			must(t, err)
-			eventually(t, "the topic to be made anew", func() error {
-				_, err := s.admin.CreateTopic(t.Context(), 1, -1, nil, s.created)
-				return err
-			})
-			until(t, "the new, empty log", func() bool {
-				ends, err := s.ends(s.created)
-				end, found := ends.Lookup(s.created, 0)
-				return err == nil && found && end.Offset == 0
-			})
-			s.kafka = s.client()
+			s.recreateTopic(s.created, nil)
 			s.leave(users(0, 600)...)
 			s.signUp(users(600, 700)...)
 
@@ -50,7 +39,7 @@ func TestRecreatedTopicIsReadFromItsStart(t *testing.T) {
 				worker.signal(syscall.SIGCONT)
 			} else {
 				// Kafka drops a deleted topic's offsets, but a worker's last commit can follow that.
-				must(t, s.admin.CommitAllOffsets(t.Context(), s.group, commits.Offsets()))
+				s.resetOffsets(commits.Offsets())
 				worker = s.run()
 			}
 			worker.says(replacedLog).exceeds(0, "lost_records_total")

@@ -93,8 +93,7 @@ func TestThreeWorkersUnderChurn(t *testing.T) {
 		awaitLanes(t, 6, a, b, c)
 
 		stopLoad()
-		// A call that the freeze delayed is mended just after it, not before the commit.
-		eventually(t, "the final state", s.matches)
+		s.settleAfterThaw()
 		s.settleCleanly()
 	})
 }

@@ -57,8 +57,8 @@ func TestDebeziumWithItsDefaults(t *testing.T) {
 			worker := s.run("--topics", topic, "--directory", "--state-dir", t.TempDir(), "--soft-delete-field", "deleted_at")
 			s.awaitCommit()
 			eventually(t, "the table's active addresses", s.matches)
+			s.settle()
 			worker.stop()
-			must(t, s.matches())
 			equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
 		}
 	}

@@ -1,6 +1,7 @@
 package integration_test
 
 import (
+	"fmt"
 	"io/fs"
 	"math/rand/v2"
 	"os"
@@ -80,10 +81,49 @@ func (s *site) loadByID(population int) (stop func()) {
 	return stop
 }
 
+// explainFailure has a failed test print the group's state, and for a few wrong
+// addresses what the directory says and which calls held them. It returns a fault's After.
+func (s *site) explainFailure() func(fbsim.Op, []string) {
+	var mu sync.Mutex
+	calls := map[string][]string{}
+	s.t.Cleanup(func() {
+		if !s.t.Failed() {
+			return
+		}
+		show := func(args ...string) {
+			p := s.command(args...)
+			select {
+			case <-p.exited:
+			case <-time.After(patience):
+			}
+			s.t.Logf("%v:\n%s", args, p.stdout.String())
+		}
+		show("status", "--offline")
+		show("dead-letters", "list")
+		missing, wrong := s.differences()
+		for _, hash := range slices.Concat(missing[:min(3, len(missing))], wrong[:min(3, len(wrong))]) {
+			show("explain", "--json", hash)
+			mu.Lock()
+			s.t.Logf("its calls: %q", calls[hash])
+			mu.Unlock()
+		}
+	})
+	return func(op fbsim.Op, applied []string) {
+		call := fmt.Sprintf("%s %v of %d", time.Now().Format(time.StampMilli), op, len(applied))
+		mu.Lock()
+		defer mu.Unlock()
+		for _, hash := range applied {
+			calls[hash] = append(calls[hash], call)
+		}
+	}
+}
+
 // churnDirectory kills, stops and freezes whichever of three workers is active.
 func (s *site) churnDirectory(lanes int) {
 	t := s.t
-	s.omitSome()
+	faults := s.omissions()
+	faults.After = s.explainFailure()
+	s.sim.SetFaults(faults)
 	s.watchCommits()
 	workers := []*process{s.run(), s.run(), s.run()}
 	stopLoad := s.loadByID(500)
@@ -98,14 +138,14 @@ func (s *site) churnDirectory(lanes int) {
 
 	i = activeOf(t, lanes, workers...)
 	workers[i].signal(syscall.SIGSTOP)
+	frozen := time.Now()
 	activeOf(t, lanes, slices.Delete(slices.Clone(workers), i, i+1)...)
 	workers[i].signal(syscall.SIGCONT)
+	t.Logf("the owner was frozen from %s to %s", frozen.Format(time.StampMilli), time.Now().Format(time.StampMilli))
 	activeOf(t, lanes, workers...)
 
 	stopLoad()
-	s.awaitCommit()
-	eventually(t, "the final state", s.matches)
-	s.settle()
+	s.settleAfterThaw()
 	for _, worker := range workers {
 		worker.stop()
 	}
@@ -133,20 +173,37 @@ func TestStandbysTakeTheDirectoryOver(t *testing.T) {
 func TestFrozenOwnersLateCallIsUndone(t *testing.T) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newDirectorySite(t, scheme, 1)
-		frozen := s.run()
-		arrived, land := s.delayFirstCall()
-		s.signUp(1)
-		until(t, "the signup's call", arrived)
-		frozen.signal(syscall.SIGSTOP)
-
-		s.deleteByID(1)
-		s.run().reaches(1, "owned_lanes")
-		s.settle()
-		land()
-		until(t, "the late call to land", func() bool { return s.sim.Has(s.hash(1)) })
-		frozen.signal(syscall.SIGCONT)
-		eventually(t, "the removal to be sent again", s.matches)
+		late := map[hashing.Scheme]fbsim.Op{hashing.Connect: fbsim.Register, hashing.Audiences: fbsim.Unregister}[scheme]
+		s.wakeAfterALateCall(s.run(), late, syscall.SIGCONT)
 	})
+}
+
+// A pod that has hung is often deleted, and then wakes only to shut down.
+func TestLateCallIsUndoneThoughItsOwnerShutsDown(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	frozen := s.run("--shutdown-timeout", "10m")
+	s.wakeAfterALateCall(frozen, fbsim.Register, syscall.SIGTERM, syscall.SIGCONT)
+	frozen.wait(0)
+}
+
+// wakeAfterALateCall freezes a worker during a call, lets that land after the next
+// owner's opposite call, and requires that these signals put it right.
+func (s *site) wakeAfterALateCall(frozen *process, op fbsim.Op, signals ...syscall.Signal) {
+	arrived, land := s.delayFirstCall()
+	s.do(op, 1)
+	until(s.t, "the call", arrived)
+	frozen.signal(syscall.SIGSTOP)
+
+	s.do(opposite(op), 1)
+	s.run().reaches(1, "owned_lanes")
+	s.settle()
+	land()
+	until(s.t, "the late call to land", func() bool { return s.matches() != nil })
+	for _, signal := range signals {
+		frozen.signal(signal)
+	}
+	s.settleAfterThaw()
 }
 
 // A copy of an old record stands for a former owner's write that lands late.

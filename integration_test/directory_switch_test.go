@@ -106,6 +106,23 @@ func (s *site) deleteTopic(topic string) {
 	must(s.t, err)
 }
 
+// recreateTopic replaces a topic with an empty one of one partition.
+func (s *site) recreateTopic(topic string, settings map[string]*string) {
+	s.t.Helper()
+	s.deleteTopic(topic)
+	eventually(s.t, "the topic to be made anew", func() error {
+		_, err := s.admin.CreateTopic(s.t.Context(), 1, -1, settings, topic)
+		return err
+	})
+	// A broker answers from the old log until it has heard of the new one.
+	until(s.t, "the new, empty log", func() bool {
+		ends, err := s.ends(topic)
+		end, found := ends.Lookup(topic, 0)
+		return err == nil && found && end.Offset == 0
+	})
+	s.kafka = s.client()
+}
+
 // A new log's offsets start again, and must not be taken for events that were read before.
 func TestDirectoryNoticesARecreatedEventTopic(t *testing.T) {
 	t.Parallel()
@@ -115,18 +132,46 @@ func TestDirectoryNoticesARecreatedEventTopic(t *testing.T) {
 	s.settle()
 	worker.stop()
 
-	s.deleteTopic(s.created)
-	eventually(t, "the topic to be made anew", func() error {
-		_, err := s.admin.CreateTopic(t.Context(), 1, -1, nil, s.created)
-		return err
-	})
-	s.kafka = s.client()
-	s.awaitPartitions(s.created, 1)
+	s.recreateTopic(s.created, nil)
 	s.deleteByID(9, 8)
 	s.signUp(users(20, 40)...)
 	s.rewind()
 	s.run()
 	s.settleDirectory()
+}
+
+// A backup lacks the last records, as a log does that has lost its end.
+func TestRestoredDirectoryReadsWhatItLacks(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	var backup []*kgo.Record
+	for id := range 2 {
+		s.signUp(id)
+		worker := s.run()
+		s.settle()
+		if worker.stop(); id == 0 {
+			backup = s.read(s.directoryTopic())
+		}
+	}
+	s.recreateTopic(s.directoryTopic(), map[string]*string{"cleanup.policy": new("compact")})
+	for _, r := range backup {
+		s.publish(&kgo.Record{Topic: r.Topic, Key: r.Key, Value: r.Value})
+	}
+	s.deleteByID(1)
+	worker := s.run()
+	s.settle()
+	worker.stop()
+
+	// Offsets that a tool has moved on are still obeyed.
+	s.signUp(2)
+	s.expect(false, 2)
+	ends, err := s.ends(s.created)
+	must(t, err)
+	s.resetOffsets(ends.Offsets())
+	s.signUp(3)
+	s.run()
+	s.settle()
+	equal(t, "a user who was passed over", s.explain("--id=2").Account, "unknown")
 }
 
 func TestLostDirectoryStopsTheWorker(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"connectsync/fbapi/fbsim"
@@ -144,7 +145,13 @@ func (s *site) rewind() {
 	s.t.Helper()
 	starts, err := s.admin.ListStartOffsets(s.t.Context(), s.topics()...)
 	must(s.t, err)
-	eventually(s.t, "the offsets to be reset", func() error { return s.admin.CommitAllOffsets(s.t.Context(), s.group, starts.Offsets()) })
+	s.resetOffsets(starts.Offsets())
+}
+
+// resetOffsets commits for the group, as soon as its last member has left.
+func (s *site) resetOffsets(to kadm.Offsets) {
+	s.t.Helper()
+	eventually(s.t, "the offsets to be reset", func() error { return s.admin.CommitAllOffsets(s.t.Context(), s.group, to) })
 }
 
 func TestEventsThatChangeNothingCostNoRow(t *testing.T) {
@@ -230,6 +237,24 @@ func TestDirectoryRetriesAndReplays(t *testing.T) {
 	})
 }
 
+// With the table full of signups, a removal is sent before its own retry has been read again.
+func TestDirectoryGoesOnPastAnInheritedRetryThatItReplaced(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	s.sim.SetFaults(fbsim.Faults{OmitRate: 1})
+	s.signUp(users(0, 2500)...)
+	first := s.run("--retry-initial", "1h", "--retry-max", "1h")
+	first.reaches(2500, "pending_retries")
+	s.leave(3000)
+	first.reaches(2501, "pending_retries")
+	first.stop()
+
+	s.run("--max-pending", "100").exceeds(1, "retries_total", `operation="unregister"`)
+	s.sim.SetFaults(fbsim.Faults{})
+	s.signUp(3001)
+	s.settle()
+}
+
 // exportWithIDs is export for a file whose IDs are made by a format.
 func (s *site) exportWithIDs(idFormat string, ids ...int) (asOf, path string) {
 	asOf, path = s.export(ids...)
@@ -277,6 +302,7 @@ func TestBackfillRefusesWhatTheDirectoryCannotVouchFor(t *testing.T) {
 	s.expect(false, 2)
 	s.publishValues(`{"type":"user.deleted"}`)
 	s.run().reaches(1, "dead_letters_total")
+	s.command("backfill", "--brokers=", asOf, path).wait(2).says("--brokers (CONNECTSYNC_BROKERS) is required").neverSaid("will be sent")
 	s.command("backfill", asOf, path).wait(1).says("--allow-gap")
 	s.command("backfill", "--allow-gap", asOf, path).wait(1).says("--allow-unreadable")
 	s.command("backfill", "--allow-gap", "--allow-unreadable", asOf, path).wait(0)

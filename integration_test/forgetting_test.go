@@ -34,6 +34,10 @@ func TestExpiredOffsetsBringNobodyBack(t *testing.T) {
 		s.sim.SetFaults(fbsim.Faults{Fail: fbsim.Failure{Code: 4}})
 		worker = s.run().says("has a journal but no offsets")
 		worker.exceeds(149, "lost_records_total")
+		until(t, "each lane's new offsets", func() bool {
+			commits, err := s.commits()
+			return err == nil && len(commits[s.created]) == 2
+		})
 		worker.stop()
 		s.sim.SetFaults(fbsim.Faults{})
 		s.clock = time.Now()

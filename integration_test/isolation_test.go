@@ -3,6 +3,7 @@ package integration_test
 import (
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -38,7 +39,9 @@ func TestAccountThatDrawsServerErrorsHoldsUpNobody(t *testing.T) {
 		must(t, s.matches())
 		worker.says("retried alone")
 		worker.exceeds(0, "oldest_undelivered_age_seconds", `operation="unregister"`)
-		s.command("status").wait(0).says("removals: 1")
+		until(t, "status to show the one removal", func() bool {
+			return strings.Contains(s.command("status").wait(0).stdout.String(), "removals: 1")
+		})
 
 		s.sim.SetFaults(fbsim.Faults{})
 		s.expect(false, 0)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -48,6 +49,10 @@ func (s *site) alterTopic(topic, name, value string) {
 	altered, err := s.admin.AlterTopicConfigs(s.t.Context(), []kadm.AlterConfig{{Name: name, Value: &value}}, topic)
 	must(s.t, err)
 	must(s.t, altered[0].Err)
+	until(s.t, "the broker to learn of "+name, func() bool {
+		topics, err := s.admin.DescribeTopicConfigs(s.t.Context(), topic)
+		return err == nil && slices.ContainsFunc(topics[0].Configs, func(c kadm.Config) bool { return c.Key == name && c.MaybeValue() == value })
+	})
 }
 
 // expire removes all that the topics hold, as retention would.

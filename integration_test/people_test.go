@@ -106,6 +106,10 @@ func TestRemoveKeepsPeopleOut(t *testing.T) {
 		s.sim.SetFaults(fbsim.Faults{Refuse: s.among(fbsim.Unregister, 13)})
 		s.command("remove", address(13), address(14)).wait(3).says("argument 1: its call was given up")
 		equal(t, "a refused removal", s.explain(address(13)).State, worker.DeadLettered)
+		s.expire(s.deadTopic())
+		until(t, "status to show it without its letter", func() bool {
+			return strings.Contains(s.command("status", "--offline").wait(0).stdout.String(), "removals given up: 1")
+		})
 	})
 }
 
@@ -163,6 +167,7 @@ func TestAuditFindsAndMendsDifferences(t *testing.T) {
 }
 
 func TestStatusShowsAPause(t *testing.T) {
+	t.Parallel()
 	for _, directory := range []bool{false, true} {
 		t.Run(fmt.Sprint("directory=", directory), func(t *testing.T) {
 			t.Parallel()

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"connectsync/fbapi/fbsim"
@@ -111,9 +110,7 @@ func TestReceiptHidesNoLaterLetter(t *testing.T) {
 	s.command("dead-letters", "replay", "--field-email", "mail").wait(0)
 	equal(t, "dead letters", len(s.deadLetters()), 0)
 
-	start := kadm.Offsets{}
-	start.AddOffset(s.created, 0, 0, -1)
-	must(t, s.admin.CommitAllOffsets(t.Context(), s.group, start))
+	s.rewind()
 	s.run()
 	s.settle()
 	equal(t, "dead letters after the reset", len(s.deadLetters()), 1)

@@ -167,24 +167,28 @@ func (s *site) do(op fbsim.Op, ids ...int) {
 func (s *site) signUp(ids ...int) { s.do(fbsim.Register, ids...) }
 func (s *site) leave(ids ...int)  { s.do(fbsim.Unregister, ids...) }
 
-// matches compares Facebook's state with the events.
-func (s *site) matches() error {
+// differences returns the hashes that Facebook lacks, and those that it should not have.
+func (s *site) differences() (missing, wrong []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	registered := s.sim.Registered()
-	var missing, wrong int
 	for hash, want := range s.want {
 		if _, has := registered[hash]; want && !has {
-			missing++
+			missing = append(missing, hash)
 		}
 	}
 	for hash := range registered {
 		if !s.want[hash] {
-			wrong++
+			wrong = append(wrong, hash)
 		}
 	}
-	if missing+wrong > 0 {
-		return fmt.Errorf("of %d addresses, %d are missing and %d wrongly registered", len(s.want), missing, wrong)
+	return missing, wrong
+}
+
+// matches compares Facebook's state with the events.
+func (s *site) matches() error {
+	if missing, wrong := s.differences(); len(missing)+len(wrong) > 0 {
+		return fmt.Errorf("%d addresses are missing and %d wrongly registered", len(missing), len(wrong))
 	}
 	return nil
 }
@@ -193,13 +197,27 @@ func (s *site) matches() error {
 // promise, the state must be right at that very moment.
 func (s *site) settle() {
 	s.t.Helper()
-	eventually(s.t, "the group to catch up", func() error {
-		if err := s.caughtUp(append(s.topics(), s.retryTopic())...); err != nil {
+	eventually(s.t, "the group to catch up", s.idle)
+	must(s.t, s.matches())
+}
+
+func (s *site) idle() error {
+	if err := s.caughtUp(append(s.topics(), s.retryTopic())...); err != nil {
+		return err
+	}
+	return s.nothingOwed()
+}
+
+// settleAfterThaw is for a frozen worker's late call, which no commit waits for.
+// It may land at any moment, and is mended a little later.
+func (s *site) settleAfterThaw() {
+	s.t.Helper()
+	eventually(s.t, "the final state", func() error {
+		if err := s.idle(); err != nil {
 			return err
 		}
-		return s.nothingOwed()
+		return s.matches()
 	})
-	must(s.t, s.matches())
 }
 
 // settleCleanly also requires that nothing was set aside, or leaked.

@@ -47,19 +47,25 @@ func TestMisleadingTimesLeaveNobodyIn(t *testing.T) {
 
 func TestStaleRemovalIsLoggedAndCounted(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, hashing.Connect, 1, 1)
-	behind := func(id int) *kgo.Record {
-		return s.dated(fbsim.Unregister, id, time.Now().Add(-5*time.Hour).UTC().Format(time.RFC3339), time.Now().Add(time.Second))
+	for _, directory := range []bool{false, true} {
+		t.Run(fmt.Sprint("directory=", directory), func(t *testing.T) {
+			t.Parallel()
+			s := newSite(t, hashing.Connect, 1, 1)
+			s.set(fmt.Sprint("DIRECTORY=", directory), "STATE_DIR="+t.TempDir())
+			behind := func(id int) *kgo.Record {
+				return s.dated(fbsim.Unregister, id, time.Now().Add(-5*time.Hour).UTC().Format(time.RFC3339), time.Now().Add(time.Second))
+			}
+			s.signUp(1, 2)
+			s.publish(behind(1)) // in a backlog it is read first
+			worker := s.run()
+			s.awaitCommit()
+			s.publish(behind(2))
+			s.expect(true, 1, 2)
+			s.settleCleanly()
+			worker.says("a signup makes a removal stale", "dropped a removal as stale")
+			worker.reaches(2, "stale_events_total", `operation="unregister"`)
+		})
 	}
-	s.signUp(1, 2)
-	s.publish(behind(1)) // in a backlog it is read first
-	worker := s.run()
-	s.awaitCommit()
-	s.publish(behind(2))
-	s.expect(true, 1, 2)
-	s.settleCleanly()
-	worker.says("a signup makes a removal stale", "dropped a removal as stale")
-	worker.reaches(2, "stale_events_total", `operation="unregister"`)
 }
 
 func TestSkippedRecordsAreNamed(t *testing.T) {
