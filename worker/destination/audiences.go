@@ -69,9 +69,12 @@ func (a *Audiences) Send(ctx context.Context, op event.Op, accounts []fbapi.Acco
 		return Reply{}, err
 	}
 	reply := Reply{Rejected: result.InvalidDigests, Wait: result.Wait, OperationWait: result.OperationWait}
-	if result.Received < len(digests) {
+	switch {
+	case result.Received < len(digests):
 		reply.Missing, reply.Short = digests, true
-	} else {
+	case result.Invalid >= len(digests) && op == event.Unregister:
+		reply.Rejected = digests // nobody was removed, and that takes no samples to tell
+	default:
 		reply.Unverified = min(result.Invalid, len(digests)) - len(result.InvalidDigests)
 	}
 	return reply, nil

@@ -49,6 +49,14 @@ func TestReceivedIncludesInvalidRows(t *testing.T) {
 	}
 }
 
+func TestARemovalWithOnlyInvalidRowsIsNotDone(t *testing.T) {
+	sim, d, accounts := audience(t)
+	sim.SetFaults(fbsim.Faults{Invalid: func(fbsim.Op, string) bool { return true }, HideSamples: true})
+	if reply, err := d.Send(t.Context(), event.Unregister, accounts); err != nil || len(reply.Rejected) != len(accounts) || reply.Unverified != 0 {
+		t.Errorf("got %+v, %v", reply, err)
+	}
+}
+
 func TestBareRefusalBlamesRowsOnlyInAPlainList(t *testing.T) {
 	for class, faults := range map[fbapi.Class]fbsim.Faults{
 		fbapi.Setup:   {Setup: fbsim.Setup{ValueBased: true}},

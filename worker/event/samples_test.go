@@ -183,6 +183,17 @@ func TestSourcesBeyondTheirSamples(t *testing.T) {
 	}
 }
 
+// A bridge that wraps the body must not have every deletion skipped.
+func TestSourcesSkipNoValueOfAnotherShape(t *testing.T) {
+	for _, s := range event.Sources() {
+		for _, value := range []string{`"{}"`, `["{}"]`} {
+			if got := play(t, event.Config{Source: s.Name, Directory: true}, hashing.Connect, []event.Record{{Value: []byte(value)}}); got != "!" {
+				t.Errorf("%s makes no dead letter of %s", s.Name, value)
+			}
+		}
+	}
+}
+
 func TestCapturedDebeziumRecords(t *testing.T) {
 	const soft, oldRecipe = "--soft-delete-field deleted_at", " --field-type __op --created-types c,r,u --deactivated-types d"
 	for _, c := range []struct{ sample, flags, with, without string }{

@@ -3,7 +3,7 @@
 # event has previous_object.
 # Checked against the EventStreamCloudEventUser types in github.com/auth0/node-auth0.
 
-objects
+values
 | (.data // .) as {object: $user, previous_object: $old}
 | (.type // $headers.ce_type) as $type
 | if $type | IN("user.created", "user.updated", "user.deleted") then {

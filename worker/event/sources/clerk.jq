@@ -7,7 +7,7 @@ def primary_address:
   .primary_email_address_id as $id
   | first(.email_addresses[]? | select(.id == $id).email_address) // false;
 
-objects
+values
 | if .type | IN("user.created", "user.updated", "user.deleted") then {
     type: (if .data.banned then "user.deactivated" else .type end),
     active: true,

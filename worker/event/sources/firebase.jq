@@ -3,7 +3,7 @@
 # Checked against events.proto and data.proto under firebase/auth/v1 in
 # github.com/googleapis/google-cloudevents.
 
-objects
+values
 | (.data // .) as $user
 | (.type // $headers.ce_type) as $type
 | ($type | ltrimstr("google.firebase.auth.user.v1.")) as $action

@@ -9,7 +9,7 @@ def standard_type:
     "user.deactivate": "user.deactivated", "user.delete": "user.deleted"
   }[rtrimstr(".complete")];
 
-objects
+values
 | .event
 | (.type | standard_type) as $type
 | if $type then

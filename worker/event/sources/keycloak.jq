@@ -28,4 +28,4 @@ def admin_event:
     else {type: "other admin event"} end
   + {user_id: $path[1]};
 
-objects | if .operationType then admin_event else user_event end + {occurred_at: .time}
+values | if .operationType then admin_event else user_event end + {occurred_at: .time}

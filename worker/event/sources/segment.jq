@@ -4,7 +4,7 @@
 # Checked against the page on the webhooks destination in
 # github.com/segmentio/segment-docs.
 
-(arrays[], objects)
+if type == "array" then .[] else values end
 | if .type == "delete" then {type: "user.deleted"}
   elif .type == "identify" and .userId and .traits.email then
     # This registers a new user, but brings back nobody who asked to be deleted.

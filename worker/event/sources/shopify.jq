@@ -5,7 +5,7 @@
 # Checked against the changelog of customer webhooks at shopify.dev. The names
 # of the other topics and headers were checked only against apps that use them.
 
-objects
+values
 | ($headers["x-shopify-topic"] // error("the record has no X-Shopify-Topic header")) as $topic
 | if $topic == "customers/create" then {type: "user.created", email: (.email // false), previous_email: false}
   elif $topic == "customers/update" then {type: "user.email_changed", email}

@@ -1,7 +1,7 @@
 # Stripe's customer events. Its customers have no blocked state.
 # Checked against the Event type in github.com/stripe/stripe-go.
 
-objects
+values
 | .data as {object: $customer, previous_attributes: $old}
 | {
     type: (

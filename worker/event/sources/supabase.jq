@@ -8,7 +8,7 @@ def address: (.email | strings | select(contains("@"))) // false;
 
 def gone: .deleted_at != null or (.banned_until != null and .banned_until > (now | todate));
 
-objects
+values
 | if .table == "users" and (.type | IN("INSERT", "UPDATE", "DELETE")) then
     (.record // .old_record) as $user
     | {

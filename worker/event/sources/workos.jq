@@ -3,7 +3,7 @@
 # Checked against event.interface.ts and the UserResponse type in
 # github.com/workos/workos-node.
 
-objects
+values
 | {
     # Unlike an active update, a change of address that comes late brings nobody back.
     type: (if .event == "user.updated" then "user.email_changed" else .event end),
