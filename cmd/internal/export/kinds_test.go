@@ -84,7 +84,7 @@ func TestMarks(t *testing.T) {
 			"dark_mode_enabled|1|0", "last_active|2025-01-01|", "OPTIN_TIME|2025-01-01|", "Lead Status|Open|Working", "can_delete|0|1",
 			"consent||", "unsubscribe_url|http://u|http://v", "LockoutEnabled|1|1", "type|admin|guest", "Marketing channel|search|social",
 			"MailingState|CA|NY", "Marketing emails opened|3|0", "HasOptedOutOfFax|0|1", "smsoptout|0|1", "Marketing channel|search|",
-			"promo|SUMMER|", "City|Bonn|Bannockburn", "Tags|vip|newsletter", "unsubscribed|-|[]",
+			"promo|SUMMER|", "promo_used|1|0", "CleanStatus|Pending|Matched", "City|Bonn|Bannockburn", "Tags|vip|newsletter", "unsubscribed|-|[]",
 		},
 		"refused: --where": {
 			"status|1|2", "status|active|pending", "consent|yes|", "comments_disabled|0|1", "locked|0|1", "deleted|no|maybe",

@@ -76,9 +76,8 @@ func readMark(name string) mark {
 		m.kind, m.doubtful = goneIfUnset, m.doubtful || p.has(timeWords)
 	case p.has(activeWords) && !m.doubtful, p.has(permissionWords) && p.has(mailWords, offerWords, contactWords):
 		m.kind = goneIfUnset
-	case p.has(offerWords): // by itself, such a word may be a count or a price's
-		alone := !p[p.index(offerWords, mailWords)+1:].has(offerWords, mailWords)
-		m.kind, m.doubtful = goneIfUnset, m.doubtful || alone
+	case p.has(offerWords) && !m.doubtful: // by itself, such a word may name a count or a discount
+		m.kind, m.doubtful = goneIfUnset, !p[p.index(offerWords, mailWords)+1:].has(offerWords, mailWords)
 	case p.has(statusWords) && !m.doubtful:
 		m.kind = status
 	case p.has(statusWords, stateWords):
@@ -140,7 +139,7 @@ func (m *mark) meaning(value, word string) verdict {
 	switch {
 	case value == "":
 		// Where others have agreed, an empty cell may mean no, or not asked.
-		return when(m.kind == goneIfUnset && m.first != "" && !(m.doubtful && m.hasText), unclear)
+		return when(m.kind == goneIfUnset && m.first != "" && (!m.doubtful || !m.hasText), unclear)
 	case m.kind == plan:
 		return when(unsubscribedValues[word], gone)
 	case m.kind == unlikely:

@@ -10,7 +10,7 @@ import (
 // The words of columns' names.
 var (
 	unsubscribedWords = wordSet(`unsubscribed unsubscribe unsubscribes unsubscription unsub unsubbed optout optedout suppressed suppression
-		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned clean bounced complained dnc emailstop abgemeldet ausgetragen désabonné désinscrit`)
+		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned bounced complained dnc emailstop abgemeldet ausgetragen désabonné désinscrit`)
 	closedWords = wordSet(`deleted deletion delete deactivated deactivation disabled banned ban blocked block suspended suspension inactive archived
 		removed erased erasure anonymized anonymised discarded trashed revoked withdrawn terminated deprovisioned disable del purged redacted forgotten
 		declined denied refused objected gelöscht gesperrt deaktiviert inaktiv supprimé désactivé inactif eliminado bloqueado inactivo`)
@@ -20,7 +20,7 @@ var (
 	offerWords   = wordSet(`promo promotions promotional offers ads advertising personalized personalised personalization personalisation
 		targeting retargeting remarketing gdpr`)
 	activeWords     = wordSet(`active enabled activated aktiv actif activo`)
-	permissionWords = wordSet(`accepts accept allow allows allowed can may ok permission receive receives wants agree agreed`)
+	permissionWords = wordSet(`accepts accept accepted allow allows allowed can may ok permission receive receives wants agree agreed`)
 	contactWords    = wordSet(`contact contacted sell share track target login`)
 	mailWords       = wordSet(`email emails mail mailing newsletter marketing ad ads advertising`)
 	negations       = wordSet(`not no non never dont`)
@@ -92,7 +92,7 @@ var (
 	// compounds are phrases that count as one word, or as none.
 	compounds = strings.NewReplacer(" e mail", " email", "opt out", "optout", "opted out", "optedout", "opt in", "optin", "opted in", "optedin",
 		"black list", "blacklist", "whats app", "whatsapp", "don t ", "dont ", "sign in ", "login ", "log in ", "login ",
-		"mailing list", "newsletter", "special offers", "newsletter", "lockout end", "banned until", "status code", "status", "state code", "state",
+		"mailing list", "newsletter", "special offers", "newsletter", "clean time", "cleaned at", "lockout end", "banned until", "status code", "status", "state code", "state",
 		"yes no ", "", " y n ", " ", "true false ", "", "read only ", "")
 )
 
