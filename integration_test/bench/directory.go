@@ -6,51 +6,116 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"connectsync/fbapi/fbsim"
 )
 
-// directory delivers a backlog with the directory on, asks about one user, and
-// has a worker with an empty disk rebuild its cache.
+// directory delivers a backlog with the directory on, runs the commands that
+// read it, and has other workers take it over.
 func (b *bench) directory(accounts int) error {
-	topic, err := b.backlog(topicSpec{events: accounts, partitions: 6})
+	export, err := b.export(accounts)
 	if err != nil {
 		return err
 	}
-	disk := filepath.Join(b.dir, "state")
-	t := b.newTrial(topic, fbsim.Faults{}, "CONNECTSYNC_DIRECTORY=true", "CONNECTSYNC_STATE_DIR="+disk)
-	r, err := t.deliver(b.worker(), accounts, nil)
-	if err != nil {
-		return err
-	}
-	size, err := sizeOf(disk)
-	if err = errors.Join(err, os.RemoveAll(disk)); err != nil {
-		return err
-	}
-	fmt.Printf("  %d signups: %s, %d calls, %d bytes of cache for each\n", accounts, r.usage, r.Calls, size/int64(accounts))
-
-	for _, person := range []string{address(1), "--id=1"} {
-		start := time.Now()
-		u, err := t.toEnd(b.binary, "explain", person)
+	return b.try(load{backlog: backlog{events: accounts, partitions: 6}, settings: withDirectory}, func(t *trial) error {
+		r, err := t.deliver(nil)
 		if err != nil {
 			return err
 		}
-		fmt.Printf("  explain %s: %.1f s, %s\n", person, time.Since(start).Seconds(), u)
-	}
+		cache, err := sizeOf(t.disk())
+		if err != nil {
+			return err
+		}
+		topic, err := b.topicSize(t.group + ".directory")
+		if err != nil {
+			return err
+		}
+		fmt.Printf("  %d signups: %s; for each, %d bytes of cache and %d in Kafka before compaction\n",
+			accounts, describeUsage(r), cache/int64(accounts), topic/int64(accounts))
 
+		for _, args := range [][]string{{"explain", address(1)}, {"explain", "--id=1"}, {"audit", export}} {
+			start := time.Now()
+			u, err := t.toEnd(append([]string{b.binary}, args...)...)
+			if err != nil {
+				return err
+			}
+			fmt.Printf("  %s %s: %.1f s, %s\n", args[0], filepath.Base(args[1]), time.Since(start).Seconds(), u)
+		}
+		return t.takeOver()
+	})
+}
+
+// takeOver starts a worker on the trial's disk and a standby on an empty one, and stops the first.
+func (t *trial) takeOver() error {
 	start := time.Now()
-	c, err := t.start(b.worker().command...)
+	active, err := t.start(t.command(worker)...)
 	if err == nil {
-		err = c.await(func() bool { return strings.Contains(c.output(), "joined the group") })
+		err = active.await(active.ownsLanes)
 	}
 	if err != nil {
 		return err
 	}
-	took := time.Since(start)
-	u, err := c.stop()
-	fmt.Printf("  rebuild: %.1f s, %s\n", took.Seconds(), u)
-	return errors.Join(err, os.RemoveAll(disk))
+	fmt.Printf("  restart on its disk: %.1f s\n", time.Since(start).Seconds())
+
+	start = time.Now()
+	standby, err := t.start(append(t.command(worker), "--state-dir", filepath.Join(t.disk(), "standby"))...)
+	if err == nil {
+		err = standby.await(func() bool { return strings.Contains(standby.output(), "loaded the directory") })
+	}
+	rebuild := time.Since(start)
+	if err == nil {
+		err = standby.await(func() bool { return strings.Contains(standby.output(), "joined the group") })
+	}
+	if err == nil {
+		err = standby.await(func() bool { return active.ownsLanes() != standby.ownsLanes() })
+	}
+	if err != nil {
+		return err
+	}
+	rebuilt := standby
+	if standby.ownsLanes() { // the group may choose either
+		active, standby = standby, active
+	}
+	start = time.Now()
+	if _, err = active.stop(); err == nil {
+		err = standby.await(standby.ownsLanes)
+	}
+	takeover := time.Since(start)
+	if _, stopErr := standby.stop(); err != nil || stopErr != nil {
+		return errors.Join(err, stopErr)
+	}
+	fmt.Printf("  rebuild: %.1f s, %s\n  takeover, from SIGTERM: %.1f s\n", rebuild.Seconds(), rebuilt.usage(), takeover.Seconds())
+	return nil
+}
+
+func (c *child) ownsLanes() bool { return strings.Contains(c.metrics(), "connectsync_owned_lanes 6\n") }
+
+// removalBehindSignups times one removal at the end of a backlog, from the worker's start.
+func (b *bench) removalBehindSignups() error {
+	var removed atomic.Bool
+	l := load{
+		backlog: backlog{events: 300_000, partitions: 1}, settings: []string{"DIRECTORY=true", "MAX_CALLS_PER_SECOND=0.5"},
+		faults: fbsim.Faults{After: func(op fbsim.Op, _ []string) { removed.CompareAndSwap(false, op == fbsim.Unregister) }},
+	}
+	return b.try(l, func(t *trial) error {
+		delete(b.made, l.backlog)
+		if err := b.kafka.ProduceSync(b.ctx, plainEvent(t.topics, "user.deactivated", 0)).FirstErr(); err != nil {
+			return err
+		}
+		start := time.Now()
+		c, err := t.start(b.command(worker)...)
+		if err == nil {
+			err = c.await(removed.Load)
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Printf("  behind 300,000 signups, at a call in two seconds: %.1f s\n", time.Since(start).Seconds())
+		_, err = c.stop()
+		return err
+	})
 }
 
 func sizeOf(folder string) (size int64, err error) {

@@ -9,9 +9,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"syscall"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -26,19 +28,24 @@ type bench struct {
 	kafka   *kgo.Client
 	dir     string
 	binary  string
+	self    string
 	repeat  int
-	made    map[topicSpec]string
+	made    map[backlog]string
+	rows    map[rowsKey][]uint64
 	groups  int
 }
+
+// prefix begins the name of each of the run's topics and groups.
+func (b *bench) prefix() string { return filepath.Base(b.dir) + "-" }
 
 func main() {
 	only := flag.String("run", "", "regular expression that picks scenarios")
 	repeat := flag.Int("repeat", 3, "runs of each backlog, of which the median by CPU counts")
 	binary := flag.String("binary", "", "connectsync to measure (default: built from this tree)")
-	floor := flag.Bool("floor", false, "be the floor: read CONNECTSYNC_TOPICS and discard it")
+	asFloor := flag.Bool("floor", false, "be the floor: read CONNECTSYNC_TOPICS and discard it")
 	flag.Parse()
 	var err error
-	if *floor {
+	if *asFloor {
 		err = readAndDiscard()
 	} else {
 		err = run(*only, *repeat, *binary)
@@ -49,12 +56,14 @@ func main() {
 	}
 }
 
-func run(only string, repeat int, binary string) error {
+func run(only string, repeat int, binary string) (err error) {
 	picked, err := regexp.Compile(only)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), time.Hour)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Hour)
 	defer cancel()
 	shared, err := broker.Shared(ctx)
 	if err != nil {
@@ -64,7 +73,10 @@ func run(only string, repeat int, binary string) error {
 	if !shared.Real {
 		return errors.New("this needs real Kafka: use `make bench`")
 	}
-	b := &bench{ctx: ctx, brokers: shared.Addrs, binary: binary, repeat: max(repeat, 1), made: map[topicSpec]string{}}
+	b := &bench{ctx: ctx, brokers: shared.Addrs, binary: binary, repeat: max(repeat, 1), made: map[backlog]string{}, rows: map[rowsKey][]uint64{}}
+	if b.self, err = os.Executable(); err != nil {
+		return err
+	}
 	if b.dir, err = os.MkdirTemp("", "bench"); err != nil {
 		return err
 	}
@@ -73,6 +85,7 @@ func run(only string, repeat int, binary string) error {
 		return err
 	}
 	defer b.kafka.Close()
+	defer func() { err = errors.Join(err, b.deleteTopics(b.prefix())) }()
 	if b.binary == "" {
 		b.binary = filepath.Join(b.dir, "connectsync")
 		if out, err := exec.Command("go", "build", "-o", b.binary, "connectsync/cmd/connectsync").CombinedOutput(); err != nil {

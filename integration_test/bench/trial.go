@@ -1,183 +1,187 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"sync/atomic"
-	"syscall"
 	"time"
 
 	"connectsync/fbapi/fbsim"
+	"connectsync/hashing"
 )
 
-// trial is one measurement: a new group and a new simulator.
+// program is what does the job.
+type program int
+
+const (
+	worker program = iota
+	bento
+	floor // only reads
+)
+
+// load is one program at one job.
+type load struct {
+	name    string
+	program program
+	backlog backlog
+	scheme  hashing.Scheme
+	faults  fbsim.Faults
+	// settings are variables. The prefix CONNECTSYNC_ is added to all but OpenTelemetry's.
+	settings []string
+	// check, if set, runs once the program has ended.
+	check func() error
+}
+
+func (b *bench) command(p program) []string {
+	switch p {
+	case bento:
+		return []string{os.Getenv("CONNECTSYNC_BENCH_BENTO"), "-c", os.Getenv("CONNECTSYNC_BENCH_BENTO_CONFIG")}
+	case floor:
+		return []string{b.self, "-floor"}
+	default:
+		return []string{b.binary, "run"}
+	}
+}
+
+// trial is one measurement: a new group, disk and simulator.
 type trial struct {
 	*bench
-	sim    *fbsim.Server
-	server *httptest.Server
-	env    []string
+	load
+	group, topics string
+	want          []uint64
+	arrived       arrivals
+	sim           *fbsim.Server
+	server        *httptest.Server
+	env           []string
 }
 
-func (b *bench) newTrial(topics string, faults fbsim.Faults, env ...string) *trial {
-	t := &trial{bench: b, sim: fbsim.New(fbsim.Config{APIKey: "key", Secret: "secret", Stateless: true})}
-	t.sim.SetFaults(faults)
-	t.server = httptest.NewServer(t.sim)
+// try runs measure on a new trial, and deletes what that has left.
+func (b *bench) try(l load, measure func(*trial) error) (err error) {
 	b.groups++
-	group := fmt.Sprint(filepath.Base(b.dir), "-", b.groups)
-	for _, setting := range []string{
-		"BROKERS=" + strings.Join(b.brokers, ","), "GROUP=" + group, "TOPICS=" + topics, "LISTEN=127.0.0.1:0",
-		"RETRY_TOPIC=" + group + ".retry", "DEAD_LETTER_TOPIC=" + group + ".dead", "RETRY_ATTEMPTS=20",
-		"API_URL=" + t.server.URL + "/restserver.php", "API_KEY=key", "API_SECRET=secret", "BATCH_WAIT=1s", "MAX_IN_FLIGHT=4",
-	} {
-		t.env = append(t.env, "CONNECTSYNC_"+setting)
+	t := &trial{bench: b, load: l, group: fmt.Sprintf("%sgroup-%04d", b.prefix(), b.groups)}
+	if t.topics, err = b.topicsOf(l.backlog); err != nil {
+		return err
 	}
-	t.env = append(t.env, env...)
-	return t
-}
-
-// child is a process under measurement.
-type child struct {
-	cmd    *exec.Cmd
-	log    string
-	peak   atomic.Int64 // KiB
-	exited chan error
-}
-
-// usage is what a child cost.
-type usage struct {
-	cpu  time.Duration
-	peak int64 // MiB
-}
-
-func (u usage) String() string { return fmt.Sprintf("%.2f s CPU, %d MiB", u.cpu.Seconds(), u.peak) }
-
-var highWaterMark = regexp.MustCompile(`VmHWM:\s+(\d+)`)
-
-func (t *trial) start(command ...string) (*child, error) {
-	log, err := os.CreateTemp(t.dir, "log")
-	if err != nil {
-		return nil, err
+	if t.want, err = b.rowsOf(l.backlog, l.scheme); err != nil {
+		return err
 	}
-	defer log.Close()
-	c := &child{cmd: exec.CommandContext(t.ctx, command[0], command[1:]...), log: log.Name(), exited: make(chan error, 1)}
-	c.cmd.Env, c.cmd.Stdout, c.cmd.Stderr = t.env, log, log
-	if err := c.cmd.Start(); err != nil {
-		return nil, err
-	}
-	go func() { c.exited <- c.cmd.Wait() }()
-	go func() {
-		for c.sample() {
-			time.Sleep(50 * time.Millisecond)
-		}
-	}()
-	return c, nil
-}
-
-// sample reads the peak from /proc, as the rusage of a child can include its parent's size.
-func (c *child) sample() (alive bool) {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.cmd.Process.Pid))
-	match := highWaterMark.FindSubmatch(status)
-	if match != nil {
-		kib, _ := strconv.ParseInt(string(match[1]), 10, 64)
-		c.peak.Store(kib)
-	}
-	return match != nil
-}
-
-func (c *child) output() string {
-	text, _ := os.ReadFile(c.log)
-	return string(text)
-}
-
-func (c *child) wait() (usage, error) {
-	if err := <-c.exited; err != nil {
-		return usage{}, fmt.Errorf("%w\n%s", err, c.output())
-	}
-	return usage{c.cmd.ProcessState.UserTime() + c.cmd.ProcessState.SystemTime(), c.peak.Load() >> 10}, nil
-}
-
-func (c *child) stop() (usage, error) {
-	c.sample()
-	_ = c.cmd.Process.Signal(syscall.SIGTERM) // wait reports one that has died
-	return c.wait()
-}
-
-func (c *child) await(done func() bool) error {
-	for deadline := time.Now().Add(15 * time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) || len(c.exited) > 0 {
-			_ = c.cmd.Process.Kill()
-			return fmt.Errorf("%s did not finish:\n%s", c.cmd.Path, c.output())
+	retryTopic := t.group + ".retry"
+	if l.program == bento { // which does not create it
+		if retryTopic, err = b.createTopic(1); err != nil {
+			return err
 		}
 	}
-	return nil
+	t.serve()
+	defer t.server.Close()
+	settings := []string{
+		"BROKERS=" + strings.Join(b.brokers, ","), "GROUP=" + t.group, "TOPICS=" + t.topics, "LISTEN=127.0.0.1:0", "STATE_DIR=" + t.disk(),
+		"RETRY_TOPIC=" + retryTopic, "DEAD_LETTER_TOPIC=" + t.group + ".dead", "RETRY_ATTEMPTS=20", "BATCH_WAIT=1s", "MAX_IN_FLIGHT=4",
+		"API_URL=" + t.server.URL + "/restserver.php", "API_KEY=key", "API_SECRET=secret",
+	}
+	if l.scheme == hashing.Audiences {
+		settings = append(settings, "DESTINATION=audiences", "API_URL="+t.server.URL+"/v26.0", "ACCESS_TOKEN=token", "AUDIENCE_ID=1", "MAX_IN_FLIGHT=1")
+	}
+	for _, setting := range append(settings, l.settings...) {
+		if !strings.HasPrefix(setting, "OTEL_") {
+			setting = "CONNECTSYNC_" + setting
+		}
+		t.env = append(t.env, setting)
+	}
+	return errors.Join(measure(t), b.deleteTopics(t.group), os.RemoveAll(t.disk()))
+}
+
+func (t *trial) disk() string { return filepath.Join(t.dir, t.group) }
+
+func (t *trial) serve() {
+	t.sim = fbsim.New(fbsim.Config{APIKey: "key", Secret: "secret", AccessToken: "token", AudienceID: "1", Stateless: true})
+	faults := t.faults
+	faults.After = func(op fbsim.Op, hashes []string) {
+		if t.faults.After != nil {
+			t.faults.After(op, hashes)
+		}
+		t.arrived.note(op, hashes)
+	}
+	t.sim.SetFaults(faults)
+	t.server = httptest.NewServer(t.arrived.timing(t.sim))
 }
 
 // result is a delivered backlog.
 type result struct {
 	usage
 	fbsim.Stats
+	// calling is the time from the first call's start to the last one's end.
+	calling time.Duration
 }
 
-// deliver runs a subject until the simulator has taken so many events.
-func (t *trial) deliver(s subject, events int, meanwhile func(*child) error) (r result, err error) {
-	defer t.server.Close()
-	if s.name != "connectsync" {
-		// Bento does not create its retry topic.
-		retry, err := t.createTopic(1)
-		if err != nil {
-			return r, err
-		}
-		t.env = append(t.env, "CONNECTSYNC_RETRY_TOPIC="+retry)
-	}
-	c, err := t.start(s.command...)
+// deliver runs the program until every wanted row has arrived, and no other. meanwhile may be nil.
+func (t *trial) deliver(meanwhile func(*child) error) (r result, err error) {
+	c, err := t.start(t.command(t.program)...)
 	if err != nil {
+		return r, err
+	}
+	if t.program == floor {
+		r.usage, err = c.wait()
 		return r, err
 	}
 	if meanwhile != nil {
 		err = meanwhile(c)
 	}
 	if err == nil {
-		err = c.await(func() bool { return t.sim.Stats().Applied >= events })
+		err = c.await(func() bool { return t.arrived.atLeast(len(t.want)) })
 	}
-	if err == nil {
-		r.Stats = t.sim.Stats()
-		r.usage, err = c.stop()
+	var stopErr error
+	if r.usage, stopErr = c.stop(); err != nil || stopErr != nil {
+		return r, cmp.Or(err, stopErr)
 	}
-	return r, err
+	if r.Stats, r.calling = t.sim.Stats(), t.arrived.calling(); t.check != nil {
+		err = t.check()
+	}
+	return r, errors.Join(err, t.arrived.compare(t.want))
 }
 
-// median repeats a measurement, and returns the middle one by CPU.
-func (b *bench) median(measure func() (result, error)) (result, error) {
-	results := make([]result, b.repeat)
-	for i := range results {
-		var err error
-		if results[i], err = measure(); err != nil {
-			return result{}, err
+func (t *trial) toEnd(command ...string) (usage, error) {
+	c, err := t.start(command...)
+	if err != nil {
+		return usage{}, err
+	}
+	return c.wait()
+}
+
+// available leaves out Bento's loads, unless its binary is named.
+func available(loads ...load) []load {
+	return slices.DeleteFunc(loads, func(l load) bool { return l.program == bento && os.Getenv("CONNECTSYNC_BENCH_BENTO") == "" })
+}
+
+// compare delivers the backlogs in turn, so that a busy minute slows all alike. For
+// each it prints the median run by CPU, and how that compares with the first one's.
+func (b *bench) compare(loads ...load) error {
+	loads = available(loads...)
+	runs := make([][]result, len(loads))
+	for range b.repeat {
+		for i, l := range loads {
+			if err := b.try(l, func(t *trial) error {
+				r, err := t.deliver(nil)
+				runs[i] = append(runs[i], r)
+				return err
+			}); err != nil {
+				return fmt.Errorf("%s: %w", l.name, err)
+			}
 		}
 	}
-	slices.SortFunc(results, func(a, b result) int { return int(a.cpu - b.cpu) })
-	return results[len(results)/2], nil
-}
-
-// subject is a program that does the job.
-type subject struct {
-	name    string
-	command []string
-}
-
-func (b *bench) worker() subject { return subject{"connectsync", []string{b.binary, "run"}} }
-
-// subjects returns the worker and, where it is named, Bento.
-func (b *bench) subjects() []subject {
-	if bento := os.Getenv("CONNECTSYNC_BENCH_BENTO"); bento != "" {
-		return []subject{b.worker(), {"Bento", []string{bento, "-c", os.Getenv("CONNECTSYNC_BENCH_BENTO_CONFIG")}}}
+	median := b.repeat / 2
+	for i, l := range loads {
+		slices.SortFunc(runs[i], func(a, b result) int { return cmp.Compare(a.cpu, b.cpu) })
+		r := runs[i][median]
+		fmt.Printf("  %s: %s, %d calls (%.2f to %.2f s)", l.name, r.usage, r.Calls, runs[i][0].cpu.Seconds(), runs[i][b.repeat-1].cpu.Seconds())
+		if i > 0 {
+			fmt.Printf("; %.2f times the CPU of the first", r.cpu.Seconds()/runs[0][median].cpu.Seconds())
+		}
+		fmt.Println()
 	}
-	return []subject{b.worker()}
+	return nil
 }

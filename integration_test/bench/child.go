@@ -1,0 +1,113 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// child is a process under measurement.
+type child struct {
+	cmd    *exec.Cmd
+	log    string
+	peak   atomic.Int64 // KiB
+	exited chan error
+}
+
+// usage is what a child cost.
+type usage struct {
+	cpu  time.Duration
+	peak int64 // MiB
+}
+
+func (u usage) String() string { return fmt.Sprintf("%.2f s CPU, %d MiB", u.cpu.Seconds(), u.peak) }
+
+var highWaterMark = regexp.MustCompile(`VmHWM:\s+(\d+)`)
+
+func (t *trial) start(command ...string) (*child, error) {
+	log, err := os.CreateTemp(t.dir, "log")
+	if err != nil {
+		return nil, err
+	}
+	defer log.Close()
+	c := &child{cmd: exec.CommandContext(t.ctx, command[0], command[1:]...), log: log.Name(), exited: make(chan error, 1)}
+	c.cmd.Env, c.cmd.Stdout, c.cmd.Stderr = t.env, log, log
+	if err := c.cmd.Start(); err != nil {
+		return nil, err
+	}
+	go func() { c.exited <- c.cmd.Wait() }()
+	go func() {
+		for c.sample() {
+			time.Sleep(50 * time.Millisecond)
+		}
+	}()
+	return c, nil
+}
+
+// sample reads the peak from /proc, as the rusage of a child can include its parent's size.
+func (c *child) sample() (alive bool) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.cmd.Process.Pid))
+	match := highWaterMark.FindSubmatch(status)
+	if match != nil {
+		kib, _ := strconv.ParseInt(string(match[1]), 10, 64)
+		c.peak.Store(kib)
+	}
+	return match != nil
+}
+
+func (c *child) output() string {
+	text, _ := os.ReadFile(c.log)
+	return string(text)
+}
+
+func (c *child) wait() (usage, error) {
+	if err := <-c.exited; err != nil {
+		return usage{}, fmt.Errorf("%w\n%s", err, c.output())
+	}
+	return c.usage(), nil
+}
+
+// usage is valid once the child has been waited for.
+func (c *child) usage() usage {
+	return usage{c.cmd.ProcessState.UserTime() + c.cmd.ProcessState.SystemTime(), c.peak.Load() >> 10}
+}
+
+func (c *child) stop() (usage, error) {
+	c.sample()
+	_ = c.cmd.Process.Signal(syscall.SIGTERM) // wait reports one that has died
+	return c.wait()
+}
+
+func (c *child) await(done func() bool) error {
+	for deadline := time.Now().Add(15 * time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) || len(c.exited) > 0 {
+			_ = c.cmd.Process.Kill()
+			return fmt.Errorf("%s did not finish:\n%s", c.cmd.Path, c.output())
+		}
+	}
+	return nil
+}
+
+var listening = regexp.MustCompile(`"address":"([^"]+)"`)
+
+// metrics returns the worker's page, or nothing while it has none.
+func (c *child) metrics() string {
+	match := listening.FindStringSubmatch(c.output())
+	if match == nil {
+		return ""
+	}
+	response, err := http.Get("http://" + match[1] + "/metrics")
+	if err != nil {
+		return ""
+	}
+	defer response.Body.Close()
+	page, _ := io.ReadAll(response.Body)
+	return string(page)
+}
