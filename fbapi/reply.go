@@ -25,8 +25,10 @@ func errorCode(body []byte) (code int, failed bool) {
 
 // readMissing returns the sent hashes that the body does not list.
 func readMissing(body []byte, root string, sent []string) (missing []string, ok bool) {
-	if jsonEchoes(body, sent) || xmlEchoes(body, root, sent) {
+	if isXML(body) && xmlEchoes(body, root, sent) {
 		return nil, true
+	} else if missing, ok := jsonEchoes(body, sent); ok {
+		return missing, true
 	}
 	return compareAsSets(body, root, sent)
 }

@@ -21,17 +21,37 @@ func jsonErrorCode(body []byte) (code int, failed bool) {
 	return int(*reply.Code), true
 }
 
-// jsonEchoes reports whether the body is exactly the sent list. That is the
-// usual reply, and matching it needs neither a parser nor a set.
-func jsonEchoes(body []byte, sent []string) bool {
+// jsonEchoes reports whether the body is the sent list in its order, less the
+// missing hashes. That is the usual reply, and matching it needs no parser, and a
+// set only of the missing.
+func jsonEchoes(body []byte, sent []string) (missing []string, ok bool) {
 	c, before := cursor(body), "["
 	for _, hash := range sent {
-		if !c.takeToken(before) || !c.takeToken(`"`) || !c.take(hash) || !c.take(`"`) {
-			return false
+		if next := c; next.takeToken(before) && next.takeToken(`"`) && next.take(hash) && next.take(`"`) {
+			c, before = next, ","
+		} else {
+			missing = append(missing, hash)
 		}
-		before = ","
 	}
-	return c.takeToken("]") && len(c) == 0
+	return missing, before == "," && c.takeToken("]") && len(c) == 0 && !anySentTwice(missing, sent)
+}
+
+func anySentTwice(hashes, sent []string) bool {
+	if len(hashes) == 0 {
+		return false
+	}
+	met := make(map[string]bool, len(hashes))
+	for _, hash := range hashes {
+		met[hash] = false
+	}
+	for _, hash := range sent {
+		if again, ok := met[hash]; again {
+			return true
+		} else if ok {
+			met[hash] = true
+		}
+	}
+	return false
 }
 
 // jsonList reads an array, or the {} that the server writes for an empty one.
