@@ -6,12 +6,11 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/segmentio/kafka-go/compress"
 	"github.com/segmentio/kafka-go/protocol"
-
-	"connectsync/worker/event"
 )
 
 const (
@@ -162,9 +161,19 @@ func (b *recordBatch) decode(f fields, r *Record) error {
 		return nil
 	}
 	for ; headers > 0 && !f.short; headers-- {
-		r.Headers = append(r.Headers, event.Header{Key: string(f.varBytes()), Value: bytes.Clone(f.varBytes())})
+		r.addHeader(f.varBytes(), f.varBytes())
 	}
 	return f.err()
+}
+
+// addHeader reuses the name that the record before had in this place, which is nearly always the same.
+func (r *Record) addHeader(name, value []byte) {
+	n := len(r.Headers)
+	r.Headers = slices.Grow(r.Headers, 1)[:n+1]
+	h := &r.Headers[n]
+	if h.Value = value; h.Key != string(name) {
+		h.Key = string(name)
+	}
 }
 
 func (b *recordBatch) nextLegacy(r *Record) (bool, error) {

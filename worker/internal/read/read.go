@@ -2,11 +2,9 @@
 package read
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"connectsync/worker/event"
@@ -14,7 +12,6 @@ import (
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/record"
 )
 
 // Observer hears of what a source passes over or cannot vouch for.
@@ -130,7 +127,7 @@ func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.
 	origin.Trace = fact.SampledTrace(r.Headers)
 	chunk.add(Item{Fact: origin, Letter: &deadletter.Letter{
 		Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin, Truncated: r.Cut,
-		Original: record.Message{Key: bytes.Clone(r.Key), Value: bytes.Clone(r.Value), Headers: slices.Clone(r.Headers)},
+		Original: r.Clone(),
 	}})
 }
 

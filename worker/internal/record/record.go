@@ -3,9 +3,11 @@
 package record
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"connectsync/worker/event"
 )
@@ -23,6 +25,15 @@ func (m *Message) Size() int {
 		size += len(h.Key) + len(h.Value)
 	}
 	return size
+}
+
+// Clone returns a copy that shares no memory with m.
+func (m *Message) Clone() Message {
+	c := Message{Key: bytes.Clone(m.Key), Value: bytes.Clone(m.Value), Headers: slices.Clone(m.Headers)}
+	for i := range c.Headers {
+		c.Headers[i].Value = bytes.Clone(c.Headers[i].Value)
+	}
+	return c
 }
 
 // Version is the latest version of every format.
