@@ -23,6 +23,15 @@ var (
 	errDomain   = fmt.Errorf("%w: its domain holds a space or a delimiter, as in a list or after a display name", ErrInvalidAddress)
 )
 
+var ordinaryBytes = newByteSet("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_+")
+
+// isOrdinary recognises in one pass most of the addresses that need no trimming and pass checkAddress.
+func isOrdinary(address string) bool {
+	local, domain, _ := strings.Cut(address, "@")
+	return local != "" && domain != "" && len(address) <= maxAddress && local[0] != '.' && domain[len(domain)-1] != '.' &&
+		allIn(local, ordinaryBytes) && allIn(domain, ordinaryBytes)
+}
+
 func (s Scheme) trim(address string) string {
 	if s == Audiences {
 		return strings.TrimFunc(address, func(r rune) bool { return r == '.' || isPadding(r) })

@@ -59,12 +59,14 @@ func (s Scheme) String() string {
 // Audiences returns a value that is already a SHA-256 digest in lower case,
 // because a digest of a digest matches no one.
 func (s Scheme) Hash(address string) (string, error) {
-	address = s.trim(address)
-	if s == Audiences && len(address) == sha256Digits && allHex(address, anyHex) {
-		return lowerCopy(address), nil
-	}
-	if err := checkAddress(address); err != nil {
-		return "", err
+	if !isOrdinary(address) {
+		address = s.trim(address)
+		if s == Audiences && len(address) == sha256Digits && allIn(address, anyHex) {
+			return lowerCopy(address), nil
+		}
+		if err := checkAddress(address); err != nil {
+			return "", err
+		}
 	}
 	var buf [maxAddress]byte
 	normal := appendLower(buf[:0], address)
@@ -79,7 +81,7 @@ func (s Scheme) Hash(address string) (string, error) {
 func (s Scheme) Parse(hash string) (string, error) {
 	hash = strings.TrimFunc(hash, isPadding)
 	if s == Audiences {
-		if len(hash) != sha256Digits || !allHex(hash, anyHex) {
+		if len(hash) != sha256Digits || !allIn(hash, anyHex) {
 			return "", errNoDigest
 		}
 		return lowerCopy(hash), nil
@@ -96,7 +98,7 @@ func (s Scheme) Parse(hash string) (string, error) {
 // Valid reports whether hash has exactly the form that Hash and Parse return.
 func (s Scheme) Valid(hash string) bool {
 	if s == Audiences {
-		return len(hash) == sha256Digits && allHex(hash, lowerHex)
+		return len(hash) == sha256Digits && allIn(hash, lowerHex)
 	}
 	return isConnectHash(hash, lowerHex)
 }

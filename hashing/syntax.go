@@ -5,35 +5,35 @@ import (
 	"strings"
 )
 
-// digitSet says which bytes count as hex digits. A table has no branch to
-// mispredict, and every hash that is sent passes through it.
-type digitSet [256]bool
+// byteSet is a table, which has no branch to mispredict. Every address that is
+// read and every hash that is sent passes through one.
+type byteSet [256]bool
 
 var (
-	lowerHex = newDigitSet("0123456789abcdef")
-	anyHex   = newDigitSet("0123456789abcdefABCDEF")
+	lowerHex = newByteSet("0123456789abcdef")
+	anyHex   = newByteSet("0123456789abcdefABCDEF")
 )
 
-func newDigitSet(digits string) *digitSet {
-	var set digitSet
-	for _, b := range []byte(digits) {
+func newByteSet(members string) *byteSet {
+	var set byteSet
+	for _, b := range []byte(members) {
 		set[b] = true
 	}
 	return &set
 }
 
-func allHex(s string, digits *digitSet) bool {
+func allIn(s string, set *byteSet) bool {
 	for i := range len(s) {
-		if !digits[s[i]] {
+		if !set[s[i]] {
 			return false
 		}
 	}
 	return true
 }
 
-func isConnectHash(hash string, digits *digitSet) bool {
+func isConnectHash(hash string, digits *byteSet) bool {
 	crc, sum, _ := strings.Cut(hash, "_")
-	return len(sum) == md5Digits && isCRC(crc) && allHex(sum, digits)
+	return len(sum) == md5Digits && isCRC(crc) && allIn(sum, digits)
 }
 
 // isCRC accepts an unsigned 32-bit decimal without padding.
