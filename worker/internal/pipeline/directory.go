@@ -119,7 +119,7 @@ func (p *Pipeline) OfferOwed(now time.Time) {
 		if a.Awaited(ticket) {
 			since = now.Add(-max(0, p.cfg.Table.BatchWait-awaitedWait))
 		}
-		p.Table.Offer(&Entry{Fact: f, Tag: Tag{lane: a.laneOf(&f), ticket: ticket}}, since)
+		p.Table.Offer(p.spare.entry(&f, Tag{lane: a.laneOf(&f), ticket: ticket}), since)
 	}
 	if a.TakeChanged(offer); !a.caughtUp() {
 		return

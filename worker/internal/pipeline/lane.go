@@ -85,7 +85,7 @@ func (l *Lane) admit(it *read.Item, now time.Time) {
 		if verdict == order.OverridesRemoval {
 			p.observer.OverrodeRemoval(&it.Fact)
 		}
-		p.Table.Offer(&Entry{Fact: it.Fact, Tag: Tag{lane: l, hold: l.commits.Hold()}}, now)
+		p.Table.Offer(p.spare.entry(&it.Fact, Tag{lane: l, hold: l.commits.Hold()}), now)
 	}
 }
 

@@ -74,6 +74,7 @@ type Pipeline struct {
 	lanes    []*Lane
 	laneOf   map[fact.Partition]*Lane
 	accounts *accounts // nil without the directory
+	spare    spareEntries
 	turn     int
 }
 
@@ -207,7 +208,9 @@ func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Tag.release(); l.accounts != nil {
 		l.accounts.finished(e, how)
 	}
-	l.observer.Finished(&e.Fact, how)
+	if l.observer.Finished(&e.Fact, how); how == batch.Delivered {
+		l.spare.put(e)
+	}
 }
 
 func closedAs(how batch.Outcome) string {

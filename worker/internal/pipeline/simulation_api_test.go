@@ -20,6 +20,15 @@ type lateCall struct {
 	until time.Time
 }
 
+// asSent returns what the API still has of a call once its entries are reused.
+func asSent(call *Call) *Call {
+	sent := &Call{Op: call.Op}
+	for _, e := range call.Entries {
+		sent.Entries = append(sent.Entries, &Entry{Fact: e.Fact})
+	}
+	return sent
+}
+
 // answer is the API.
 func (w *world) answer(call *Call) batch.Result {
 	switch {
@@ -30,7 +39,7 @@ func (w *world) answer(call *Call) batch.Result {
 	case slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }):
 		return batch.Result{Failed: true, Class: w.failure}
 	case w.chance(0.11):
-		w.late = append(w.late, lateCall{call, w.now.Add(lateWindow)})
+		w.late = append(w.late, lateCall{asSent(call), w.now.Add(lateWindow)})
 		return batch.Result{Failed: true, Unanswered: true}
 	}
 	r := w.apply(call)
