@@ -74,8 +74,10 @@ func (v *value) hasAt() bool { return bytes.IndexByte(v.text, '@') >= 0 }
 
 // set takes the value of a key, which may have come before.
 func (v *value) set(to value) {
-	to.conflict = v.conflict || v.exists() && (v.kind != to.kind || !bytes.Equal(v.text, to.text))
-	*v = to
+	if v.exists() && (v.kind != to.kind || !bytes.Equal(v.text, to.text)) {
+		v.conflict = true
+	}
+	v.text, v.kind = to.text, to.kind
 }
 
 // blank reports whether the value is missing, null or only white space.

@@ -50,11 +50,11 @@ func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Reco
 // a marker; it has no identity.
 func (t Topic) Decode(lane int, r *kafkaio.Record) (Stored, *Identity, error) {
 	decoded, id, err := Decode(r.Value)
-	switch p := t.Partition(lane); {
+	switch {
 	case errors.Is(err, record.ErrNewer):
-		return Stored{}, nil, fmt.Errorf("offset %d of %s was %w", r.Offset, p, err)
+		return Stored{}, nil, fmt.Errorf("offset %d of %s was %w", r.Offset, t.Partition(lane), err)
 	case err != nil:
-		t.Log.Error("ignoring a record that does not belong in the retry topic", "partition", p.String(), "offset", r.Offset, "error", err)
+		t.Log.Error("ignoring a record that does not belong in the retry topic", "partition", t.Partition(lane).String(), "offset", r.Offset, "error", err)
 		return Stored{r.Offset, r.Time, &Record{Kind: Marker}}, nil, nil
 	}
 	return Stored{r.Offset, r.Time, &decoded}, &id, nil

@@ -16,7 +16,7 @@ import (
 )
 
 // fetchBudget is about how many records all partitions fetch at a time.
-const fetchBudget = 16384
+const fetchBudget = 8192
 
 // longTransaction is how long records may wait behind a transaction before that counts as a pause.
 const longTransaction = 10 * time.Second
