@@ -49,3 +49,19 @@ func TestFullDiskPausesAndSaysSo(t *testing.T) {
 		worker.reaches(0, "paused", `reason="disk"`)
 	})
 }
+
+func TestStartOnAFullDiskPausesAndSaysSo(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	s.signUp(1)
+	worker := s.run()
+	s.settle()
+	worker.stop()
+
+	s.deleteByID(1)
+	worker = launchBinary(t, "/bin/sh", s.env, nil, "-c", `ulimit -S -f 0 && exec "$0" run`, binary)
+	worker.reaches(1, "paused", `reason="disk"`)
+	worker.limitFiles(unix.RLIM_INFINITY)
+	s.settle()
+	equal(t, "rebuilds", worker.metric("directory_rebuilds_total"), 0)
+}

@@ -9,7 +9,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -52,7 +51,7 @@ type Cache struct {
 // proves every checksum.
 func Open(folder *Folder) (_ *Cache, err error) {
 	c := &Cache{seen: newFilter(), flushedAt: time.Now(), failed: make(chan struct{})}
-	if err = os.MkdirAll(folder.path, 0o700); err == nil {
+	if err = folder.prepare(); err == nil {
 		c.db, err = pebble.Open(folder.path, c.options())
 	}
 	if err != nil {

@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"cmp"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -60,6 +62,20 @@ func claimIn(stateDir, group string) (_ *Folder, err error) {
 
 // Path returns where the folder is.
 func (f *Folder) Path() string { return f.path }
+
+// roomToOpen is far more than Pebble writes while it opens.
+const roomToOpen = 1 << 20
+
+// prepare makes the folder, and proves that it takes writes. On a full disk, Pebble
+// would try to open a cache that exists for good, and as fast as it can.
+func (f *Folder) prepare() error {
+	if err := os.MkdirAll(f.path, 0o700); err != nil {
+		return err
+	}
+	noise, probe := make([]byte, roomToOpen), filepath.Join(f.path, "probe")
+	rand.Read(noise) // some file systems compress
+	return cmp.Or(os.WriteFile(probe, noise, 0o600), os.Remove(probe))
+}
 
 // Empty deletes the cache, which must be closed.
 func (f *Folder) Empty() error { return os.RemoveAll(f.path) }
