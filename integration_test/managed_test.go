@@ -283,7 +283,7 @@ func (m managed) testDirectoryACLs(t *testing.T) {
 	s.expect(false, 0)
 	s.settle()
 
-	as("asks", "remove", address(4)).says("Topic Authorization Failed")
+	as("asks", "remove", address(4)).wait(1).says("Topic Authorization Failed")
 	must(t, s.matches())
 }
 

@@ -1,6 +1,7 @@
 package topic
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -171,12 +172,22 @@ func (s *submission) send(ctx context.Context, t Topic, items []Item, report fun
 	for i := range items {
 		updates[i], waiting[i] = items[i].Update, &unfinished{Done: Done{ID: items[i].ID}, hash: items[i].Hash}
 	}
-	sent, err := t.Send(ctx, updates, report)
+	// Writes are tried until their context ends, so a refusal has to end it.
+	ctx, refuse := context.WithCancelCause(ctx)
+	defer refuse(nil)
+	sent, err := t.Send(ctx, updates, func(err error) {
+		if report(err); kafkaio.Denied(err) {
+			refuse(err)
+		}
+	})
+	if err != nil {
+		return cmp.Or(context.Cause(ctx), err)
+	}
 	for _, r := range sent {
 		s.unanswered[r.ID], waiting = slices.Clone(waiting[:len(r.Updates)]), waiting[len(r.Updates):]
 	}
 	s.count += len(items)
-	return err
+	return nil
 }
 
 // take reads the directory's next record.
