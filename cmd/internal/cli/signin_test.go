@@ -9,6 +9,10 @@ import (
 
 // A dry run of backfill without brokers checks every setting, and connects to nothing.
 func TestSignInSettings(t *testing.T) {
+	// No token is asked for. Should that change, the AWS SDK still has nobody to ask.
+	t.Setenv("AWS_EC2_METADATA_DISABLED", "true")
+	t.Setenv("AWS_ACCESS_KEY_ID", "AKIDMADEUP")
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "hunter2")
 	const (
 		oauth    = "KAFKA_SASL_MECHANISM=oauthbearer "
 		client   = oauth + "KAFKA_OAUTH_CLIENT_ID=me KAFKA_OAUTH_CLIENT_SECRET=hunter2 "

@@ -37,7 +37,7 @@ func MSKRegion(brokers []string) string {
 // AWS SDK finds. It looks for none until a token is needed.
 func MSKTokens(region string, policy plainhttp.Policy, log *slog.Logger) Tokens {
 	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) { t.Proxy = awsProxy(policy) })
-	return newRenewingTokens(log, func(ctx context.Context) (expiringToken, error) {
+	return newRenewingTokens("the source of AWS credentials", log, func(ctx context.Context) (expiringToken, error) {
 		// Loaded anew each time: the SDK would keep the keys of a file for good, and
 		// a role's until they have too little life left for a session.
 		cfg, err := config.LoadDefaultConfig(ctx, config.WithRegion(region), config.WithHTTPClient(client), config.WithLogger(logging.Nop{}))

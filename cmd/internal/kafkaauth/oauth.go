@@ -46,7 +46,7 @@ func (c Client) Tokens(log *slog.Logger) Tokens {
 		// A redirect could take the secret to another host, or to plain HTTP.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	return newRenewingTokens(log, func(ctx context.Context) (expiringToken, error) {
+	return newRenewingTokens("the token endpoint", log, func(ctx context.Context) (expiringToken, error) {
 		grant.ClientSecret = c.Secret.Reveal()
 		token, err := grant.Token(context.WithValue(ctx, oauth2.HTTPClient, client))
 		if err != nil {

@@ -28,8 +28,9 @@ type expiringToken struct {
 // renewingTokens shares one token between connections, and fetches the next when
 // it is asked after half of that token's life.
 type renewingTokens struct {
-	fetch func(context.Context) (expiringToken, error)
-	log   *slog.Logger
+	issuer string // as an error names it
+	fetch  func(context.Context) (expiringToken, error)
+	log    *slog.Logger
 
 	mu       sync.Mutex
 	current  expiringToken
@@ -41,8 +42,8 @@ type renewingTokens struct {
 	began    time.Time     // that fetch
 }
 
-func newRenewingTokens(log *slog.Logger, fetch func(context.Context) (expiringToken, error)) *renewingTokens {
-	return &renewingTokens{fetch: fetch, log: log, pauses: backoff.NewExponentialBackOff(
+func newRenewingTokens(issuer string, log *slog.Logger, fetch func(context.Context) (expiringToken, error)) *renewingTokens {
+	return &renewingTokens{issuer: issuer, fetch: fetch, log: log, pauses: backoff.NewExponentialBackOff(
 		backoff.WithInitialInterval(time.Second), backoff.WithMaxInterval(10*time.Second), backoff.WithMaxElapsedTime(0))}
 }
 
@@ -62,7 +63,7 @@ func (r *renewingTokens) token(ctx context.Context) (string, error) {
 	case r.err != nil:
 		return "", r.err
 	}
-	return "", errors.New("the issuer of tokens has not answered in time")
+	return "", errors.New(r.issuer + " has not answered in time")
 }
 
 func (r *renewingTokens) valid() bool { return time.Now().Before(r.current.expires) }

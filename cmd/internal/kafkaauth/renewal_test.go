@@ -15,13 +15,33 @@ import (
 
 var quiet = slog.New(slog.DiscardHandler)
 
+func TestSlowIssuerServesALaterConnection(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens := newRenewingTokens("the issuer", quiet, func(ctx context.Context) (expiringToken, error) {
+			time.Sleep(8 * time.Second)
+			return expiringToken{"a", time.Now().Add(time.Hour)}, ctx.Err()
+		})
+		connect := func() (string, error) {
+			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+			defer cancel()
+			return tokens.token(ctx)
+		}
+		if _, err := connect(); err == nil || !strings.Contains(err.Error(), "the issuer has not answered") {
+			t.Errorf("the first connection got %v", err)
+		}
+		if token, err := connect(); token != "a" {
+			t.Errorf("the second got %q and %v", token, err)
+		}
+	})
+}
+
 func TestTokensAreRenewedBeforeTheyExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var fetches atomic.Int32
 		var down, hangs atomic.Bool
 		var log strings.Builder
 		errDown := errors.New("the issuer is down")
-		tokens := newRenewingTokens(slog.New(slog.NewTextHandler(&log, nil)), func(ctx context.Context) (expiringToken, error) {
+		tokens := newRenewingTokens("the issuer", slog.New(slog.NewTextHandler(&log, nil)), func(ctx context.Context) (expiringToken, error) {
 			n := fetches.Add(1)
 			if time.Sleep(100 * time.Millisecond); hangs.Load() {
 				<-ctx.Done()

@@ -9,6 +9,10 @@ import (
 )
 
 func TestSASLWithoutTLSGetsAWarning(t *testing.T) {
+	// No token is asked for. Should that change, the AWS SDK still has nobody to ask.
+	t.Setenv("AWS_EC2_METADATA_DISABLED", "true")
+	t.Setenv("AWS_ACCESS_KEY_ID", "AKIDMADEUP")
+	t.Setenv("AWS_SECRET_ACCESS_KEY", "hunter2")
 	for flags, want := range map[string]int{
 		"--kafka-sasl-mechanism=plain --kafka-sasl-username=me":                          1,
 		"--kafka-sasl-mechanism=oauthbearer":                                             1,
