@@ -94,6 +94,9 @@ const prelude = `cd "$HOME"; [ ! -f exported ] || . ./exported
 kcat() { { echo "$*"; cat; } > published; }
 `
 
+// question matches the commands that only read. They are repeated until the worker has caught up.
+var question = regexp.MustCompile(`(?m)^connectsync (status|explain|audit)`)
+
 func (s *site) followGuide(topic string) {
 	const shownSimulator = "127.0.0.1:8081"
 	term, simulator := terminal{s, s.t.TempDir()}, "127.0.0.1:0"
@@ -107,8 +110,7 @@ func (s *site) followGuide(topic string) {
 			simulator = term.start(st.script)
 		case strings.HasSuffix(st.script, "&"):
 			term.start(st.script)
-		case strings.HasPrefix(st.script, "connectsync status"), strings.HasPrefix(st.script, "connectsync explain"):
-			// These only read, and the guide says to give the worker a moment.
+		case question.MatchString(st.script) && !strings.Contains(st.script, "--fix"):
 			eventually(s.t, st.script, func() error { return term.run(st) })
 		default:
 			must(s.t, term.run(st))
