@@ -61,7 +61,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 			case err == nil && report.Missing+report.Extra > report.Fixed:
 				return exitError{errors.New("the directory and the export differ"), exitPartial}
 			}
-			return adviseRerun(cmd, err)
+			return adviseRerun(cmd, blameFile(err))
 		},
 	}
 	f := cmd.Flags()

@@ -76,7 +76,7 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 			if errors.As(err, new(*worker.GapError)) && o.AsOf.IsZero() && !o.Unregister {
 				err = fmt.Errorf("%w\nwithout --as-of, every event that the topics ever held counts as later", err)
 			}
-			return adviseRerun(cmd, err)
+			return adviseRerun(cmd, blameFile(err))
 		},
 	}
 	f := cmd.Flags()
