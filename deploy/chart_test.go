@@ -124,7 +124,7 @@ func TestKEDAScalesOnEventTopicsUpToTheLanes(t *testing.T) {
 	for _, trigger := range r.scaler.Spec.Triggers {
 		topics = append(topics, string(trigger.Metadata["topic"]))
 		equal(t, "authentication", r.scalerAuth.Metadata.Name, trigger.AuthenticationRef.Name)
-		for key, want := range map[string]string{"lagThreshold": `"1000000"`, "sasl": `"scram_sha512"`, "tls": `"enable"`, "excludePersistentLag": `"true"`} {
+		for key, want := range map[string]string{"lagThreshold": `"1000000"`, "sasl": `"scram_sha512"`, "tls": `"enable"`, "excludePersistentLag": `"false"`} {
 			equal(t, key, want, string(trigger.Metadata[key]))
 		}
 	}
@@ -156,9 +156,31 @@ func TestChartRefusesBadValues(t *testing.T) {
 		"backfill.enabled=true":              "/backfill/existingClaim",
 		"backfill.enabled=true,backfill.existingClaim=c,backfill.file=f,backfill.asOf=today": "/backfill/asOf",
 	} {
-		out, err := helm(append([]string{"template", "chart", "--set=" + set}, values("connect")...)...)
-		if err == nil || !strings.Contains(out, want) {
-			t.Errorf("--set %s: want a refusal that names %s, got %v:\n%.400s", set, want, err, out)
+		refuses(t, set, want)
+	}
+}
+
+func refuses(t *testing.T, set, want string) {
+	t.Helper()
+	out, err := helm(append([]string{"template", "chart", "--set=" + set}, values("connect")...)...)
+	if err == nil || !strings.Contains(out, want) {
+		t.Errorf("--set %s: want a refusal that names %s, got %v:\n%.400s", set, want, err, out)
+	}
+}
+
+// An upgrade with --reuse-values has the old chart's defaults in place of this one's.
+func TestChartTakesTheLastReleasesValuesAlone(t *testing.T) {
+	t.Parallel()
+	chart := t.TempDir()
+	must(t, os.CopyFS(chart, os.DirFS("chart")))
+	must(t, os.WriteFile(filepath.Join(chart, "values.yaml"), []byte(read(t, "testdata/values-0.1.0.yaml")), 0o600))
+	for _, args := range [][]string{values("connect"), values("audiences", "everything", "backfill")} {
+		old, err := helm(append([]string{"template", chart}, args...)...)
+		if err != nil {
+			t.Fatalf("helm: %v\n%s", err, old)
 		}
+		current, err := helm(append([]string{"template", "chart"}, args...)...)
+		must(t, err)
+		equal(t, "manifests", current, old)
 	}
 }

@@ -118,6 +118,10 @@ func (s *site) mount(t *testing.T, volume corev1.Volume, annotations map[string]
 		return dir
 	}
 	for _, source := range volume.Projected.Sources {
+		if token := source.ServiceAccountToken; token != nil {
+			must(t, os.WriteFile(filepath.Join(dir, token.Path), []byte("token-for-"+token.Audience), 0o600))
+			continue
+		}
 		if source.DownwardAPI != nil {
 			item := source.DownwardAPI.Items[0]
 			annotation := strings.Split(item.FieldRef.FieldPath, "'")[1]

@@ -29,6 +29,7 @@ type release struct {
 	cronJob    *batchv1.CronJob
 	budget     *policyv1.PodDisruptionBudget
 	dashboard  *corev1.ConfigMap
+	account    *corev1.ServiceAccount
 
 	scaler     *custom[scalerSpec]
 	scalerAuth *custom[scalerAuthSpec]
@@ -110,6 +111,8 @@ func (r *release) add(t *testing.T, document []byte) {
 		r.budget = decode(t, document, &policyv1.PodDisruptionBudget{})
 	case "v1 ConfigMap":
 		r.dashboard = decode(t, document, &corev1.ConfigMap{})
+	case "v1 ServiceAccount":
+		r.account = decode(t, document, &corev1.ServiceAccount{})
 	case "keda.sh/v1alpha1 ScaledObject":
 		must(t, yaml.UnmarshalStrict(document, &r.scaler))
 	case "keda.sh/v1alpha1 TriggerAuthentication":

@@ -26,9 +26,19 @@ kafka:
     caSecret: "" # a Secret with ca.crt; without one, the public authorities are trusted
     clientSecret: "" # a Secret with tls.crt and tls.key, for mutual TLS
   sasl:
-    mechanism: "" # plain, scram-sha-256 or scram-sha-512
-    username: ""
-    existingSecret: "" # a Secret with password
+    mechanism: "" # plain, scram-sha-256, scram-sha-512, oauthbearer or aws-msk-iam
+    username: "" # for the first three
+    # A Secret with password. For oauthbearer it has client-secret if there is a tokenUrl, and token if not.
+    existingSecret: ""
+    oauth:
+      tokenUrl: "" # where the worker requests tokens, with clientId and the client's secret
+      clientId: ""
+      scopes: []
+      audience: ""
+      caSecret: "" # a Secret with ca.crt, if a private authority signed tokenUrl's certificate
+      serviceAccountToken: false # instead, send Kafka a token of the pod's service account, made out to audience
+      extensions: {} # such as logicalCluster: lkc-abc
+    awsRegion: "" # for aws-msk-iam, if the brokers' names do not hold it
 
 schemaRegistry:
   url: ""
@@ -67,7 +77,11 @@ securityContext:
   readOnlyRootFilesystem: true
   capabilities: {drop: [ALL]}
 
-serviceAccountName: ""
+serviceAccountName: "" # empty for the namespace's default, or for the workers' own name if the chart creates it
+serviceAccount:
+  create: false # not together with check, which runs before it would exist
+  annotations: {} # such as eks.amazonaws.com/role-arn
+
 podLabels: {}
 podAnnotations: {}
 nodeSelector: {}
@@ -102,14 +116,18 @@ check:
   enabled: false
   offline: false # do not ask Meta
   timeoutSeconds: 240 # keep it below Helm's --timeout
+  resources: {} # if set, they replace the worker's
 
 backfill:
   enabled: false
-  existingClaim: "" # holds the export, and must be writable for the checkpoint
+  existingClaim: "" # holds the export, and the checkpoint if the pod may write there
   file: "" # the export's path within that volume
   asOf: "" # when the export was taken, as RFC 3339
   extraArgs: [] # such as --dry-run
   backoffLimit: 6
+  resources: {} # if set, they replace the worker's
+  # Changes to podSecurityContext, such as the runAsUser who owns the export. With a claim, fsGroup is not inherited.
+  podSecurityContext: {}
 
 # Compares the directory with a full export, on a schedule. Drift fails the Job.
 audit:
@@ -119,3 +137,5 @@ audit:
   existingClaim: "" # holds the export; without one, the volume starts empty
   initContainers: [] # such as one that writes the export to that volume
   extraArgs: []
+  resources: {} # as for backfill
+  podSecurityContext: {} # as for backfill

@@ -29,9 +29,9 @@ spec:
                 - {{ quote . }}
                 {{- end }}
                 - {{ print "/data/" .Values.audit.file | quote }}
-              {{- include "connectsync.container" . | nindent 14 }}
+              {{- include "connectsync.container" (dict "root" . "job" .Values.audit) | nindent 14 }}
                 - {name: export, mountPath: /data}
-          {{- include "connectsync.pod" . | nindent 10 }}
+          {{- include "connectsync.pod" (dict "root" . "job" .Values.audit) | nindent 10 }}
             - name: export
               {{- with .Values.audit.existingClaim }}
               persistentVolumeClaim: {claimName: {{ quote . }}}

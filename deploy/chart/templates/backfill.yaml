@@ -3,7 +3,7 @@ backoffLimit: {{ int .Values.backfill.backoffLimit }}
 {{- /* Two pods at once would share one checkpoint; with a failure policy, a pod is replaced only once it has ended. */}}
 podFailurePolicy:
   rules:
-    {{- /* Another try cannot mend wrong usage (2) or rejected rows (3). */}}
+    {{- /* Another try cannot mend wrong usage or a missing file (2), or rejected rows (3). */}}
     - action: FailJob
       onExitCodes: {containerName: backfill, operator: In, values: [2, 3]}
     - action: Ignore
@@ -22,9 +22,9 @@ template:
           - {{ quote . }}
           {{- end }}
           - {{ print "/data/" .Values.backfill.file | quote }}
-        {{- include "connectsync.container" . | nindent 8 }}
+        {{- include "connectsync.container" (dict "root" . "job" .Values.backfill) | nindent 8 }}
           - {name: export, mountPath: /data}
-    {{- include "connectsync.pod" . | nindent 4 }}
+    {{- include "connectsync.pod" (dict "root" . "job" .Values.backfill) | nindent 4 }}
       - name: export
         persistentVolumeClaim: {claimName: {{ quote .Values.backfill.existingClaim }}}
 {{- end }}

@@ -20,6 +20,6 @@ spec:
       containers:
         - name: check
           args: [check{{ if .Values.check.offline }}, --offline{{ end }}]
-          {{- include "connectsync.container" . | nindent 10 }}
-      {{- include "connectsync.pod" . | nindent 6 }}
+          {{- include "connectsync.container" (dict "root" . "job" .Values.check) | nindent 10 }}
+      {{- include "connectsync.pod" (dict "root" . "job" .Values.check) | nindent 6 }}
 {{- end }}

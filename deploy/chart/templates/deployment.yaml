@@ -29,5 +29,5 @@ spec:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 3
-          {{- include "connectsync.container" . | nindent 10 }}
-      {{- include "connectsync.pod" . | nindent 6 }}
+          {{- include "connectsync.container" (dict "root" .) | nindent 10 }}
+      {{- include "connectsync.pod" (dict "root" .) | nindent 6 }}

@@ -3,6 +3,10 @@
 {{- if gt (int .Values.keda.minReplicas) (int $kafka.lanes) }}
 {{- fail "keda scales up to kafka.lanes: set that to the number of lanes, and keda.minReplicas no higher" }}
 {{- end }}
+{{- $mechanisms := dict "plain" "plaintext" "scram-sha-256" "scram_sha256" "scram-sha-512" "scram_sha512" }}
+{{- if and $kafka.sasl.mechanism (not (hasKey $mechanisms $kafka.sasl.mechanism)) }}
+{{- fail (printf "the chart cannot sign KEDA in to Kafka with %s: turn keda.enabled off and set replicas" $kafka.sasl.mechanism) }}
+{{- end }}
 {{- $authenticates := or $kafka.sasl.mechanism $kafka.tls.caSecret $kafka.tls.clientSecret }}
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
@@ -23,13 +27,13 @@ spec:
         topic: {{ quote . }}
         lagThreshold: {{ int $.Values.keda.lagPerReplica | quote }}
         offsetResetPolicy: earliest
-        {{- /* In an outage the commits stand still, and more replicas would not help. */}}
-        excludePersistentLag: "true"
+        {{- /* A worker that is full stops committing. Were that lag left out, KEDA would take the other workers away. */}}
+        excludePersistentLag: "false"
         {{- if $kafka.tls.enabled }}
         tls: enable
         {{- end }}
         {{- with $kafka.sasl.mechanism }}
-        sasl: {{ get (dict "plain" "plaintext" "scram-sha-256" "scram_sha256" "scram-sha-512" "scram_sha512") . }}
+        sasl: {{ get $mechanisms . }}
         {{- end }}
       {{- if $authenticates }}
       authenticationRef:
