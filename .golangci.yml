@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [realkafka, soak, deploy, mutation]
+  build-tags: [realkafka, soak, deploy, mutation, kubernetes]
 
 linters:
   default: standard
