@@ -39,7 +39,10 @@ func soak(t *testing.T, directory bool) {
 		for kill := 1; kill <= kills; kill++ {
 			s.sim.SetFaults(faults[kill%len(faults)])
 			if directory {
-				activeOf(t, 6, workers...)
+				// activeOf would wait until no pause is reported, and the faults cause some.
+				until(t, "an active worker", func() bool {
+					return slices.ContainsFunc(workers, func(w *process) bool { return w.metric("owned_lanes") == 6 })
+				})
 			} else {
 				awaitLanes(t, 6, workers...)
 			}
