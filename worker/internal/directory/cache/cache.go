@@ -74,7 +74,7 @@ func (c *Cache) options() *pebble.Options {
 		DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
 		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
-		L0CompactionThreshold: 32, LBaseMaxBytes: 1 << 30,
+		L0CompactionThreshold: 96, LBaseMaxBytes: 1 << 30,
 		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.
 		MemTableStopWritesThreshold: 1 << 10, L0StopWritesThreshold: 1 << 20,
 		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
