@@ -82,20 +82,15 @@ func TestDirectory(t *testing.T) {
 	n.awaitWorkers(2, 1)
 
 	n.step("the backfill")
-	n.createExportsClaim()
-	n.store("private.txt", "600", "another program's file")
 	export, asOf := s.export(1000, user{})
-	n.store("users.csv", "644", export)
-	files := n.storedFiles()
+	files := n.createExportsClaim(file{"users.csv", "644", export}, file{"private.txt", "600", "another program's file"})
 	n.runJob(manual(t, "templates/backfill.yaml", "2026-01-05T10:00:00Z", asOf), 0)
-	equal(t, "the claim's files", n.storedFiles(), files)
+	equal(t, "the claim's files", n.store(), files)
 
 	n.step("an audit that finds drift")
 	quiet, _ := s.awaitDelivery()
 	export, asOf = s.export(20, user{quiet: true}, quiet[:5]...)
-	n.store("users.csv", "644", export)
-	n.store("users.yaml", "644", "as-of: "+asOf+"\n")
-	files = n.storedFiles()
+	files = n.store(file{"users.csv", "644", export}, file{"users.yaml", "644", "as-of: " + asOf + "\n"})
 	s.awaitDelivery()
 	audit := func(name string, exitCode int32, pairs ...string) (words string) {
 		n.write("audit.yaml", manual(t, "audit:", pairs...))
@@ -108,7 +103,7 @@ func TestDirectory(t *testing.T) {
 
 	n.step("an audit that mends it")
 	contains(t, "the audit", audit("fix", 0), "Fixed 25")
-	equal(t, "the claim's files", n.storedFiles(), files)
+	equal(t, "the claim's files", n.store(), files)
 
 	n.step("every address")
 	s.compare(n)

@@ -10,19 +10,21 @@ import (
 	batchv1 "k8s.io/api/batch/v1"
 )
 
-// exportsPod belongs to someone else who uses the claim, under another user and group.
-const exportsPod = `
+const exportsClaim = `
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata: {name: exports}
 spec: {storageClassName: %q, accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}
----
+`
+
+// exportsPod belongs to someone else who uses the claim, under another user and group.
+const exportsPod = `
 apiVersion: v1
 kind: Pod
 metadata: {name: exports}
 spec:
   terminationGracePeriodSeconds: 1
-  securityContext: {runAsNonRoot: true, runAsUser: 1000, runAsGroup: 2000, fsGroup: 2000, seccompProfile: {type: RuntimeDefault}}
+  securityContext: {runAsNonRoot: true, runAsUser: 1000, runAsGroup: 2000, fsGroup: %s, seccompProfile: {type: RuntimeDefault}}
   containers:
     - name: shell
       image: %q
@@ -32,23 +34,35 @@ spec:
   volumes: [{name: exports, persistentVolumeClaim: {claimName: exports}}]
 `
 
-func (n *namespace) createExportsClaim() {
+type file struct{ name, mode, content string }
+
+// createExportsClaim makes a claim that the group of exportsPod may write to.
+func (n *namespace) createExportsClaim(files ...file) (listing string) {
 	n.t.Helper()
-	n.write("exports.yaml", fmt.Sprintf(exportsPod, storageClass, shellImage))
+	n.write("claim.yaml", fmt.Sprintf(exportsClaim, storageClass))
+	n.run("kubectl create -f claim.yaml")
+	return n.visitClaim("2000", files)
+}
+
+// store puts any files on the claim, and lists all that it holds with their owners and modes.
+func (n *namespace) store(files ...file) (listing string) {
+	n.t.Helper()
+	return n.visitClaim("null", files)
+}
+
+// visitClaim deletes its pod again. The kubelet ignores fsGroup for a local
+// volume that another pod has mounted, which would hide a Job's use of it.
+func (n *namespace) visitClaim(fsGroup string, files []file) (listing string) {
+	n.t.Helper()
+	n.write("exports.yaml", fmt.Sprintf(exportsPod, fsGroup, shellImage))
 	n.run("kubectl create -f exports.yaml; kubectl wait --for condition=Ready pod/exports --timeout 5m")
-}
-
-// store puts a file on the claim.
-func (n *namespace) store(name, mode, content string) {
-	n.t.Helper()
-	n.write(name, content)
-	n.run(fmt.Sprintf("kubectl exec -i exports -- sh -c 'cat >/data/%[1]s && chmod %[2]s /data/%[1]s' <%[1]s", name, mode))
-}
-
-// storedFiles lists the claim's files, with their owners and modes.
-func (n *namespace) storedFiles() string {
-	n.t.Helper()
-	return n.run(`kubectl exec exports -- sh -c 'stat -c "%n %u:%g %a" /data /data/*'`)
+	for _, f := range files {
+		n.write(f.name, f.content)
+		n.run(fmt.Sprintf("kubectl exec -i exports -- sh -c 'cat >/data/%[1]s && chmod %[2]s /data/%[1]s' <%[1]s", f.name, f.mode))
+	}
+	listing = n.run(`kubectl exec exports -- sh -c 'stat -c "%n %u:%g %a" /data /data/*'`)
+	n.run("kubectl delete pod/exports")
+	return listing
 }
 
 // runJob runs commands that create a Job, and waits for its end. It must take

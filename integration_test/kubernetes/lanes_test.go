@@ -72,11 +72,11 @@ func TestLanes(t *testing.T) {
 	equal(t, "workers", n.workers(), good)
 
 	n.step("backfills whose file is missing, or may not be read")
-	n.createExportsClaim()
 	export, asOf := s.export(1000, user{})
+	n.createExportsClaim(file{"other.csv", "644", export})
 	backfill := manual(t, "templates/backfill.yaml", "2026-01-05T10:00:00Z", asOf)
 	contains(t, "the log", n.runJob(backfill, 2), "no such file")
-	n.store("users.csv", "600", export)
+	n.store(file{"users.csv", "600", export})
 	n.run("kubectl delete jobs --all")
 	contains(t, "the log", n.runJob(backfill, 2), "permission denied")
 
