@@ -30,13 +30,12 @@ var ErrSuperseded = errors.New("a later owner has claimed the lane")
 type Writer struct {
 	Requests
 
-	view      *View
-	stamp     int64
-	maxWrite  int
-	lastWrite int // its size, by which the next is allocated
-	issued    int64
-	outbox    [][]Record       // the coming writes, of which all but the last are full
-	waiting   map[string]int64 // the numbers of the records that wait behind a full write, by hash
+	view     *View
+	stamp    int64
+	maxWrite int
+	issued   int64
+	outbox   [][]Record       // the coming writes, of which all but the last are full
+	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by hash
 
 	inherited Inheritance
 	claimAt   int64 // the offset of this owner's claim, once it has been read back
@@ -74,7 +73,7 @@ func (w *Writer) write(r Record) {
 	}
 	w.issued++
 	if n := len(w.outbox); n == 0 || len(w.outbox[n-1]) == w.maxWrite {
-		w.outbox = append(w.outbox, make([]Record, 0, w.lastWrite+w.lastWrite/4))
+		w.outbox = append(w.outbox, nil)
 	}
 	last := len(w.outbox) - 1
 	if r.Seq = w.issued; last > 0 {
@@ -100,7 +99,7 @@ func (w *Writer) TakeWrites() []Record {
 		return nil
 	}
 	writes := w.outbox[0]
-	w.outbox, w.lastWrite = slices.Delete(w.outbox, 0, 1), len(writes)
+	w.outbox = slices.Delete(w.outbox, 0, 1)
 	for i := range writes {
 		if hash := writes[i].Fact.Hash; w.waiting[hash] == writes[i].Seq {
 			delete(w.waiting, hash)

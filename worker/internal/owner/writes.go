@@ -5,16 +5,27 @@ import (
 
 	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/journal"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/pipeline"
 )
+
+// writePause follows a small write to a journal, so that the next one gathers more
+// records. Each write costs three requests, with its reading back.
+const writePause = 50 * time.Millisecond
 
 func (s *session) startWrite(l *ownedLane) {
 	if l.writing {
 		return
 	}
 	if records := l.state.Journal.TakeWrites(); len(records) > 0 {
-		s.loop.Background(&l.writing, func() error { return s.store.write(s.loop.Context, l.ID, records) }, func() {})
+		s.loop.Background(&l.writing, func() error {
+			err := s.store.write(s.loop.Context, l.ID, records)
+			if err == nil && len(records) < journal.MaxWrite/10 {
+				kafkaio.Sleep(s.loop.Context, writePause)
+			}
+			return err
+		}, func() {})
 	}
 }
 
