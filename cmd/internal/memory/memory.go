@@ -9,7 +9,7 @@ import (
 	"github.com/KimMachineGun/automemlimit/memlimit"
 )
 
-// Tune sets Go's soft limit to four fifths of the container's, and keeps a large
+// Tune sets Go's soft limit to four fifths of the container's, and keeps the
 // heap from doubling between collections. GOMEMLIMIT and GOGC take precedence.
 func Tune(getenv func(string) string) {
 	_, _ = memlimit.Set(memlimit.WithRatio(0.8)) // it fails where there are no control groups
@@ -22,11 +22,11 @@ func Tune(getenv func(string) string) {
 	}
 }
 
-// growthPercent lets the heap double, as Go does, until that is 48 MiB. It then
+// growthPercent lets the heap grow by 70%, until that is 48 MiB. It then
 // grows by 48 MiB or 15%, whichever is more.
 func growthPercent(live uint64) int {
 	const headroom = 48 << 20
-	return int(min(max(100*headroom/max(live, 1), 15), 100))
+	return int(min(max(100*headroom/max(live, 1), 15), 70))
 }
 
 func afterEachCollection(run func()) {

@@ -23,5 +23,5 @@ func TestLargeHeapGrowsLess(t *testing.T) {
 	large := make([]byte, 400<<20)
 	await(15)
 	runtime.KeepAlive(large)
-	await(100)
+	await(70)
 }
