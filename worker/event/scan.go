@@ -91,8 +91,9 @@ func (d *Decoder) scanObject(s *selector, dec *jx.Decoder, open slots, skip int,
 			break
 		}
 		if found != 0 {
-			for v := d.valueOf(raw); found != 0; found &= found - 1 {
-				out[bits.TrailingZeros32(uint32(found))].set(v)
+			v := d.valueOf(raw)
+			for ; found != 0; found &= found - 1 {
+				out[bits.TrailingZeros32(uint32(found))].set(v.text, v.kind)
 			}
 		}
 		if inside != 0 && raw[0] == '{' { // wanted both whole and in part

@@ -73,11 +73,11 @@ func (v *value) isFalse() bool  { return v.kind == jx.Bool && v.text[0] == 'f' &
 func (v *value) hasAt() bool { return bytes.IndexByte(v.text, '@') >= 0 }
 
 // set takes the value of a key, which may have come before.
-func (v *value) set(to value) {
-	if v.exists() && (v.kind != to.kind || !bytes.Equal(v.text, to.text)) {
+func (v *value) set(text []byte, kind jx.Type) {
+	if v.exists() && (v.kind != kind || !bytes.Equal(v.text, text)) {
 		v.conflict = true
 	}
-	v.text, v.kind = to.text, to.kind
+	v.text, v.kind = text, kind
 }
 
 // blank reports whether the value is missing, null or only white space.

@@ -32,6 +32,8 @@ type Batch struct {
 	span     trace.Span
 	attempts map[*fact.Fact]trace.Span // in the traces of the sampled events
 	result   batch.Result
+	// delivered is counted here first, which spares each event an atomic addition.
+	delivered int64
 	// unverified is how many more of its deliveries cannot be vouched for.
 	unverified    int
 	hasUnverified bool

@@ -26,6 +26,7 @@ func (o *Outcomes) Apply(b *Batch, complete func()) {
 	o.batch = b
 	complete()
 	o.batch = nil
+	o.t.delivered[b.op].Add(b.delivered)
 	for _, span := range b.attempts {
 		if b.result.Failed {
 			span.SetAttributes(outcomeKey.String("held"))
@@ -70,7 +71,7 @@ func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 			o.batch.unverified--
 			m.unverified[f.Op].Add(1)
 		} else {
-			m.delivered[f.Op].Add(1)
+			o.batch.delivered++
 		}
 		if o.batch.hasUnverified {
 			outcome = "unverified" // any row of the call may be an invalid one
