@@ -79,9 +79,13 @@ func (c *child) usage() usage {
 	return usage{c.cmd.ProcessState.UserTime() + c.cmd.ProcessState.SystemTime(), c.peak.Load() >> 10}
 }
 
-func (c *child) stop() (usage, error) {
+func (c *child) terminate() {
 	c.sample()
 	_ = c.cmd.Process.Signal(syscall.SIGTERM) // wait reports one that has died
+}
+
+func (c *child) stop() (usage, error) {
+	c.terminate()
 	return c.wait()
 }
 

@@ -79,14 +79,17 @@ func (t *trial) takeOver() error {
 		active, standby = standby, active
 	}
 	start = time.Now()
-	if _, err = active.stop(); err == nil {
-		err = standby.await(standby.ownsLanes)
-	}
+	active.terminate()
+	err = standby.await(standby.ownsLanes)
 	takeover := time.Since(start)
-	if _, stopErr := standby.stop(); err != nil || stopErr != nil {
-		return errors.Join(err, stopErr)
+	_, activeErr := active.wait()
+	gone := time.Since(start)
+	_, standbyErr := standby.stop()
+	if err := errors.Join(err, activeErr, standbyErr); err != nil {
+		return err
 	}
-	fmt.Printf("  rebuild: %.1f s, %s\n  takeover, from SIGTERM: %.1f s\n", rebuild.Seconds(), rebuilt.usage(), takeover.Seconds())
+	fmt.Printf("  rebuild: %.1f s, %s\n  takeover, from SIGTERM: %.1f s; the old worker was gone within %.1f s\n",
+		rebuild.Seconds(), rebuilt.usage(), takeover.Seconds(), gone.Seconds())
 	return nil
 }
 
