@@ -69,9 +69,11 @@ func (c *Client) Close() {
 	c.transport.CloseIdleConnections()
 }
 
+func isEOF(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }
+
 // explain adds the likely cause to the error of a broker that hangs up.
 func explain(err error) error {
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if isEOF(err) {
 		return fmt.Errorf("%w (if this persists, check --kafka-tls and --kafka-sasl-mechanism)", err)
 	}
 	return err

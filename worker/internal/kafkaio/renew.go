@@ -3,7 +3,6 @@ package kafkaio
 import (
 	"context"
 	"errors"
-	"io"
 	"math/rand/v2"
 	"net"
 	"sync"
@@ -82,14 +81,14 @@ func (c *renewingConn) Read(p []byte) (int, error) {
 	if n > 0 {
 		c.answered, c.request = true, nil
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if isEOF(err) {
 		err = errClosedByBroker
 	}
 	return n, err
 }
 
 func isHangUp(err error) bool {
-	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, net.ErrClosed)
+	return isEOF(err) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, net.ErrClosed)
 }
 
 func (c *renewingConn) resend() error {
