@@ -88,9 +88,11 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 		if c.previous == "" && op == opUpdate {
 			c.previous = hash
 		}
-		if hash, err = "", f.row.fault(slotEmail, errDigest); !after[slotEmailHash].blank() {
-			err = f.row.fault(slotEmail, errOnlyHash)
+		why := errOnlyHash
+		if after[slotEmailHash].blank() {
+			why = errDigest
 		}
+		hash, err = "", f.row.fault(slotEmail, why)
 	}
 	switch {
 	case err == nil:
