@@ -73,12 +73,7 @@ var scenarios = []scenario{
 // once delivers a load, and prints what describe makes of the result.
 func (b *bench) once(l load, meanwhile func(*trial) error, describe func(result) string) error {
 	return b.try(l, func(t *trial) error {
-		r, err := t.deliver(func(*child) error {
-			if meanwhile == nil {
-				return nil
-			}
-			return meanwhile(t)
-		})
+		r, err := t.deliver(meanwhile)
 		if err == nil {
 			fmt.Printf("  %s: %s\n", l.name, describe(r))
 		}

@@ -119,7 +119,7 @@ type result struct {
 }
 
 // deliver runs the program until every wanted row has arrived, and no other. meanwhile may be nil.
-func (t *trial) deliver(meanwhile func(*child) error) (r result, err error) {
+func (t *trial) deliver(meanwhile func(*trial) error) (r result, err error) {
 	c, err := t.start(t.command(t.program)...)
 	if err != nil {
 		return r, err
@@ -129,7 +129,7 @@ func (t *trial) deliver(meanwhile func(*child) error) (r result, err error) {
 		return r, err
 	}
 	if meanwhile != nil {
-		err = meanwhile(c)
+		err = meanwhile(t)
 	}
 	if err == nil {
 		err = c.await(func() bool { return t.arrived.atLeast(len(t.want)) })
