@@ -211,9 +211,7 @@ func TestLateWriteToTheDirectoryIsMended(t *testing.T) {
 	t.Parallel()
 	s := newDirectorySite(t, hashing.Connect, 1)
 	s.signUp(1)
-	worker := s.run()
-	s.settle()
-	worker.stop()
+	s.runUntilSettled()
 	late := slices.DeleteFunc(s.read(s.directoryTopic()), func(r *kgo.Record) bool { return r.Key[0] != 'a' })[0]
 
 	s.publish(s.event("user.email_changed", 1, email(2)))

@@ -128,9 +128,7 @@ func TestDirectoryNoticesARecreatedEventTopic(t *testing.T) {
 	t.Parallel()
 	s := newDirectorySite(t, hashing.Connect, 1)
 	s.signUp(users(0, 10)...)
-	worker := s.run()
-	s.settle()
-	worker.stop()
+	s.runUntilSettled()
 
 	s.recreateTopic(s.created, nil)
 	s.deleteByID(9, 8)
@@ -158,9 +156,7 @@ func TestRestoredDirectoryReadsWhatItLacks(t *testing.T) {
 		s.publish(&kgo.Record{Topic: r.Topic, Key: r.Key, Value: r.Value})
 	}
 	s.deleteByID(1)
-	worker := s.run()
-	s.settle()
-	worker.stop()
+	s.runUntilSettled()
 
 	// Offsets that a tool has moved on are still obeyed.
 	s.signUp(2)

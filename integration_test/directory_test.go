@@ -333,9 +333,7 @@ func TestDryRunWithTheDirectory(t *testing.T) {
 	s.signUp(1)
 	dry := s.run("--dry-run").says(s.hash(1))
 	dry.stop()
-	worker := s.run()
-	s.settle()
-	worker.stop()
+	s.runUntilSettled()
 
 	stored := len(s.read(s.directoryTopic()))
 	s.deleteByID(1)

@@ -45,9 +45,7 @@ func TestTruncatedAndRefilledLog(t *testing.T) {
 	must(t, err)
 	for _, s := range sites {
 		s.signUp(users(100, 200)...)
-		worker := s.run()
-		s.settle()
-		worker.stop()
+		s.runUntilSettled()
 	}
 	node.Kill()
 	must(t, os.Truncate(segment, flushed.Size()))

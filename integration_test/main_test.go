@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"connectsync/integration_test/internal/broker"
+	"connectsync/integration_test/internal/wait"
 )
 
 var (
@@ -66,15 +67,7 @@ var patience = 2 * time.Minute
 // eventually waits until check returns nil.
 func eventually(t *testing.T, what string, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
-		err := check()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("waiting for %s: %v", what, err)
-		}
-	}
+	wait.For(t, what, patience, 100*time.Millisecond, check)
 }
 
 // until waits for a condition.

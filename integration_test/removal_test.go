@@ -104,9 +104,7 @@ func TestReceiptHidesNoLaterLetter(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, hashing.Connect, 1)
 	s.publish(&kgo.Record{Topic: s.created, Value: fmt.Appendf(nil, `{"type":"user.deactivated","mail":%q}`, address(1))})
-	worker := s.run()
-	s.settle()
-	worker.stop()
+	s.runUntilSettled()
 	s.command("dead-letters", "replay", "--field-email", "mail").wait(0)
 	equal(t, "dead letters", len(s.deadLetters()), 0)
 

@@ -201,6 +201,14 @@ func (s *site) settle() {
 	must(s.t, s.matches())
 }
 
+// runUntilSettled has a worker deliver everything so far, and stops it.
+func (s *site) runUntilSettled() {
+	s.t.Helper()
+	worker := s.run()
+	s.settle()
+	worker.stop()
+}
+
 func (s *site) idle() error {
 	if err := s.caughtUp(append(s.topics(), s.retryTopic())...); err != nil {
 		return err

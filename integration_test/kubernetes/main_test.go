@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"connectsync/integration_test/internal/broker"
+	"connectsync/integration_test/internal/wait"
 )
 
 // What the environment says about the cluster.
@@ -82,15 +83,7 @@ func splitImage(image string) (repository, tag string) {
 // eventually waits until check returns nil.
 func eventually(t *testing.T, what string, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(500 * time.Millisecond) {
-		err := check()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("waiting for %s: %v", what, err)
-		}
-	}
+	wait.For(t, what, patience, 500*time.Millisecond, check)
 }
 
 func must(t *testing.T, err error) {
