@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"math/bits"
 	"slices"
 	"strings"
@@ -65,9 +64,9 @@ var errNotObject = errors.New("JSON, but not an object")
 // object. [describeInvalid] says why it is not.
 func (d *Decoder) scan(s *selector, text []byte, out *fields) error {
 	*out = fields{}
-	var dec jx.Decoder
-	dec.ResetBytes(text)
-	if !d.scanObject(s, &dec, 0, 0, out) || !errors.Is(dec.Skip(), io.EOF) {
+	c := cursor{text: text}
+	// jx counts the levels of each value alone, so a text with room for too many is also checked whole.
+	if !d.scanObject(s, &c, 0, 0, out) || !c.atEnd() || len(text) > 2*MaxDepth && !jx.Valid(text) {
 		return errNotObject
 	}
 	return nil
@@ -75,20 +74,31 @@ func (d *Decoder) scan(s *selector, text []byte, out *fields) error {
 
 // scanObject matches keys against the open slots' paths, less the first skip
 // bytes. It recurses only as deep as a path.
-func (d *Decoder) scanObject(s *selector, dec *jx.Decoder, open slots, skip int, out *fields) bool {
-	it, err := dec.ObjIter()
-	for err == nil && it.Next() {
-		key := it.Key()
+func (d *Decoder) scanObject(s *selector, c *cursor, open slots, skip int, out *fields) bool {
+	if !c.take('{') {
+		return false
+	}
+	for first := true; !c.take('}'); first = false {
+		if !first && !c.take(',') {
+			return false
+		}
+		raw, plain := c.value()
+		if raw == nil || raw[0] != '"' || !c.take(':') {
+			return false
+		}
+		key := raw[1 : len(raw)-1]
+		if !plain {
+			key = d.valueOf(raw).text
+		}
 		found, inside := s.match(key, open, skip)
-		if found == 0 && inside != 0 && dec.Next() == jx.Object {
-			if !d.scanObject(s, dec, inside, skip+len(key)+1, out) {
+		start := c.at
+		if inside != 0 && c.peek() == '{' {
+			if !d.scanObject(s, c, inside, skip+len(key)+1, out) {
 				return false
 			}
-			continue
-		}
-		var raw []byte
-		if raw, err = dec.Raw(); err != nil {
-			break
+			raw = bytes.TrimSpace(c.text[start:c.at])
+		} else if raw, _ = c.value(); raw == nil {
+			return false
 		}
 		if found != 0 {
 			v := d.valueOf(raw)
@@ -96,13 +106,8 @@ func (d *Decoder) scanObject(s *selector, dec *jx.Decoder, open slots, skip int,
 				out[bits.TrailingZeros32(uint32(found))].set(v.text, v.kind)
 			}
 		}
-		if inside != 0 && raw[0] == '{' { // wanted both whole and in part
-			var inner jx.Decoder
-			inner.ResetBytes(raw)
-			d.scanObject(s, &inner, inside, skip+len(key)+1, out)
-		}
 	}
-	return err == nil && it.Err() == nil
+	return true
 }
 
 // match returns the slots whose path ends at key, and those whose path goes on
@@ -111,12 +116,12 @@ func (s *selector) match(key []byte, open slots, skip int) (found, inside slots)
 	if skip == 0 && len(key) > 0 {
 		open = s.byInitial[key[0]]
 	}
-	for ; open != 0; open &= open - 1 {
+	for end := skip + len(key); open != 0; open &= open - 1 {
 		i := bits.TrailingZeros32(uint32(open))
-		switch rest, ok := strings.CutPrefix(s.paths[i][skip:], view(key)); {
-		case ok && rest == "":
+		switch path := s.paths[i]; {
+		case end == len(path) && path[skip:] == view(key):
 			found |= 1 << i
-		case ok && rest[0] == '.':
+		case end < len(path) && path[end] == '.' && path[skip:end] == view(key):
 			inside |= 1 << i
 		}
 	}
