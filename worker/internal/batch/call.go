@@ -30,7 +30,7 @@ type method[T any] struct {
 // Next returns a call to start now, or nil. With flush, part-filled batches
 // do not wait for company.
 func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
-	for len(t.waiting) > 0 && !t.waiting[0].Due.After(now) {
+	for len(t.waiting) > 0 && !t.waiting[0].due.After(now) {
 		e := heap.Pop(&t.waiting).(*Entry[T])
 		if m := &t.methods[e.Op]; e.isolated {
 			m.isolated.pushBack(e)
@@ -125,7 +125,7 @@ func (t *Table[T]) Wake(now time.Time) time.Time {
 	if len(t.waiting) > 0 {
 		// A due retry matters only once it can close a batch, so falling due is
 		// noticed in steps rather than one entry at a time.
-		consider(t.waiting[0].Due.Add(min(t.cfg.BatchWait, dueStep)))
+		consider(t.waiting[0].due.Add(min(t.cfg.BatchWait, dueStep)))
 	}
 	for op := range t.methods {
 		m := &t.methods[op]

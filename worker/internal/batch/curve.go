@@ -10,14 +10,15 @@ import (
 // doubled each time, give or take a quarter, and never above limit. It keeps
 // no state, because n may come from a record that another process wrote.
 func Curve(initial, limit time.Duration) func(n int) time.Duration {
+	fresh := *backoff.NewExponentialBackOff(
+		backoff.WithInitialInterval(min(initial, limit)),
+		backoff.WithMultiplier(2),
+		backoff.WithRandomizationFactor(0.25),
+		backoff.WithMaxInterval(limit),
+		backoff.WithMaxElapsedTime(0),
+	)
 	return func(n int) time.Duration {
-		b := backoff.NewExponentialBackOff(
-			backoff.WithInitialInterval(min(initial, limit)),
-			backoff.WithMultiplier(2),
-			backoff.WithRandomizationFactor(0.25),
-			backoff.WithMaxInterval(limit),
-			backoff.WithMaxElapsedTime(0),
-		)
+		b := fresh
 		var delay time.Duration
 		for range min(max(n, 1), 64) { // 64 doublings reach any limit
 			delay = b.NextBackOff()

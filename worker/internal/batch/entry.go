@@ -100,26 +100,32 @@ func (l *list[T]) take(into []*Entry[T], n int) []*Entry[T] {
 }
 
 // retryHeap orders waiting entries by due time, for container/heap.
-type retryHeap[T any] []*Entry[T]
+type retryHeap[T any] []waiting[T]
+
+// waiting repeats its entry's due time, so that comparing reads only the heap's own memory.
+type waiting[T any] struct {
+	due   time.Time
+	entry *Entry[T]
+}
 
 func (h retryHeap[T]) Len() int           { return len(h) }
-func (h retryHeap[T]) Less(i, j int) bool { return h[i].Due.Before(h[j].Due) }
+func (h retryHeap[T]) Less(i, j int) bool { return h[i].due.Before(h[j].due) }
 
 func (h retryHeap[T]) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].heapIndex, h[j].heapIndex = i+1, j+1
+	h[i].entry.heapIndex, h[j].entry.heapIndex = i+1, j+1
 }
 
 func (h *retryHeap[T]) Push(x any) {
 	e := x.(*Entry[T])
-	*h = append(*h, e)
+	*h = append(*h, waiting[T]{e.Due, e})
 	e.heapIndex = len(*h)
 }
 
 func (h *retryHeap[T]) Pop() any {
 	last := len(*h) - 1
-	e := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	e := (*h)[last].entry
+	(*h)[last], *h = waiting[T]{}, (*h)[:last]
 	e.heapIndex = 0
 	return e
 }

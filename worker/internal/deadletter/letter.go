@@ -62,11 +62,11 @@ func (d *Letter) ID() string {
 
 // Encode returns the letter as a Kafka record.
 func (d *Letter) Encode() (record.Message, error) {
-	var source, change jx.Encoder
+	var source, change jx.Writer
 	record.WriteSource(&source, &d.Fact)
 	about, err := json.Marshal(letterJSON{
 		Version: record.Version, Reason: d.Reason, Detail: d.Detail, Destination: d.Destination,
-		Attempts: d.Attempts, Source: source.Bytes(), Key: d.Original.Key, Truncated: d.Truncated,
+		Attempts: d.Attempts, Source: source.Buf, Key: d.Original.Key, Truncated: d.Truncated,
 	})
 	if err != nil {
 		return record.Message{}, err
@@ -78,7 +78,7 @@ func (d *Letter) Encode() (record.Message, error) {
 	}
 	if d.Reason != Unreadable {
 		record.WriteChange(&change, &d.Fact)
-		m.Value = change.Bytes()
+		m.Value = change.Buf
 	}
 	return m, nil
 }

@@ -84,7 +84,7 @@ func (t Topic) Scan(ctx context.Context, filter Filter, visit func(*Stored) erro
 		if isReceipt(r.Message) || r.Offset < hiddenBefore[string(r.Key)] {
 			return nil
 		}
-		letter, err := Decode(r.Message)
+		letter, err := Decode(r.Clone())
 		if errors.Is(err, record.ErrNewer) {
 			return fmt.Errorf("offset %d of %s was %w", r.Offset, p, err)
 		}

@@ -70,32 +70,32 @@ type Record struct {
 	Outcome string // for Closed
 }
 
-// Encode appends the record's value to e.
-func (r *Record) Encode(e *jx.Encoder, id Identity) {
-	e.ObjStart()
-	record.WriteInt(e, "v", record.Version)
-	record.WriteText(e, "kind", string(r.Kind))
-	record.WriteText(e, "group", id.Group)
-	record.WriteText(e, "destination", id.Destination)
-	record.WriteInt(e, "lanes", id.Lanes)
-	record.WriteInt(e, "owner", r.Owner)
-	record.WriteInt(e, "seq", r.Seq)
+// Encode appends the record's value to w.
+func (r *Record) Encode(w *jx.Writer, id Identity) {
+	w.ObjStart()
+	record.WriteInt(w, "v", record.Version)
+	record.WriteText(w, "kind", string(r.Kind))
+	record.WriteText(w, "group", id.Group)
+	record.WriteText(w, "destination", id.Destination)
+	record.WriteInt(w, "lanes", id.Lanes)
+	record.WriteInt(w, "owner", r.Owner)
+	record.WriteInt(w, "seq", r.Seq)
 	if r.Kind == Open || r.IsRequest() {
-		e.FieldStart("change")
-		record.WriteChange(e, &r.Fact)
+		record.WriteName(w, "change")
+		record.WriteChange(w, &r.Fact)
 	}
 	switch r.Kind {
 	case Open:
 		if r.Attempt != 0 {
-			record.WriteInt(e, "attempt", r.Attempt)
+			record.WriteInt(w, "attempt", r.Attempt)
 		}
-		e.FieldStart("due")
-		record.WriteTime(e, r.Due)
+		record.WriteName(w, "due")
+		record.WriteTime(w, r.Due)
 	case Closed:
-		record.WriteText(e, "hash", r.Fact.Hash)
-		record.WriteText(e, "outcome", r.Outcome)
+		record.WriteText(w, "hash", r.Fact.Hash)
+		record.WriteText(w, "outcome", r.Outcome)
 	}
-	e.ObjEnd()
+	w.ObjEnd()
 }
 
 // Decode reads a record's value. Its errors never quote the value.

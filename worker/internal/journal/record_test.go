@@ -19,9 +19,9 @@ import (
 var identity = Identity{"connectsync", "audiences:77", 6}
 
 func encode(r *Record, id Identity) []byte {
-	var e jx.Encoder
-	r.Encode(&e, id)
-	return e.Bytes()
+	var w jx.Writer
+	r.Encode(&w, id)
+	return w.Buf
 }
 
 func TestRequestOfVersion1(t *testing.T) {

@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -26,23 +25,29 @@ type Topic struct {
 func (t Topic) Partition(lane int) fact.Partition { return fact.PartitionOf(t.Name, lane) }
 
 // Append stores records in order, and returns the last one's offset. It tries
-// until ctx ends, telling report of each failure.
-func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Record, report func(error)) (last int64, err error) {
+// until ctx ends, telling report of each failure. echo, if any, keeps the records.
+func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Record, echo *Echo, report func(error)) (last int64, err error) {
+	messages := messagesOf(records, id)
+	echo.expect(records, messages)
+	return t.Kafka.AppendFitting(ctx, t.Partition(lane), messages, report, func(int) bool { return false })
+}
+
+func messagesOf(records []Record, id Identity) []record.Message {
+	const usualSize = 400 // the mean of an open and a closed record, with their keys
 	messages := make([]record.Message, len(records))
-	var e jx.Encoder
+	w := jx.Writer{Buf: make([]byte, 0, usualSize*len(records))}
 	for i := range records {
-		m, f := &messages[i], &records[i].Fact
-		e.Reset()
-		records[i].Encode(&e, id)
-		m.Value = bytes.Clone(e.Bytes())
-		if f.Hash != "" {
-			m.Key = []byte(f.Hash)
+		m, f, start := &messages[i], &records[i].Fact, len(w.Buf)
+		records[i].Encode(&w, id)
+		if m.Value = w.Buf[start:]; f.Hash != "" {
+			w.RawStr(f.Hash)
+			m.Key = w.Buf[start+len(m.Value):]
 		}
 		if f.Trace != "" {
 			m.Headers = []event.Header{{Key: fact.TraceHeader, Value: []byte(f.Trace)}}
 		}
 	}
-	return t.Kafka.AppendFitting(ctx, t.Partition(lane), messages, report, func(int) bool { return false })
+	return messages
 }
 
 // Decode reads a record of a lane's journal, and refuses one from a later

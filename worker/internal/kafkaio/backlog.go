@@ -5,14 +5,19 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/segmentio/kafka-go/protocol/fetch"
 )
+
+// spareBuffers holds the memory of the fetches that have been visited.
+var spareBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // backlog is what a reader has fetched and not yet visited.
 type backlog struct {
 	next    int64 // the position that it goes on from
 	batches []byte
+	buffer  *[]byte // which holds them
 	aborts  aborts
 	open    bool // whether batch and body are in use
 	batch   recordBatch
@@ -26,7 +31,9 @@ func (b *backlog) empty() bool {
 }
 
 func (b *backlog) drop() {
-	b.body.close()
+	if b.body.close(); b.buffer != nil && cap(*b.buffer) <= 2*maxFetchBytes {
+		spareBuffers.Put(b.buffer)
+	}
 	*b = backlog{body: b.body}
 }
 

@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,6 +47,7 @@ type fetchReply struct {
 	highWatermark, end, start int64
 	aborted                   []fetch.ResponseTransaction
 	batches                   []byte
+	buffer                    *[]byte // which holds them
 
 	topicID  string
 	leader   leaderState
@@ -113,7 +115,8 @@ func (x *fetchExchange) fetch(conn io.ReadWriter) (*fetchReply, error) {
 	if err := protocol.WriteRequest(conn, version, 0, x.clientID, x.Request); err != nil {
 		return nil, err
 	}
-	f, err := receive(conn)
+	buffer := spareBuffers.Get().(*[]byte)
+	f, err := receive(conn, buffer)
 	if err != nil {
 		return nil, err
 	}
@@ -128,7 +131,7 @@ func (x *fetchExchange) fetch(conn io.ReadWriter) (*fetchReply, error) {
 		}
 		return nil, errors.New("the broker sent nothing for the partition")
 	}
-	reply := &fetchReply{}
+	reply := &fetchReply{buffer: buffer}
 	f.int32() // partition
 	if code := f.int16(); code != 0 {
 		reply.err = kafka.Error(code)
@@ -248,11 +251,11 @@ func (x *fetchExchange) ask(conn io.ReadWriter, api protocol.ApiKey, version int
 	if _, err := conn.Write(bytes.Join([][]byte{appendInt32s(nil, int32(len(header)+len(body))), header, body}, nil)); err != nil {
 		return nil, err
 	}
-	return receive(conn)
+	return receive(conn, new([]byte))
 }
 
-// receive reads a reply, and passes over its correlation ID.
-func receive(conn io.Reader) (*fields, error) {
+// receive reads a reply into buffer, and passes over its correlation ID.
+func receive(conn io.Reader, buffer *[]byte) (*fields, error) {
 	var prefix [4]byte
 	if _, err := io.ReadFull(conn, prefix[:]); err != nil {
 		return nil, err
@@ -261,7 +264,8 @@ func receive(conn io.Reader) (*fields, error) {
 	if size > maxReplyBytes {
 		return nil, errMalformed
 	}
-	f := &fields{data: make([]byte, size)}
+	*buffer = slices.Grow((*buffer)[:0], int(size))
+	f := &fields{data: (*buffer)[:size]}
 	_, err := io.ReadFull(conn, f.data)
 	f.int32()
 	return f, err

@@ -1,9 +1,11 @@
 package kafkaio
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -94,16 +96,8 @@ func fit(messages []record.Message, limit int) (n, size int) {
 // produce sends one request. An oversized message is compressed, as a topic's
 // limit counts compressed bytes and the original may have fitted only that way.
 func (c *Client) produce(ctx context.Context, p fact.Partition, messages []record.Message, compress bool) (last int64, err error) {
-	now := time.Now()
-	records := make([]kafka.Record, len(messages))
-	for i, m := range messages {
-		records[i] = kafka.Record{Time: now, Key: kafka.NewBytes(m.Key), Value: kafka.NewBytes(m.Value)}
-		for _, h := range m.Headers {
-			records[i].Headers = append(records[i].Headers, kafka.Header(h))
-		}
-	}
 	request := &kafka.ProduceRequest{
-		Topic: p.Topic(), Partition: p.ID(), RequiredAcks: kafka.RequireAll, Records: kafka.NewRecordReader(records...),
+		Topic: p.Topic(), Partition: p.ID(), RequiredAcks: kafka.RequireAll, Records: &messageReader{messages: messages, now: time.Now()},
 	}
 	if compress {
 		request.Compression = kafka.Gzip
@@ -116,4 +110,40 @@ func (c *Client) produce(ctx context.Context, p fact.Partition, messages []recor
 		return 0, fmt.Errorf("write to topic %q: %w", p.Topic(), explain(err))
 	}
 	return reply.BaseOffset + int64(len(messages)) - 1, nil
+}
+
+// messageReader implements kafka.RecordReader with one record's memory, as
+// kafka-go is done with each record before it asks for the next.
+type messageReader struct {
+	messages   []record.Message
+	now        time.Time
+	record     kafka.Record
+	key, value content
+}
+
+func (r *messageReader) ReadRecord() (*kafka.Record, error) {
+	if len(r.messages) == 0 {
+		return nil, io.EOF
+	}
+	m := &r.messages[0]
+	r.messages = r.messages[1:]
+	r.record = kafka.Record{Time: r.now, Key: r.key.of(m.Key), Value: r.value.of(m.Value), Headers: r.record.Headers[:0]}
+	for _, h := range m.Headers {
+		r.record.Headers = append(r.record.Headers, kafka.Header(h))
+	}
+	return &r.record, nil
+}
+
+// content is a key or a value.
+type content struct{ bytes.Reader }
+
+func (*content) Close() error { return nil }
+
+// of returns nil for nil, which Kafka tells from empty.
+func (c *content) of(data []byte) kafka.Bytes {
+	if data == nil {
+		return nil
+	}
+	c.Reset(data)
+	return c
 }

@@ -131,7 +131,7 @@ func (r *Reader) refill(ctx context.Context, wait time.Duration) (reply *fetchRe
 	}
 	r.log.identify(reply.topicID)
 	r.leader, r.End, r.HighWatermark = reply.leader, reply.end, reply.highWatermark
-	r.backlog.batches, r.backlog.aborts = reply.batches, newAborts(reply.aborted)
+	r.backlog.batches, r.backlog.buffer, r.backlog.aborts = reply.batches, reply.buffer, newAborts(reply.aborted)
 	return reply, false, nil
 }
 

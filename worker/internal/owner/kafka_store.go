@@ -22,6 +22,7 @@ type kafkaStore struct {
 	*Owner
 	*lease
 	identity journal.Identity
+	echoes   []journal.Echo  // by lane
 	rereader *kafkaio.Reader // kept between calls, as it learns the size of a fetch
 }
 
@@ -48,7 +49,7 @@ func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op f
 // lands late does no harm, as its writer fails this check and never uses it.
 func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, cut journal.Cut, err error) {
 	p := k.Journal.Partition(lane.ID)
-	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}); err != nil {
+	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}, nil); err != nil {
 		return 0, cut, err
 	}
 	if err := k.asMember(ctx, observe.Heartbeat, func() error { return k.renew(ctx) }); err != nil {
@@ -72,7 +73,7 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {
 	reader := k.journalReader(lane, from)
 	for {
-		records, err := k.fetch(ctx, reader, longPoll)
+		records, err := k.fetch(ctx, reader, &k.echoes[lane], longPoll)
 		if err != nil {
 			return err
 		}
@@ -86,7 +87,7 @@ func (k *kafkaStore) reread(ctx context.Context, lane int, from int64) ([]journa
 	if r := k.rereader; r == nil || r.Partition.ID() != lane || r.Next != from {
 		k.rereader = k.journalReader(lane, from)
 	}
-	records, err := k.fetch(ctx, k.rereader, 0)
+	records, err := k.fetch(ctx, k.rereader, nil, 0)
 	return records, k.rereader.Next, err
 }
 
@@ -95,7 +96,7 @@ func (k *kafkaStore) journalReader(lane int, from int64) *kafkaio.Reader {
 }
 
 // fetch returns a journal's next records.
-func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, wait time.Duration) (records []journal.Stored, err error) {
+func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, echo *journal.Echo, wait time.Duration) (records []journal.Stored, err error) {
 	truncated := false
 	reader.OnGap = func(gap kafkaio.Gap) {
 		if truncated = gap.Truncated(); !truncated {
@@ -104,6 +105,10 @@ func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, wait tim
 	}
 	err = k.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
 		_, err := reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
+			if own := echo.Take(r.Value); own != nil {
+				records = append(records, journal.Stored{Offset: r.Offset, Written: r.Time, Record: own})
+				return nil
+			}
 			stored, id, err := k.Journal.Decode(reader.Partition.ID(), r)
 			if id != nil {
 				err = id.Match(k.identity, k.Journal.Name)
@@ -123,14 +128,14 @@ func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, wait tim
 func (k *kafkaStore) journalLost(lane, pending int) { k.Telemetry.JournalLost(lane, pending) }
 
 func (k *kafkaStore) write(ctx context.Context, lane int, records []journal.Record) error {
-	_, err := k.append(ctx, lane, records)
+	_, err := k.append(ctx, lane, records, &k.echoes[lane])
 	return err
 }
 
-func (k *kafkaStore) append(ctx context.Context, lane int, records []journal.Record) (last int64, err error) {
+func (k *kafkaStore) append(ctx context.Context, lane int, records []journal.Record, echo *journal.Echo) (last int64, err error) {
 	watch := k.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
-	return k.Journal.Append(ctx, lane, k.identity, records, watch.Report)
+	return k.Journal.Append(ctx, lane, k.identity, records, echo, watch.Report)
 }
 
 func (k *kafkaStore) writeLetters(ctx context.Context, letters []*deadletter.Letter) error {

@@ -75,7 +75,10 @@ func (o *Owner) Stalled() time.Duration {
 // Own works the lanes as member until ctx or generation ends, then drains. The
 // end of ctx is a shutdown. An error means that no further generation can help.
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
-	store := &kafkaStore{Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity}
+	store := &kafkaStore{
+		Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity,
+		echoes: make([]journal.Echo, identity.Lanes),
+	}
 	err := newSession(ctx, o, o.shareOf(len(lanes), identity.Lanes), store, lanes).run(ctx, generation)
 	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) || errors.Is(err, directory.ErrSuperseded) || topic.CacheFailed(err) {
 		o.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)

@@ -13,18 +13,18 @@ import (
 )
 
 // WriteChange writes a fact as it is stored.
-func WriteChange(e *jx.Encoder, f *fact.Fact) {
-	e.ObjStart()
-	WriteText(e, "hash", f.Hash)
-	WriteText(e, "operation", f.Op.String())
-	WriteText(e, "account_id", WithoutAddress(f.AccountID))
-	WriteText(e, "account_url", WithoutAddress(f.AccountURL))
-	e.FieldStart("occurred_at")
-	WriteTime(e, time.Unix(0, f.Time))
-	e.FieldStart("source")
-	WriteSource(e, f)
-	WriteText(e, "traceparent", f.Trace)
-	e.ObjEnd()
+func WriteChange(w *jx.Writer, f *fact.Fact) {
+	w.ObjStart()
+	WriteText(w, "hash", f.Hash)
+	WriteText(w, "operation", f.Op.String())
+	WriteText(w, "account_id", WithoutAddress(f.AccountID))
+	WriteText(w, "account_url", WithoutAddress(f.AccountURL))
+	WriteName(w, "occurred_at")
+	WriteTime(w, time.Unix(0, f.Time))
+	WriteName(w, "source")
+	WriteSource(w, f)
+	WriteText(w, "traceparent", f.Trace)
+	w.ObjEnd()
 }
 
 // ReadChange reads what WriteChange wrote.
@@ -68,15 +68,15 @@ func ReadChange(d *jx.Decoder) (f fact.Fact, err error) {
 }
 
 // WriteSource writes which record a fact was read from.
-func WriteSource(e *jx.Encoder, f *fact.Fact) {
-	e.ObjStart()
-	e.FieldStart("topic")
-	e.Str(f.Partition.Topic())
-	WriteInt(e, "partition", f.Partition.ID())
-	WriteInt(e, "offset", f.Offset)
-	e.FieldStart("timestamp")
-	WriteTime(e, time.Unix(0, f.Published))
-	e.ObjEnd()
+func WriteSource(w *jx.Writer, f *fact.Fact) {
+	w.ObjStart()
+	WriteName(w, "topic")
+	w.Str(f.Partition.Topic())
+	WriteInt(w, "partition", f.Partition.ID())
+	WriteInt(w, "offset", f.Offset)
+	WriteName(w, "timestamp")
+	WriteTime(w, time.Unix(0, f.Published))
+	w.ObjEnd()
 }
 
 // ReadSource reads what WriteSource wrote into f.

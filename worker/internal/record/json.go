@@ -6,13 +6,21 @@ import (
 	"github.com/go-faster/jx"
 )
 
-// The journal writes and reads back two records for every retry, so its format
-// is coded field by field, which costs a fraction of reflection.
+// The journal writes two records for every retry, so its format is coded field by
+// field, which costs a fraction of reflection.
+
+// WriteName starts a field of the open object. Its name must need no escaping.
+func WriteName(w *jx.Writer, name string) {
+	if w.Buf[len(w.Buf)-1] != '{' {
+		w.Buf = append(w.Buf, ',')
+	}
+	w.Buf = append(append(append(w.Buf, '"'), name...), '"', ':')
+}
 
 // WriteTime writes t in UTC, as RFC 3339.
-func WriteTime(e *jx.Encoder, t time.Time) {
+func WriteTime(w *jx.Writer, t time.Time) {
 	var text [len(time.RFC3339Nano)]byte
-	e.ByteStr(t.UTC().AppendFormat(text[:0], time.RFC3339Nano))
+	w.ByteStr(t.UTC().AppendFormat(text[:0], time.RFC3339Nano))
 }
 
 // ReadTime reads what WriteTime wrote.
@@ -25,15 +33,15 @@ func ReadTime(d *jx.Decoder) (t time.Time, err error) {
 }
 
 // WriteText writes a field, unless its text is empty.
-func WriteText(e *jx.Encoder, name, text string) {
+func WriteText(w *jx.Writer, name, text string) {
 	if text != "" {
-		e.FieldStart(name)
-		e.Str(text)
+		WriteName(w, name)
+		w.Str(text)
 	}
 }
 
 // WriteInt writes a field.
-func WriteInt[N int | int64](e *jx.Encoder, name string, n N) {
-	e.FieldStart(name)
-	e.Int64(int64(n))
+func WriteInt[N int | int64](w *jx.Writer, name string, n N) {
+	WriteName(w, name)
+	w.Int64(int64(n))
 }
