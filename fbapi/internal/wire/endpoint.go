@@ -24,8 +24,6 @@ const (
 	// maxIdle is above any sensible number of calls in flight, so that no call
 	// pays for a handshake once the client is warm.
 	maxIdle = 256
-	// writeBufferSize lets a connect call go out in one write.
-	writeBufferSize = 192 << 10
 
 	// An error reply echoes the request, escaped once more, so the bound on a
 	// reply grows with the request.
@@ -66,7 +64,6 @@ func NewEndpoint(o Options) (*Endpoint, error) {
 		MaxIdleConnsPerHost:    maxIdle,
 		IdleConnTimeout:        50 * time.Second,
 		MaxResponseHeaderBytes: 256 << 10,
-		WriteBufferSize:        writeBufferSize,
 		ForceAttemptHTTP2:      true,
 		// Without pings, every call would time out on one dead HTTP/2 connection.
 		HTTP2: &http.HTTP2Config{SendPingTimeout: 30 * time.Second},

@@ -19,7 +19,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"late call owed again", "rules/rules.go", "r.touch(u.Hash).resend = true", ""},
 		{"former owners fenced", "replica/fence.go", "case e.Owner < f.Marker:", "case false:"},
 		{"second copies ignored", "replica/fence.go", "case e.Owner == f.Last.Owner && e.Seq <= f.Last.Seq:", "case false:"},
-		{"late write mended before compaction", "replica/replica.go", "\tr.stray(key, e.Written)\n", ""},
+		{"late write mended before compaction", "replica/replica.go", "\tr.stray(e.Key, e.Written)\n", ""},
 		{"acknowledgement counts only with nothing between", "write.go", " || d.replica.Next+int64(len(w.entries)) != last+1", ""},
 		{"cache that missed deletions discarded", "replica/replica.go", "now.Sub(r.Complete) >= deleteRetention", "false"},
 		{"another topic's cache discarded", "replica/fence.go", "if first == nil || first.Directory != f.Last.Directory || first.Offset == f.LastOffset && first.Stamp != f.Last {", "if false {"},

@@ -66,25 +66,25 @@ func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
 
 // stillOwed reports whether no change that is still to be stored has settled or replaced a ticket.
 func (d *Directory) stillOwed(hash string, ticket uint64) bool {
-	key := format.AddressKey(hash)
-	if l := d.open.byKey[key]; l != nil {
+	key := keyOf(d, format.KindAddress, hash)
+	if l := d.open.byKey[string(key)]; l != nil {
 		return l.address.Delivery == rules.Owed && l.address.Ticket == ticket
 	}
-	if d.writing != nil && d.writing.byKey[key] != nil {
-		s := format.Summarize(d.writing.byKey[key].body)
+	if d.writing != nil && d.writing.byKey[string(key)] != nil {
+		s := format.Summarize(d.writing.byKey[string(key)].body)
 		return s.Delivery == rules.Owed && s.Ticket == ticket
 	}
 	return true
 }
 
 func (d *Directory) handOut(hash string, body []byte, offer Offer) {
-	var a rules.Address
-	if d.fail(format.ReadAddress(body, &a)); d.err == nil {
+	a := newAddress()
+	if d.fail(format.ReadAddress(body, a)); d.err == nil {
 		out := &handedOut{ticket: a.Ticket, body: body}
 		if d.out[hash] = out; len(d.out) < maxDecoded {
-			out.address = &a
+			out.address = a
 		}
-		offer(d.factOf(&a, hash), a.Ticket)
+		offer(d.factOf(a, hash), a.Ticket)
 	}
 }
 
@@ -112,7 +112,7 @@ func (d *Directory) queueStored(w *write) {
 	for i := range w.entries {
 		if e := &w.entries[i]; e.Key[0] == format.KindAddress {
 			if out := d.out[string(e.Key[1:])]; out != nil {
-				out.body, out.address, d.changed = e.Body, nil, append(d.changed, string(e.Key[1:]))
+				out.body, out.address, d.changed = bytes.Clone(e.Body), nil, append(d.changed, string(e.Key[1:]))
 			}
 		}
 	}

@@ -20,25 +20,31 @@ type loaded struct {
 	rewrite bool
 }
 
+// keyOf returns the key of a record, which is valid until the next call.
+func keyOf[T string | []byte](d *Directory, kind byte, name T) []byte {
+	d.key = append(append(d.key[:0], kind), name...)
+	return d.key
+}
+
 // load returns a key's record with every change that this owner has made.
-func (d *Directory) load(key string) *loaded {
-	l := d.open.byKey[key]
+func (d *Directory) load(key []byte) *loaded {
+	l := d.open.byKey[string(key)]
 	if l != nil {
 		return l
 	}
-	l = d.lastWritten(key)
+	l = d.lastWritten(string(key))
 	var err error
 	if key[0] == format.KindAccount {
-		l.account = new(rules.Account)
+		l.account = newAccount()
 		err = format.ReadAccount(l.body, l.account)
 	} else if l.address == nil {
-		l.address = new(rules.Address)
+		l.address = newAddress()
 		err = format.ReadAddress(l.body, l.address)
 	}
 	if err != nil {
 		d.fail(fmt.Errorf("%w: it holds what is %w", replica.ErrUnusable, err))
 	}
-	d.open.byKey[key], d.open.records = l, append(d.open.records, l)
+	d.open.byKey[l.key], d.open.records = l, append(d.open.records, l)
 	return l
 }
 
@@ -63,5 +69,10 @@ func (d *Directory) lastWritten(key string) *loaded {
 // records implements rules.Records.
 type records struct{ *Directory }
 
-func (r records) Account(key rules.Key) *rules.Account { return r.load(format.AccountKey(key)).account }
-func (r records) Address(hash string) *rules.Address   { return r.load(format.AddressKey(hash)).address }
+func (r records) Account(key rules.Key) *rules.Account {
+	return r.load(keyOf(r.Directory, format.KindAccount, key[:])).account
+}
+
+func (r records) Address(hash string) *rules.Address {
+	return r.load(keyOf(r.Directory, format.KindAddress, hash)).address
+}

@@ -15,6 +15,9 @@ import (
 // ErrSuperseded says that a later owner has marked the directory's topic.
 var ErrSuperseded = errors.New("a later owner has taken the directory")
 
+// usualSize is a little more than most records take, with their keys.
+const usualSize = 176
+
 // write is the changes that go to Kafka together.
 type write struct {
 	records []*loaded
@@ -24,7 +27,10 @@ type write struct {
 	// needed says that the head has changed.
 	needed bool
 
-	entries []replica.Entry // once it is taken
+	// These are set once it is taken. The entries' keys and bodies are in encoded,
+	// which is never reused: a request that has timed out may still be reading it.
+	entries []replica.Entry
+	encoded []byte
 }
 
 // newWrite returns an empty write, in the memory of a finished one if there is any.
@@ -64,6 +70,7 @@ func (d *Directory) TakeWrite(now time.Time) []record.Message {
 	if d.err != nil || !w.pending() {
 		return nil
 	}
+	w.encoded = make([]byte, 0, usualSize*len(w.records))
 	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
 		d.storedHead.Horizon = d.head.Horizon
 		d.add(format.HeadKey, d.storedHead.Body(), nil)
@@ -85,40 +92,44 @@ func (d *Directory) TakeWrite(now time.Time) []record.Message {
 	d.storedHead = d.head.Clone()
 	d.writing, d.open = w, d.newWrite()
 
-	messages := make([]record.Message, len(w.entries))
+	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, len(w.encoded))
 	for i := range w.entries {
-		messages[i] = w.entries[i].Message()
+		messages[i] = w.entries[i].MessageIn(&values)
 	}
 	return messages
 }
 
 func (d *Directory) add(key string, body []byte, was *format.Summary) {
+	w, start := d.open, len(d.open.encoded)
 	d.stamp.Seq++
-	d.open.entries = append(d.open.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: []byte(key), Body: body}, Was: was})
+	w.encoded = append(w.encoded, key...)
+	w.entries = append(w.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: w.encoded[start:], Body: body}, Was: was})
 }
 
 // addChanged adds the records of one kind that have changed.
 func (d *Directory) addChanged(kind byte) {
-	var buf []byte
-	for _, l := range d.open.records {
+	w := d.open
+	for _, l := range w.records {
 		if l.key[0] != kind {
 			continue
 		}
+		start := len(w.encoded)
 		if kind == format.KindAccount {
-			buf = format.AppendAccount(buf[:0], l.account)
+			w.encoded = format.AppendAccount(w.encoded, l.account)
 		} else {
-			buf = format.AppendAddress(buf[:0], l.address)
+			w.encoded = format.AppendAddress(w.encoded, l.address)
 		}
-		if l.account, l.address = nil, nil; !l.rewrite && bytes.Equal(buf, l.body) {
+		body := w.encoded[start:]
+		if l.release(); !l.rewrite && bytes.Equal(body, l.body) {
 			continue
 		}
 		var was *format.Summary
 		if kind == format.KindAddress {
 			was = new(format.Summarize(l.body))
-			d.head.Counts.Change(*was, format.Summarize(buf))
+			d.head.Counts.Change(*was, format.Summarize(body))
 		}
-		l.body = bytes.Clone(buf)
-		d.add(l.key, l.body, was)
+		l.body = body
+		d.add(l.key, body, was)
 	}
 }
 
@@ -129,7 +140,7 @@ func (d *Directory) rewriteStrays() {
 	d.open.needed = true
 	for _, key := range slices.Sorted(maps.Keys(d.replica.Strays)) {
 		if key != format.HeadKey {
-			d.load(key).rewrite = true
+			d.load([]byte(key)).rewrite = true
 		}
 	}
 }

@@ -5,10 +5,11 @@ package cache
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
+	"math/bits"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -17,6 +18,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"connectsync/worker/internal/directory/replica"
 )
@@ -28,16 +30,17 @@ var ErrFull = errors.New("the disk is full")
 const (
 	// flushInterval bounds what a crash loses, and how long a full disk goes unnoticed.
 	flushInterval = time.Minute
-	memTableSize  = 24 << 20
+	memTableSize  = 32 << 20
 	// entryOverhead is about what a change takes in a memtable, beside its key and value.
 	entryOverhead = 48
 )
 
 // Cache implements replica.Store. It is not safe for concurrent use.
 type Cache struct {
-	db    *pebble.DB
-	batch *pebble.Batch
-	seen  filter
+	db     *pebble.DB
+	batch  *pebble.Batch
+	seen   filter
+	places []uint64 // see sorted
 
 	unflushed int // bytes
 	flushedAt time.Time
@@ -59,7 +62,7 @@ func Open(folder *Folder) (_ *Cache, err error) {
 	}
 	c.batch = c.db.NewBatch(pebble.WithMaxRetainedSizeBytes(8 << 20))
 	err = c.Scan("", "\xff", func(key, _ []byte) bool {
-		c.seen.add(string(key))
+		c.seen.add(key)
 		return true
 	})
 	if err != nil {
@@ -72,6 +75,7 @@ func Open(folder *Folder) (_ *Cache, err error) {
 func (c *Cache) options() *pebble.Options {
 	o := &pebble.Options{
 		DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
+		FS: bufferedTables{vfs.Default}, BytesPerSync: 8 << 20,
 		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
 		L0CompactionThreshold: 96, LBaseMaxBytes: 1 << 30,
@@ -90,6 +94,8 @@ func (c *Cache) options() *pebble.Options {
 		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 16 << 10,
 		Compression: func() *sstable.CompressionProfile { return sstable.FastestCompression },
 	}
+	// A filter of a merged table costs more to load than the block that it would spare.
+	o.Levels[1].FilterPolicy = pebble.NoFilterPolicy
 	return o
 }
 
@@ -175,8 +181,8 @@ func (c *Cache) Write(changes []replica.Change) error {
 	}
 	batch := c.batch
 	defer batch.Reset()
-	for _, at := range sorted(changes) {
-		if key, value := changes[at.index].Key, changes[at.index].Value; len(value) == 0 {
+	for change := range c.sorted(changes) {
+		if key, value := change.Key, change.Value; len(value) == 0 {
 			copy(batch.DeleteDeferred(len(key)).Key, key)
 		} else {
 			set := batch.SetDeferred(len(key), len(value))
@@ -210,30 +216,25 @@ func (c *Cache) awaitFlush() {
 	}
 }
 
-// sorted returns the order in which Pebble inserts the changes fastest.
-func sorted(changes []replica.Change) []place {
-	order := make([]place, len(changes))
-	for i := range order {
-		var prefix [16]byte
-		copy(prefix[:], changes[i].Key)
-		order[i] = place{binary.BigEndian.Uint64(prefix[:]), binary.BigEndian.Uint64(prefix[8:]), i}
+// sorted yields the changes in nearly the order of their keys, in which Pebble
+// inserts them fastest. Those of one key keep their order.
+func (c *Cache) sorted(changes []replica.Change) iter.Seq[*replica.Change] {
+	// A place is the start of a change's key, with its index in the low bits.
+	indexBits := uint64(1)<<bits.Len(uint(len(changes))) - 1
+	c.places = c.places[:0]
+	for i := range changes {
+		var start [8]byte
+		copy(start[:], changes[i].Key)
+		c.places = append(c.places, binary.BigEndian.Uint64(start[:])&^indexBits|uint64(i))
 	}
-	slices.SortFunc(order, func(a, b place) int {
-		switch {
-		case a.high != b.high:
-			return cmp.Compare(a.high, b.high)
-		case a.low != b.low:
-			return cmp.Compare(a.low, b.low)
+	slices.Sort(c.places)
+	return func(yield func(*replica.Change) bool) {
+		for _, place := range c.places {
+			if !yield(&changes[place&indexBits]) {
+				return
+			}
 		}
-		return a.index - b.index
-	})
-	return order
-}
-
-// place is the start of a change's key, and its index.
-type place struct {
-	high, low uint64
-	index     int
+	}
 }
 
 // Flush puts every write so far on the disk.

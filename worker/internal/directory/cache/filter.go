@@ -2,34 +2,36 @@ package cache
 
 import "hash/maphash"
 
-// filterWords makes a filter of 32 MiB, whose pages cost memory only once used.
-// With ten million accounts it lets through about one new key in a hundred.
-const filterWords = 4 << 20
+// filterBlocks makes a filter of 32 MiB, whose pages cost memory only once used.
+// With ten million accounts it lets through about one new key in three hundred.
+const filterBlocks = 1 << 20
 
 // filter is a Bloom filter of the keys that were ever stored. It answers for
 // nearly every signup, whose account and address Pebble would search for in vain.
+//
+// A key sets one bit in each word of one block, so that it costs one miss of the
+// processor's cache. The high bits of its hash pick the block, and the rest the bits.
 type filter struct {
-	seed  maphash.Seed
-	words []uint64
+	seed   maphash.Seed
+	blocks [][8]uint32
 }
 
-func newFilter() filter { return filter{maphash.MakeSeed(), make([]uint64, filterWords)} }
+func newFilter() filter { return filter{maphash.MakeSeed(), make([][8]uint32, filterBlocks)} }
 
-// locate puts a key's five bits in one word, so that it costs one miss of the processor's cache.
-func (f filter) locate(key string) (word *uint64, bits uint64) {
-	h := maphash.String(f.seed, key)
-	for i := range 5 {
-		bits |= 1 << (h >> (32 + 6*i) & 63)
+func (f filter) add(key []byte) {
+	h := maphash.Bytes(f.seed, key)
+	block := &f.blocks[h>>40%filterBlocks]
+	for i := range block {
+		block[i] |= 1 << (h >> (5 * i) % 32)
 	}
-	return &f.words[h%filterWords], bits
-}
-
-func (f filter) add(key string) {
-	word, bits := f.locate(key)
-	*word |= bits
 }
 
 func (f filter) mayHold(key string) bool {
-	word, bits := f.locate(key)
-	return *word&bits == bits
+	h := maphash.String(f.seed, key)
+	for i, word := range &f.blocks[h>>40%filterBlocks] {
+		if word&(1<<(h>>(5*i)%32)) == 0 {
+			return false
+		}
+	}
+	return true
 }

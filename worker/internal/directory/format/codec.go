@@ -105,7 +105,7 @@ func count[T any](c *codec, list *[]T) []T {
 	if number(c, &n); c.reading && n > uint64(len(c.buf)) {
 		c.fail()
 	} else if c.reading && n > 0 {
-		*list = make([]T, n)
+		*list = append((*list)[:0], make([]T, n)...)
 	}
 	return *list
 }

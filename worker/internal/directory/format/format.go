@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
+	"slices"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/rules"
@@ -74,12 +75,19 @@ func Marker(unique ID) Record {
 
 // Message returns the record as Kafka stores it. One that deletes its key must
 // have no value, and so has its stamp in a header.
-func (r Record) Message() record.Message {
-	c := codec{buf: append(make([]byte, 0, 20+len(r.Body)), Version)}
-	if c.stamp(&r.Stamp); len(r.Body) == 0 {
-		return record.Message{Key: r.Key, Headers: []event.Header{{Key: stampHeader, Value: c.buf}}}
+func (r Record) Message() record.Message { return r.MessageIn(new([]byte)) }
+
+// MessageIn is Message, with its memory appended to buf.
+func (r Record) MessageIn(buf *[]byte) record.Message {
+	c := codec{buf: append(*buf, Version)}
+	c.stamp(&r.Stamp)
+	start := len(*buf)
+	*buf = append(c.buf, r.Body...)
+	value := slices.Clip((*buf)[start:])
+	if len(r.Body) == 0 {
+		return record.Message{Key: r.Key, Headers: []event.Header{{Key: stampHeader, Value: value}}}
 	}
-	return record.Message{Key: r.Key, Value: append(c.buf, r.Body...)}
+	return record.Message{Key: r.Key, Value: value}
 }
 
 // Parse reads a message's stamp. The record shares the message's memory.

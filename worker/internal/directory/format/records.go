@@ -12,7 +12,7 @@ func AppendAccount(buf []byte, a *rules.Account) []byte {
 	return c.buf
 }
 
-// ReadAccount fills the zero account a from its body.
+// ReadAccount fills the empty account a from its body.
 func ReadAccount(body []byte, a *rules.Account) error {
 	if len(body) == 0 {
 		return nil
@@ -81,7 +81,7 @@ func AppendAddress(buf []byte, a *rules.Address) []byte {
 	return c.buf
 }
 
-// ReadAddress fills the zero address a from its body.
+// ReadAddress fills the empty address a from its body.
 func ReadAddress(body []byte, a *rules.Address) error {
 	if len(body) == 0 {
 		return nil

@@ -23,14 +23,13 @@ type Store interface {
 	// Scan visits the keys from from up to to, while visit returns true. What it
 	// passes is valid only during that call.
 	Scan(from, to string, visit func(key, value []byte) bool) error
-	// Write makes the changes in order.
+	// Write makes the changes in order, and does not keep their memory.
 	Write([]Change) error
 }
 
 // Change sets a key, or deletes it if the value is empty.
 type Change struct {
-	Key   string
-	Value []byte
+	Key, Value []byte
 	// OnlyScanned says that Get is never asked for the key.
 	OnlyScanned bool
 }
@@ -78,6 +77,7 @@ type Replica struct {
 	store     Store
 	saved     time.Time // Complete, as the store has it
 	changes   []Change
+	queued    []byte                    // the memory of the changes to the queue
 	summaries map[string]format.Summary // of the addresses in changes
 }
 
@@ -100,7 +100,7 @@ func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, 
 	})
 }
 
-// Apply takes the topic's next records, up to offset next, and keeps their memory.
+// Apply takes the topic's next records, up to offset next.
 func (r *Replica) Apply(entries []Entry, next int64) error {
 	if len(entries) == 0 && next == r.Next && r.Complete.Sub(r.saved) < saveInterval {
 		return nil
@@ -108,7 +108,7 @@ func (r *Replica) Apply(entries []Entry, next int64) error {
 	defer func() {
 		clear(r.changes)
 		clear(r.summaries)
-		r.changes = r.changes[:0]
+		r.changes, r.queued = r.changes[:0], r.queued[:0]
 	}()
 	for i := range entries {
 		if err := r.apply(&entries[i]); err != nil {
@@ -120,58 +120,70 @@ func (r *Replica) Apply(entries []Entry, next int64) error {
 	if err != nil {
 		return err
 	}
-	r.changes = append(r.changes, Change{Key: stateKey, Value: state})
+	r.changes = append(r.changes, Change{Key: []byte(stateKey), Value: state})
 	return r.store.Write(r.changes)
 }
 
 func (r *Replica) apply(e *Entry) error {
-	key := string(e.Key)
 	counts, err := r.Admit(e)
-	switch {
-	case err != nil || key[0] != format.KindAccount && key[0] != format.KindAddress && key != format.HeadKey:
+	switch kind := e.Key[0]; {
+	case err != nil || kind != format.KindAccount && kind != format.KindAddress && string(e.Key) != format.HeadKey:
 		return err
 	case counts:
-		return r.set(key, e)
+		return r.set(e)
 	}
-	r.stray(key, e.Written)
+	r.stray(e.Key, e.Written)
 	return nil
 }
 
-func (r *Replica) stray(key string, written time.Time) {
-	if _, known := r.Strays[key]; !known {
-		r.Strays[key] = written
-		r.changes = append(r.changes, Change{Key: string(kindStray) + key, Value: binary.AppendVarint(nil, written.UnixMilli())})
+func strayKey(key []byte) []byte { return append([]byte{kindStray}, key...) }
+
+func (r *Replica) stray(key []byte, written time.Time) {
+	if _, known := r.Strays[string(key)]; !known {
+		r.Strays[string(key)] = written
+		r.changes = append(r.changes, Change{Key: strayKey(key), Value: binary.AppendVarint(nil, written.UnixMilli())})
 	}
 }
 
-func (r *Replica) set(key string, e *Entry) error {
-	if _, stray := r.Strays[key]; stray {
-		delete(r.Strays, key)
-		r.changes = append(r.changes, Change{Key: string(kindStray) + key})
+func (r *Replica) set(e *Entry) error {
+	if _, stray := r.Strays[string(e.Key)]; stray {
+		delete(r.Strays, string(e.Key))
+		r.changes = append(r.changes, Change{Key: strayKey(e.Key)})
 	}
-	if r.changes = append(r.changes, Change{Key: key, Value: e.Body}); key[0] != format.KindAddress {
+	if r.changes = append(r.changes, Change{Key: e.Key, Value: e.Body}); e.Key[0] != format.KindAddress {
 		return nil
 	}
-	was, err := r.summary(key, e)
+	was, err := r.summary(e)
 	now := format.Summarize(e.Body)
 	r.Counts.Change(was, now)
 	r.Tickets = max(r.Tickets, now.Ticket)
 	if was.Delivery == rules.Owed {
-		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(was.Wanted), was.Ticket), OnlyScanned: true})
+		r.queue(was, nil)
 	}
 	if now.Delivery == rules.Owed {
-		value := binary.AppendUvarint(make([]byte, 0, 2+len(key)+len(e.Body)), uint64(len(key)-1))
-		value = append(append(value, key[1:]...), e.Body...)
-		r.changes = append(r.changes, Change{Key: queueKey(rules.OpFor(now.Wanted), now.Ticket), Value: value, OnlyScanned: true})
+		r.queue(now, e)
 	}
 	return err
 }
 
+// queue puts an address's record at its place in the queue, or empties that place if e is nil.
+func (r *Replica) queue(place format.Summary, e *Entry) {
+	start := len(r.queued)
+	r.queued = appendQueueKey(r.queued, rules.OpFor(place.Wanted), place.Ticket)
+	end := len(r.queued)
+	if e != nil {
+		hash := e.Key[1:]
+		r.queued = append(append(binary.AppendUvarint(r.queued, uint64(len(hash))), hash...), e.Body...)
+	}
+	r.changes = append(r.changes, Change{Key: r.queued[start:end], Value: r.queued[end:], OnlyScanned: true})
+}
+
 // summary returns how an address stood before e.
-func (r *Replica) summary(key string, e *Entry) (was format.Summary, err error) {
+func (r *Replica) summary(e *Entry) (was format.Summary, err error) {
 	if e.Was != nil {
 		return *e.Was, nil
 	}
+	key := string(e.Key)
 	was, changed := r.summaries[key]
 	if !changed {
 		var body []byte
@@ -182,11 +194,11 @@ func (r *Replica) summary(key string, e *Entry) (was format.Summary, err error) 
 	return was, err
 }
 
-func queueKey(op event.Op, ticket uint64) string {
-	key := [10]byte{kindQueue, byte(op)}
-	binary.BigEndian.PutUint64(key[2:], ticket)
-	return string(key[:])
+func appendQueueKey(buf []byte, op event.Op, ticket uint64) []byte {
+	return binary.BigEndian.AppendUint64(append(buf, kindQueue, byte(op)), ticket)
 }
+
+func queueKey(op event.Op, ticket uint64) string { return string(appendQueueKey(nil, op, ticket)) }
 
 // Get returns the body of a key's record, or nil.
 func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get(key) }

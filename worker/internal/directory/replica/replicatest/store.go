@@ -24,8 +24,8 @@ func (s Store) Scan(from, to string, visit func(key, value []byte) bool) error {
 
 func (s Store) Write(changes []replica.Change) error {
 	for _, c := range changes {
-		if s[c.Key] = c.Value; len(c.Value) == 0 {
-			delete(s, c.Key)
+		if s[string(c.Key)] = slices.Clone(c.Value); len(c.Value) == 0 {
+			delete(s, string(c.Key))
 		}
 	}
 	return nil
