@@ -96,10 +96,10 @@ func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Ti
 		m.probes++
 		m.probeAt = now.Add(t.pacer.cfg.Pause(m.probes))
 	}
-	missing, rejected := setOf(r.Missing), setOf(r.Rejected)
-	for _, e := range call.Entries {
+	missing, rejected := call.among(r.Missing), call.among(r.Rejected)
+	for i, e := range call.Entries {
 		e.inFlight, e.suspicion = false, suspicion{}
-		delivered := !missing[e.Hash] && !rejected[e.Hash]
+		delivered := !missing[i] && !rejected[i]
 		switch {
 		case delivered && e.successor == nil && t.mayBeUndone(e, call):
 			t.wait(e, t.LateUntil(1-e.Op, e.Hash))
@@ -107,7 +107,7 @@ func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Ti
 			t.finish(e, Delivered)
 		case e.successor != nil:
 			t.finish(e, Overtaken)
-		case rejected[e.Hash]:
+		case rejected[i]:
 			t.listener.GaveUp(e, Rejected)
 		default:
 			t.scheduleRetry(e, now)
@@ -151,13 +151,23 @@ func (t *Table[T]) deferEntry(e *Entry[T]) {
 	t.listener.Deferred(e)
 }
 
-func setOf(hashes []string) map[string]bool {
-	if len(hashes) == 0 {
-		return nil
+// among says of each of the call's entries whether its hash is listed. Only what
+// is listed out of the call's order takes a set to find.
+func (c *Call[T]) among(listed []string) []bool {
+	found := make([]bool, len(c.Entries))
+	for i := 0; i < len(found) && len(listed) > 0; i++ {
+		if found[i] = c.Entries[i].Hash == listed[0]; found[i] {
+			listed = listed[1:]
+		}
 	}
-	set := make(map[string]bool, len(hashes))
-	for _, hash := range hashes {
-		set[hash] = true
+	if len(listed) > 0 {
+		rest := make(map[string]bool, len(listed))
+		for _, hash := range listed {
+			rest[hash] = true
+		}
+		for i, e := range c.Entries {
+			found[i] = found[i] || rest[e.Hash]
+		}
 	}
-	return set
+	return found
 }

@@ -34,6 +34,7 @@ type Writer struct {
 	stamp    int64
 	maxWrite int
 	issued   int64
+	lastSize int              // of the last write, which foretells that of the next
 	outbox   [][]Record       // the coming writes, of which all but the last are full
 	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by hash
 
@@ -73,7 +74,7 @@ func (w *Writer) write(r Record) {
 	}
 	w.issued++
 	if n := len(w.outbox); n == 0 || len(w.outbox[n-1]) == w.maxWrite {
-		w.outbox = append(w.outbox, nil)
+		w.outbox = append(w.outbox, make([]Record, 0, min(w.lastSize+w.lastSize/4, w.maxWrite)))
 	}
 	last := len(w.outbox) - 1
 	if r.Seq = w.issued; last > 0 {
@@ -99,7 +100,7 @@ func (w *Writer) TakeWrites() []Record {
 		return nil
 	}
 	writes := w.outbox[0]
-	w.outbox = slices.Delete(w.outbox, 0, 1)
+	w.outbox, w.lastSize = slices.Delete(w.outbox, 0, 1), len(writes)
 	for i := range writes {
 		if hash := writes[i].Fact.Hash; w.waiting[hash] == writes[i].Seq {
 			delete(w.waiting, hash)

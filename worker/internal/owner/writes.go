@@ -12,7 +12,7 @@ import (
 
 // writePause follows a small write to a journal, so that the next one gathers more
 // records. Each write costs three requests, with its reading back.
-const writePause = 50 * time.Millisecond
+const writePause = 100 * time.Millisecond
 
 func (s *session) startWrite(l *ownedLane) {
 	if l.writing {
@@ -21,7 +21,7 @@ func (s *session) startWrite(l *ownedLane) {
 	if records := l.state.Journal.TakeWrites(); len(records) > 0 {
 		s.loop.Background(&l.writing, func() error {
 			err := s.store.write(s.loop.Context, l.ID, records)
-			if err == nil && len(records) < journal.MaxWrite/10 {
+			if err == nil && len(records) < journal.MaxWrite/2 {
 				kafkaio.Sleep(s.loop.Context, writePause)
 			}
 			return err

@@ -19,8 +19,7 @@ func WriteName(w *jx.Writer, name string) {
 
 // WriteTime writes t in UTC, as RFC 3339.
 func WriteTime(w *jx.Writer, t time.Time) {
-	var text [len(time.RFC3339Nano)]byte
-	w.ByteStr(t.UTC().AppendFormat(text[:0], time.RFC3339Nano))
+	w.Buf = append(t.UTC().AppendFormat(append(w.Buf, '"'), time.RFC3339Nano), '"')
 }
 
 // ReadTime reads what WriteTime wrote.
