@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -100,6 +101,17 @@ func (c *child) await(done func() bool) error {
 }
 
 var listening = regexp.MustCompile(`"address":"([^"]+)"`)
+
+var cpuSeconds = regexp.MustCompile(`(?m)^process_cpu_seconds_total (.+)$`)
+
+// cpu returns what a running worker has used so far.
+func (c *child) cpu() (time.Duration, error) {
+	match := cpuSeconds.FindStringSubmatch(c.metrics())
+	if match == nil {
+		return 0, errors.New("the worker's metrics do not give its CPU time")
+	}
+	return time.ParseDuration(match[1] + "s")
+}
 
 // metrics returns the worker's page, or nothing while it has none.
 func (c *child) metrics() string {

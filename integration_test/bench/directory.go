@@ -5,15 +5,18 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"connectsync/fbapi/fbsim"
 )
 
 // directory delivers a backlog with the directory on, runs the commands that
-// read it, and has other workers take it over.
+// read it, has other workers take it over, and has some of the users leave.
 func (b *bench) directory(accounts int) error {
 	export, err := b.export(accounts)
 	if err != nil {
@@ -43,7 +46,10 @@ func (b *bench) directory(accounts int) error {
 			}
 			fmt.Printf("  %s %s: %.1f s, %s\n", args[0], filepath.Base(args[1]), time.Since(start).Seconds(), u)
 		}
-		return t.takeOver()
+		if err := t.takeOver(); err != nil {
+			return err
+		}
+		return t.leave(100_000)
 	})
 }
 
@@ -90,6 +96,44 @@ func (t *trial) takeOver() error {
 	}
 	fmt.Printf("  rebuild: %.1f s, %s\n  takeover, from SIGTERM: %.1f s; the old worker was gone within %.1f s\n",
 		rebuild.Seconds(), rebuilt.usage(), takeover.Seconds(), gone.Seconds())
+	return nil
+}
+
+// leave measures deactivations that name only an ID, of users from all over the
+// backlog. Unlike a signup, each must find its account and its address on the disk.
+func (t *trial) leave(users int) error {
+	delete(t.made, t.backlog)
+	c, err := t.start(t.command(worker)...)
+	if err == nil {
+		err = c.await(c.ownsLanes)
+	}
+	if err != nil {
+		return err
+	}
+	before, err := c.cpu()
+	if err != nil {
+		return err
+	}
+	want, produced := slices.Clone(t.want), kgo.AbortingFirstErrPromise(t.kafka)
+	for i := range users {
+		id := i * 7919 % t.backlog.events // a prime, so that none comes twice
+		hash, err := t.scheme.Hash(address(id))
+		if err != nil {
+			return err
+		}
+		want = append(want, fingerprint(fbsim.Unregister, hash))
+		t.kafka.Produce(t.ctx, deactivationByID(t.topics, id), produced.Promise())
+	}
+	slices.Sort(want)
+	if err = produced.Err(); err == nil {
+		err = c.await(func() bool { return t.arrived.atLeast(len(want)) })
+	}
+	after, cpuErr := c.cpu()
+	u, stopErr := c.stop()
+	if err := errors.Join(err, cpuErr, stopErr, t.arrived.compare(want)); err != nil {
+		return err
+	}
+	fmt.Printf("  %d deactivations by ID: %s, without the start\n", users, usage{after - before, u.peak})
 	return nil
 }
 

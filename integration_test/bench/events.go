@@ -60,3 +60,7 @@ func plainEvent(topic, kind string, id int) *kgo.Record {
 		`{"type":"%s","user_id":"%d","email":"%s","occurred_at":"%s","plan":"free","locale":"en-GB","ref":7}`,
 		kind, id, address(id), time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))}
 }
+
+func deactivationByID(topic string, id int) *kgo.Record {
+	return &kgo.Record{Topic: topic, Key: strconv.AppendInt(nil, int64(id), 10), Value: fmt.Appendf(nil, `{"type":"user.deactivated","user_id":"%d"}`, id)}
+}

@@ -56,30 +56,48 @@ func FuzzAgainstEncodingJSON(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	d := newDecoder(f, event.Config{Format: "json"})
-	f.Fuzz(func(t *testing.T, value []byte) {
-		if len(value) == 0 || value[0] <= 1 {
-			return // a tombstone, or framed
+	f.Fuzz(func(t *testing.T, value []byte) { agreeWithEncodingJSON(t, d, value) })
+}
+
+func TestEveryEditOfOneByteIsReadAsEncodingJSONReadsIt(t *testing.T) {
+	d := newDecoder(t, event.Config{Format: "json"})
+	const sample = `{ "source" : {"ts_ms":5,"x":{}},"em\u0061il":"a@b.co","user_id":-1.5,"":[1,"}"],"account_url":"\/u\"","n":null}`
+	if e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: []byte(sample)}); err != nil || e.AccountURL != `/u"` {
+		t.Fatalf("the sample is read as %+v, %v", e, err)
+	}
+	for at := range len(sample) + 1 {
+		before, after := sample[:at], sample[min(at+1, len(sample)):]
+		agreeWithEncodingJSON(t, d, []byte(before))
+		for _, b := range append(strings.Split("{}[]:,\"\\0a \t\r\n\v\x00\x1f", ""), "") {
+			agreeWithEncodingJSON(t, d, []byte(before+b+after))
+			agreeWithEncodingJSON(t, d, []byte(before+b+sample[at:]))
 		}
-		e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: value})
-		value = bytes.TrimPrefix(value, []byte("\uFEFF"))
-		if malformed := err != nil && (strings.Contains(err.Error(), "valid JSON") || strings.Contains(err.Error(), "nested")); malformed == json.Valid(value) {
-			t.Fatalf("encoding/json disagrees about validity: %v", err)
+	}
+}
+
+func agreeWithEncodingJSON(t *testing.T, d *event.Decoder, value []byte) {
+	if len(value) == 0 || value[0] <= 1 {
+		return // a tombstone, or framed
+	}
+	e, err := d.Decode(t.Context(), event.Record{Topic: "user-created", Value: value})
+	value = bytes.TrimPrefix(value, []byte("\uFEFF"))
+	if malformed := err != nil && (strings.Contains(err.Error(), "valid JSON") || strings.Contains(err.Error(), "nested")); malformed == json.Valid(value) {
+		t.Fatalf("encoding/json disagrees about the validity of %q: %v", value, err)
+	}
+	var object map[string]json.RawMessage
+	if err != nil || json.Unmarshal(value, &object) != nil || object["payload"] != nil {
+		return
+	}
+	text := func(key string) (s string) {
+		if json.Unmarshal(object[key], &s) != nil {
+			s = string(object[key])
 		}
-		var object map[string]json.RawMessage
-		if err != nil || json.Unmarshal(value, &object) != nil || object["payload"] != nil {
-			return
-		}
-		text := func(key string) (s string) {
-			if json.Unmarshal(object[key], &s) != nil {
-				s = string(object[key])
-			}
-			return strings.TrimSpace(s)
-		}
-		if want, _ := hashing.Connect.Hash(text("email")); object["email_hash"] == nil && object["previous_email"] == nil && e.Hash != want {
-			t.Errorf("hash %s, want %s", e.Hash, want)
-		}
-		if e.Op == event.Register && e.PreviousHash == "" && (e.AccountID != text("user_id") || e.AccountURL != text("account_url")) {
-			t.Errorf("got %+v from %s", e, object)
-		}
-	})
+		return strings.TrimSpace(s)
+	}
+	if want, _ := hashing.Connect.Hash(text("email")); object["email_hash"] == nil && object["previous_email"] == nil && e.Hash != want {
+		t.Errorf("hash %s, want %s", e.Hash, want)
+	}
+	if e.Op == event.Register && e.PreviousHash == "" && (e.AccountID != text("user_id") || e.AccountURL != text("account_url")) {
+		t.Errorf("got %+v from %s", e, object)
+	}
 }

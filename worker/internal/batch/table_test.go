@@ -124,3 +124,17 @@ func TestCurveDoublesWithJitterUnderItsLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestReplyMayListHashesInAnyOrder(t *testing.T) {
+	for _, listed := range [][]string{{"1", "3", "4"}, {"4", "1", "3"}, {"1", "1", "3", "4"}, {"1", "not sent", "3", "4"}} {
+		r := newRig(6)
+		r.Complete(r.Next(r.now, true), Result{Missing: listed}, r.now)
+		if r.Len() != 3 || r.Get("1") == nil || r.Get("3") == nil || r.Get("4") == nil {
+			t.Errorf("with %q missing, %d are delivered", listed, r.delivered)
+		}
+		r = newRig(6)
+		if r.Complete(r.Next(r.now, true), Result{Rejected: listed}, r.now); !slices.Equal(r.rejected, []int{1, 3, 4}) {
+			t.Errorf("with %q rejected, %v are given up", listed, r.rejected)
+		}
+	}
+}
