@@ -61,7 +61,9 @@ func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
 		}
 		return n > 0
 	}))
-	d.drained[op] = n > 0
+	if d.drained[op] = n > 0; d.drained[op] {
+		d.next[op] = d.whole + 1 // the places that were emptied take time to pass
+	}
 }
 
 // stillOwed reports whether no change that is still to be stored has settled or replaced a ticket.
