@@ -32,6 +32,7 @@ func (b *backlog) empty() bool {
 
 func (b *backlog) drop() {
 	if b.body.close(); b.buffer != nil && cap(*b.buffer) <= 2*maxFetchBytes {
+		clear(*b.buffer) // it holds addresses, and a visitor that kept a record should fail every time
 		spareBuffers.Put(b.buffer)
 	}
 	*b = backlog{body: b.body}

@@ -264,8 +264,8 @@ func receive(conn io.Reader, buffer *[]byte) (*fields, error) {
 	if size > maxReplyBytes {
 		return nil, errMalformed
 	}
-	*buffer = slices.Grow((*buffer)[:0], int(size))
-	f := &fields{data: (*buffer)[:size]}
+	*buffer = slices.Grow((*buffer)[:0], int(size))[:size]
+	f := &fields{data: *buffer}
 	_, err := io.ReadFull(conn, f.data)
 	f.int32()
 	return f, err
