@@ -10,16 +10,23 @@ import (
 	"connectsync/worker/internal/order"
 )
 
-// latestEvents holds the latest event of each address, in about 60 bytes and
+// latestEvents holds the latest event of each address, in about 50 bytes and
 // its account's ID. Addresses are known by a 64-bit fingerprint under a random
 // seed: with ten million rows and as many events, the chance that any row meets
 // a stranger's event is about one in 200,000.
 type latestEvents struct {
-	seed       maphash.Seed
-	byAddress  map[uint64]latest
+	seed maphash.Seed
+	// A map can be half empty, so it holds only where each event is.
+	places     map[fingerprint]uint32
+	pages      []*[eventsPerPage]latest
 	partitions interned[fact.Partition]
 	accounts   accounts
 }
+
+// fingerprint is in halves, so that a map's slot needs no padding.
+type fingerprint [2]uint32
+
+const eventsPerPage = 1 << 10
 
 // latest compares equal only to itself. The zero value is no event.
 type latest struct {
@@ -31,10 +38,24 @@ type latest struct {
 }
 
 func newLatestEvents() *latestEvents {
-	return &latestEvents{seed: maphash.MakeSeed(), byAddress: map[uint64]latest{}}
+	return &latestEvents{seed: maphash.MakeSeed(), places: map[fingerprint]uint32{}}
 }
 
-func (e *latestEvents) get(hash string) latest { return e.byAddress[maphash.String(e.seed, hash)] }
+func (e *latestEvents) fingerprintOf(hash string) fingerprint {
+	sum := maphash.String(e.seed, hash)
+	return fingerprint{uint32(sum >> 32), uint32(sum)}
+}
+
+func (e *latestEvents) at(place uint32) *latest {
+	return &e.pages[place/eventsPerPage][place%eventsPerPage]
+}
+
+func (e *latestEvents) get(hash string) latest {
+	if place, ok := e.places[e.fingerprintOf(hash)]; ok {
+		return *e.at(place)
+	}
+	return latest{}
+}
 
 func (e *latestEvents) rank(l latest) fact.Rank {
 	return fact.Rank{Partition: e.partitions.values[l.partition-1], Time: l.time, Op: l.op}
@@ -47,11 +68,18 @@ func (e *latestEvents) fact(hash string, l latest) fact.Fact {
 }
 
 func (e *latestEvents) add(f *fact.Fact, live bool) {
-	key, rank := maphash.String(e.seed, f.Hash), f.Rank
-	known, exists := e.byAddress[key]
+	key, rank := e.fingerprintOf(f.Hash), f.Rank
+	place, exists := e.places[key]
+	if !exists {
+		if place = uint32(len(e.places)); place%eventsPerPage == 0 {
+			e.pages = append(e.pages, new([eventsPerPage]latest))
+		}
+		e.places[key] = place
+	}
+	known := e.at(place)
 	if exists {
 		// Facts are not added in log order, so their offsets must be compared.
-		held, stale := e.rank(known), false
+		held, stale := e.rank(*known), false
 		if rank, stale = order.Judge(rank, held); stale || held.Partition == f.Partition && known.offset > f.Offset {
 			return
 		}
@@ -59,7 +87,7 @@ func (e *latestEvents) add(f *fact.Fact, live bool) {
 	if id, url := e.accounts.get(known.account); id != f.AccountID || url != f.AccountURL {
 		known.account = e.accounts.add(f.AccountID, f.AccountURL)
 	}
-	e.byAddress[key] = latest{rank.Time, f.Offset, known.account, uint16(e.partitions.number(f.Partition)), f.Op, live}
+	*known = latest{rank.Time, f.Offset, known.account, uint16(e.partitions.number(f.Partition)), f.Op, live}
 }
 
 // interned numbers values from 1.
