@@ -55,7 +55,7 @@ type Directory struct {
 	requested            uint64 // the last ticket as of the last request
 	queue
 	sweepAt time.Time
-	key     []byte // see keyOf
+	key     []byte // the one being looked up, in memory that the next reuses
 }
 
 // New takes over a replica that has been read past this owner's marker, which is

@@ -68,12 +68,12 @@ func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
 
 // stillOwed reports whether no change that is still to be stored has settled or replaced a ticket.
 func (d *Directory) stillOwed(hash string, ticket uint64) bool {
-	key := keyOf(d, format.KindAddress, hash)
-	if l := d.open.byKey[string(key)]; l != nil {
+	d.key = format.AppendAddressKey(d.key[:0], hash)
+	if l := d.open.byKey[string(d.key)]; l != nil {
 		return l.address.Delivery == rules.Owed && l.address.Ticket == ticket
 	}
-	if d.writing != nil && d.writing.byKey[string(key)] != nil {
-		s := format.Summarize(d.writing.byKey[string(key)].body)
+	if d.writing != nil && d.writing.byKey[string(d.key)] != nil {
+		s := format.Summarize(d.writing.byKey[string(d.key)].body)
 		return s.Delivery == rules.Owed && s.Ticket == ticket
 	}
 	return true

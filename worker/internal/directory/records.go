@@ -20,12 +20,6 @@ type loaded struct {
 	rewrite bool
 }
 
-// keyOf returns the key of a record, which is valid until the next call.
-func keyOf[T string | []byte](d *Directory, kind byte, name T) []byte {
-	d.key = append(append(d.key[:0], kind), name...)
-	return d.key
-}
-
 // load returns a key's record with every change that this owner has made.
 func (d *Directory) load(key []byte) *loaded {
 	l := d.open.byKey[string(key)]
@@ -70,9 +64,11 @@ func (d *Directory) lastWritten(key string) *loaded {
 type records struct{ *Directory }
 
 func (r records) Account(key rules.Key) *rules.Account {
-	return r.load(keyOf(r.Directory, format.KindAccount, key[:])).account
+	r.key = format.AppendAccountKey(r.key[:0], key)
+	return r.load(r.key).account
 }
 
 func (r records) Address(hash string) *rules.Address {
-	return r.load(keyOf(r.Directory, format.KindAddress, hash)).address
+	r.key = format.AppendAddressKey(r.key[:0], hash)
+	return r.load(r.key).address
 }

@@ -30,11 +30,21 @@ const (
 // HeadKey is the key of the head's record.
 const HeadKey = string(KindHead)
 
+// AppendAccountKey appends the key of an account's record.
+func AppendAccountKey(buf []byte, key rules.Key) []byte {
+	return append(append(buf, KindAccount), key[:]...)
+}
+
+// AppendAddressKey appends the key of an address's record.
+func AppendAddressKey(buf []byte, hash string) []byte {
+	return append(append(buf, KindAddress), hash...)
+}
+
 // AccountKey returns the key of an account's record.
-func AccountKey(key rules.Key) string { return string(KindAccount) + string(key[:]) }
+func AccountKey(key rules.Key) string { return string(AppendAccountKey(nil, key)) }
 
 // AddressKey returns the key of an address's record.
-func AddressKey(hash string) string { return string(KindAddress) + hash }
+func AddressKey(hash string) string { return string(AppendAddressKey(nil, hash)) }
 
 // ID tells one directory, or one request, from another. It is random.
 type ID [8]byte
