@@ -1,4 +1,4 @@
-package directory
+package directory_test
 
 import (
 	"slices"
@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/directory"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/replica/replicatest"
@@ -24,10 +25,6 @@ func (s *scanLog) Scan(from, to string, visit func(key, value []byte) bool) erro
 	return s.Store.Scan(from, to, visit)
 }
 
-type unobserved struct{}
-
-func (unobserved) Applied(*rules.Update, rules.Effect) {}
-
 // Pebble steps over each deleted key that it has not merged away, and a queue leaves millions.
 func TestEmptyStretchOfTheQueueIsSearchedOnce(t *testing.T) {
 	store, now := &scanLog{Store: replicatest.Store{}}, time.Now()
@@ -38,7 +35,7 @@ func TestEmptyStretchOfTheQueueIsSearchedOnce(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	d, err := New(Config{MaxWrite: MaxWrite}, r, 0, format.ID{1}, unobserved{})
+	d, err := directory.New(directory.Config{MaxWrite: directory.MaxWrite}, r, 0, format.ID{1}, unobserved{})
 	if err != nil {
 		t.Fatal(err)
 	}
