@@ -33,7 +33,7 @@ func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Reco
 }
 
 func messagesOf(records []Record, id Identity) []record.Message {
-	const usualSize = 400 // the mean of an open and a closed record, with their keys
+	const usualSize = 400 // about the mean of an open and a closed record, with their keys
 	messages := make([]record.Message, len(records))
 	w := jx.Writer{Buf: make([]byte, 0, usualSize*len(records))}
 	for i := range records {
