@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"connectsync/fbapi/fbsim"
 	"connectsync/hashing"
@@ -71,7 +72,8 @@ func TestRefusedOperationHoldsUpNoOther(t *testing.T) {
 					s.signUp(held...)
 				}
 				s.settle()
-				s.sim.SetFaults(fbsim.Faults{FailIf: func(op fbsim.Op, _ []string) fbsim.Failure {
+				// With slow calls, the other operation succeeds before this one counts as held up.
+				s.sim.SetFaults(fbsim.Faults{Latency: 100 * time.Millisecond, FailIf: func(op fbsim.Op, _ []string) fbsim.Failure {
 					return map[fbsim.Op]fbsim.Failure{c.refused: c.failure}[op]
 				}})
 				s.do(c.refused, held...)

@@ -23,7 +23,9 @@ type method[T any] struct {
 	entries    int // in the table, wherever they wait
 	inFlight   int
 	started    uint64
-	otherWorks bool // a call of the other operation has succeeded while this one was held
+	// otherWorks says that a call of the other operation has succeeded since this
+	// one last started a call with no failure before it.
+	otherWorks bool
 	isolation[T]
 }
 
@@ -104,6 +106,9 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 	m := &t.methods[op]
 	m.started++
 	m.inFlight++
+	if !t.pacer.Failing(op) && m.refusals == 0 {
+		m.otherWorks = false
+	}
 	for _, e := range entries {
 		e.inFlight = true
 	}

@@ -54,49 +54,6 @@ func TestAccountThatDrawsServerErrorsIsIsolated(t *testing.T) {
 	}
 }
 
-func TestFailingOperationMakesRoomForTheOther(t *testing.T) {
-	for name, failure := range map[string]Result{
-		"server errors":    serverError,
-		"refused set-up":   {Failed: true, Class: fbapi.Setup},
-		"bad data":         {Failed: true, Class: fbapi.BadData},
-		"its own limit":    {Failed: true, Class: fbapi.Throttled, OperationOnly: true, OperationWait: time.Hour},
-		"too few to leave": {Failed: true, Class: fbapi.Setup, OperationOnly: true},
-	} {
-		for _, failing := range []event.Op{event.Register, event.Unregister} {
-			r := newRig(0)
-			offer := [...]func(int){r.offer, r.remove}
-			answer := func(call *Call[int]) Result {
-				if call.Op == failing {
-					return failure
-				}
-				return Result{}
-			}
-			next := 0
-			for range 60 {
-				for r.Park(r.now); r.Room() > 0 && next < 5100; r.Park(r.now) {
-					if next++; next <= 5000 {
-						offer[failing](next)
-					} else {
-						offer[1-failing](next)
-					}
-				}
-				r.answer(time.Second, answer)
-			}
-			if r.Park(r.now); r.delivered != 100 || r.Pending() != 5000 || len(r.rejected) > 0 {
-				t.Errorf("%s, %s: %d delivered, %d pending, %d given up", name, failing, r.delivered, r.Pending(), len(r.rejected))
-			}
-			for e := range r.All() {
-				if e.Attempts > 0 {
-					t.Fatalf("%s, %s: an attempt was spent", name, failing)
-				}
-			}
-			if r.run(time.Hour, 0, none); r.delivered != 5100 {
-				t.Errorf("%s, %s: %d delivered afterwards", name, failing, r.delivered)
-			}
-		}
-	}
-}
-
 func TestRefusedOperationIsProbedSparingly(t *testing.T) {
 	r := newRig(0)
 	r.remove(1)

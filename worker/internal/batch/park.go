@@ -13,12 +13,8 @@ func (t *Table[T]) Park(now time.Time) {
 	held := func(op event.Op) bool { return t.pacer.held(op, now) || t.methods[op].allFailing() }
 	for op := range event.Op(len(t.methods)) {
 		m := &t.methods[op]
-		if !held(op) {
-			m.otherWorks = false
-			continue
-		}
 		// While nothing is known of the other operation, only make room for it.
-		if held(1-op) || !m.otherWorks && t.Room() > 0 {
+		if !held(op) || held(1-op) || !m.otherWorks && t.Room() > 0 {
 			continue
 		}
 		for m.fresh.len > 0 && !t.Full() {

@@ -1,0 +1,99 @@
+package batch
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"connectsync/fbapi"
+	"connectsync/worker/event"
+)
+
+// backlog offers heldUp events of the failing operation and then flowing ones of
+// the other, as the table has room for them.
+type backlog struct {
+	*rig
+	failing         event.Op
+	heldUp, flowing int
+	offered         int
+}
+
+func (b *backlog) admit() {
+	offer := [...]func(int){b.offer, b.remove}
+	for b.Park(b.now); b.Room() > 0 && b.offered < b.heldUp+b.flowing; b.Park(b.now) {
+		if b.offered++; b.offered <= b.heldUp {
+			offer[b.failing](b.offered)
+		} else {
+			offer[1-b.failing](b.offered)
+		}
+	}
+}
+
+// work lets ten minutes pass. Calls take up to slowest, and so end in any order.
+func (b *backlog) work(rng *rand.Rand, slowest time.Duration, failure Result) {
+	type reply struct {
+		call *Call[int]
+		at   time.Time
+	}
+	var replies []reply
+	for end := b.now.Add(10 * time.Minute); b.now.Before(end); {
+		b.admit()
+		if call := b.Next(b.now, false); call != nil {
+			replies = append(replies, reply{call, b.now.Add(time.Duration(rng.Int64N(int64(slowest))))})
+			slices.SortFunc(replies, func(a, b reply) int { return a.at.Compare(b.at) })
+			continue
+		}
+		if b.now = b.Wake(b.now); b.now.IsZero() {
+			b.now = end
+		}
+		if len(replies) > 0 && !replies[0].at.After(b.now) {
+			call := replies[0].call
+			b.now, replies = replies[0].at, replies[1:]
+			b.Complete(call, map[event.Op]Result{b.failing: failure}[call.Op], b.now)
+		}
+	}
+	for _, r := range replies {
+		b.Complete(r.call, failure, b.now)
+	}
+	b.admit()
+}
+
+func TestFailingOperationIsParkedOnceTheOtherWorks(t *testing.T) {
+	for name, failure := range map[string]Result{
+		"server errors":     serverError,
+		"refused set-up":    {Failed: true, Class: fbapi.Setup},
+		"refused operation": {Failed: true, Class: fbapi.Setup, OperationOnly: true},
+		"bad data":          {Failed: true, Class: fbapi.BadData},
+		"its own limit":     {Failed: true, Class: fbapi.Throttled, OperationOnly: true, OperationWait: time.Hour},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for seed := range uint64(200) {
+				rng := rand.New(rand.NewPCG(seed, 0))
+				b := &backlog{rig: newRig(0), failing: event.Op(seed % 2), heldUp: 500 + rng.IntN(500), flowing: 10}
+				b.cfg.BatchSize, b.cfg.MaxInFlight, b.cfg.BatchWait = 100, 1+rng.IntN(4), time.Millisecond<<rng.IntN(11)
+				b.work(rng, time.Millisecond<<rng.IntN(13), failure)
+				if b.delivered != b.flowing || b.Pending() != b.heldUp || len(b.rejected) > 0 {
+					t.Fatalf("seed %d: %d delivered, %d of %d pending, %d given up", seed, b.delivered, b.Pending(), b.heldUp, len(b.rejected))
+				}
+				for e := range b.All() {
+					if e.Attempts > 0 {
+						t.Fatalf("seed %d: an attempt was spent", seed)
+					}
+				}
+				if b.run(2*time.Hour, 0, none); b.delivered != b.offered {
+					t.Fatalf("seed %d: %d of %d delivered afterwards", seed, b.delivered, b.offered)
+				}
+			}
+		})
+	}
+}
+
+func TestOutageAfterGoodCallsParksNothingWhileThereIsRoom(t *testing.T) {
+	b := &backlog{rig: newRig(0), failing: event.Register, heldUp: 10}
+	b.remove(0)
+	b.run(time.Minute, 0, none)
+	if b.work(rand.New(rand.NewPCG(1, 0)), time.Second, Result{Failed: true, Class: fbapi.Setup}); b.delivered != 1 || b.Len() != 10 || b.Pending() > 0 {
+		t.Errorf("%d delivered, and %d of %d pending", b.delivered, b.Pending(), b.Len())
+	}
+}
