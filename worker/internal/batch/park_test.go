@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -59,33 +60,63 @@ func (b *backlog) work(rng *rand.Rand, slowest time.Duration, failure Result) {
 	b.admit()
 }
 
-func TestFailingOperationIsParkedOnceTheOtherWorks(t *testing.T) {
-	for name, failure := range map[string]Result{
-		"server errors":     serverError,
-		"refused set-up":    {Failed: true, Class: fbapi.Setup},
-		"refused operation": {Failed: true, Class: fbapi.Setup, OperationOnly: true},
-		"bad data":          {Failed: true, Class: fbapi.BadData},
-		"its own limit":     {Failed: true, Class: fbapi.Throttled, OperationOnly: true, OperationWait: time.Hour},
-	} {
-		t.Run(name, func(t *testing.T) {
-			for seed := range uint64(200) {
-				rng := rand.New(rand.NewPCG(seed, 0))
-				b := &backlog{rig: newRig(0), failing: event.Op(seed % 2), heldUp: 500 + rng.IntN(500), flowing: 10}
-				b.cfg.BatchSize, b.cfg.MaxInFlight, b.cfg.BatchWait = 100, 1+rng.IntN(4), time.Millisecond<<rng.IntN(11)
-				b.work(rng, time.Millisecond<<rng.IntN(13), failure)
-				if b.delivered != b.flowing || b.Pending() != b.heldUp || len(b.rejected) > 0 {
-					t.Fatalf("seed %d: %d delivered, %d of %d pending, %d given up", seed, b.delivered, b.Pending(), b.heldUp, len(b.rejected))
-				}
-				for e := range b.All() {
-					if e.Attempts > 0 {
-						t.Fatalf("seed %d: an attempt was spent", seed)
-					}
-				}
-				if b.run(2*time.Hour, 0, none); b.delivered != b.offered {
-					t.Fatalf("seed %d: %d of %d delivered afterwards", seed, b.delivered, b.offered)
-				}
+// requireParked fails the test unless the other operation's events are delivered,
+// and the failing one's are all pending, with no attempt spent.
+func (b *backlog) requireParked(t *testing.T, what string) {
+	t.Helper()
+	if b.delivered != b.flowing || b.Pending() != b.heldUp || len(b.rejected) > 0 {
+		t.Fatalf("%s: %d delivered, %d of %d pending, %d given up", what, b.delivered, b.Pending(), b.heldUp, len(b.rejected))
+	}
+	for e := range b.All() {
+		if e.Attempts > 0 {
+			t.Fatalf("%s: an attempt was spent", what)
+		}
+	}
+}
+
+// requireRecovery fails the test unless everything is delivered within an hour of good calls.
+func (b *backlog) requireRecovery(t *testing.T, what string) {
+	t.Helper()
+	if b.run(time.Hour, 0, none); b.delivered != b.heldUp+b.flowing {
+		t.Fatalf("%s: %d of %d delivered afterwards", what, b.delivered, b.heldUp+b.flowing)
+	}
+}
+
+var operationFailures = map[string]Result{
+	"server errors":    serverError,
+	"refused set-up":   {Failed: true, Class: fbapi.Setup},
+	"bad data":         {Failed: true, Class: fbapi.BadData},
+	"its own limit":    {Failed: true, Class: fbapi.Throttled, OperationOnly: true, OperationWait: time.Hour},
+	"too few to leave": {Failed: true, Class: fbapi.Setup, OperationOnly: true},
+}
+
+func TestFailingOperationMakesRoomForTheOther(t *testing.T) {
+	for name, failure := range operationFailures {
+		for _, failing := range []event.Op{event.Register, event.Unregister} {
+			b := &backlog{rig: newRig(0), failing: failing, heldUp: 5000, flowing: 100}
+			for range 60 {
+				b.admit()
+				b.answer(time.Second, func(call *Call[int]) Result { return map[event.Op]Result{failing: failure}[call.Op] })
 			}
-		})
+			b.Park(b.now)
+			what := fmt.Sprintf("%s, %s", name, failing)
+			b.requireParked(t, what)
+			b.requireRecovery(t, what)
+		}
+	}
+}
+
+func TestFailingOperationIsParkedOnceTheOtherWorks(t *testing.T) {
+	for name, failure := range operationFailures {
+		for seed := range uint64(200) {
+			rng := rand.New(rand.NewPCG(seed, 0))
+			b := &backlog{rig: newRig(0), failing: event.Op(seed % 2), heldUp: 500 + rng.IntN(500), flowing: 10}
+			b.cfg.BatchSize, b.cfg.MaxInFlight, b.cfg.BatchWait = 100, 1+rng.IntN(4), time.Millisecond<<rng.IntN(11)
+			b.work(rng, time.Millisecond<<rng.IntN(13), failure)
+			what := fmt.Sprintf("%s, seed %d", name, seed)
+			b.requireParked(t, what)
+			b.requireRecovery(t, what)
+		}
 	}
 }
 
