@@ -174,6 +174,7 @@ func TestFrozenOwnersLateCallIsUndone(t *testing.T) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newDirectorySite(t, scheme, 1)
 		late := map[hashing.Scheme]fbsim.Op{hashing.Connect: fbsim.Register, hashing.Audiences: fbsim.Unregister}[scheme]
+		s.set("LOG_LEVEL=debug") // so that a failure shows which worker made each call, and when it ended
 		s.wakeAfterALateCall(s.run(), late, syscall.SIGCONT)
 	})
 }
