@@ -148,25 +148,3 @@ func TestSlowCallCausesNoRebalance(t *testing.T) {
 		equal(t, "calls", s.sim.Stats().Calls, 1)
 	})
 }
-
-// The frozen worker's signup is still on its way when another worker has
-// already delivered the deactivation. It lands last, and must be put right.
-func TestCallThatOutlivesOwnershipIsMended(t *testing.T) {
-	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
-		s := newSite(t, scheme, 1)
-		arrived, land := s.delayFirstCall()
-		s.signUp(1)
-		frozen := s.run()
-		until(t, "the call", arrived)
-		frozen.signal(syscall.SIGSTOP)
-		s.leave(1)
-		s.run()
-		s.settle()
-
-		land()
-		until(t, "the late signup", func() bool { return s.sim.Has(s.hash(1)) })
-		frozen.signal(syscall.SIGCONT)
-		frozen.says("checked the addresses of late calls")
-		s.settleCleanly()
-	})
-}

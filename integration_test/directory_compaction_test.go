@@ -29,12 +29,12 @@ func TestDirectoryUnderRealCompaction(t *testing.T) {
 	})
 }
 
-func TestDirectoryWaitsForTheRelease(t *testing.T) {
+func TestDirectoryWaitsForTheFirstRelease(t *testing.T) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newSite(t, scheme, 2, 2)
 		s.watchCommits()
 		s.signUp(users(0, 100)...)
-		old := s.released("run")
+		old := s.released(firstRelease, "run")
 		s.settle()
 
 		worker := s.run("--directory", "--state-dir", t.TempDir())
@@ -45,10 +45,10 @@ func TestDirectoryWaitsForTheRelease(t *testing.T) {
 		equal(t, "signups sent", worker.metric("events_total", `outcome="delivered"`, `operation="register"`), 0)
 
 		// The release cannot wait, but it does no work either.
-		s.released("run").wait(1).says("another kind of consumer")
+		s.released(firstRelease, "run").wait(1).says("another kind of consumer")
 		worker.stop()
 		s.leave(2)
-		s.released("run")
+		s.released(firstRelease, "run")
 		s.settleCleanly()
 	})
 }

@@ -37,8 +37,8 @@ func activeOf(t *testing.T, lanes int, workers ...*process) (active int) {
 	return active
 }
 
-// loadByID has users sign up, change their address and be deleted by ID, until stop is called.
-func (s *site) loadByID(population int) (stop func()) {
+// loadByID has users from first on sign up, change their address and be deleted by ID, until stop is called.
+func (s *site) loadByID(first, population int) (stop func()) {
 	stopped := make(chan struct{})
 	var publishing sync.WaitGroup
 	publishing.Go(func() {
@@ -46,7 +46,7 @@ func (s *site) loadByID(population int) (stop func()) {
 		for {
 			var records []*kgo.Record
 			for range 40 {
-				id := rand.IntN(population)
+				id := first + rand.IntN(population)
 				old, active := holds[id]
 				if active {
 					s.expect(false, old)
@@ -126,7 +126,7 @@ func (s *site) churnDirectory(lanes int) {
 	s.sim.SetFaults(faults)
 	s.watchCommits()
 	workers := []*process{s.run(), s.run(), s.run()}
-	stopLoad := s.loadByID(500)
+	stopLoad := s.loadByID(0, 500)
 
 	i := activeOf(t, lanes, workers...)
 	workers[i].kill()
@@ -168,43 +168,6 @@ func TestStandbysTakeTheDirectoryOver(t *testing.T) {
 		s.churnDirectory(3)
 		s.removeAllFromAnEmptyDisk()
 	})
-}
-
-func TestFrozenOwnersLateCallIsUndone(t *testing.T) {
-	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
-		s := newDirectorySite(t, scheme, 1)
-		late := map[hashing.Scheme]fbsim.Op{hashing.Connect: fbsim.Register, hashing.Audiences: fbsim.Unregister}[scheme]
-		s.set("LOG_LEVEL=debug") // so that a failure shows which worker made each call, and when it ended
-		s.wakeAfterALateCall(s.run(), late, syscall.SIGCONT)
-	})
-}
-
-// A pod that has hung is often deleted, and then wakes only to shut down.
-func TestLateCallIsUndoneThoughItsOwnerShutsDown(t *testing.T) {
-	t.Parallel()
-	s := newDirectorySite(t, hashing.Connect, 1)
-	frozen := s.run("--shutdown-timeout", "10m")
-	s.wakeAfterALateCall(frozen, fbsim.Register, syscall.SIGTERM, syscall.SIGCONT)
-	frozen.wait(0)
-}
-
-// wakeAfterALateCall freezes a worker during a call, lets that land after the next
-// owner's opposite call, and requires that these signals put it right.
-func (s *site) wakeAfterALateCall(frozen *process, op fbsim.Op, signals ...syscall.Signal) {
-	arrived, land := s.delayFirstCall()
-	s.do(op, 1)
-	until(s.t, "the call", arrived)
-	frozen.signal(syscall.SIGSTOP)
-
-	s.do(opposite(op), 1)
-	s.run().reaches(1, "owned_lanes")
-	s.settle()
-	land()
-	until(s.t, "the late call to land", func() bool { return s.matches() != nil })
-	for _, signal := range signals {
-		frozen.signal(signal)
-	}
-	s.settleAfterThaw()
 }
 
 // A copy of an old record stands for a former owner's write that lands late.

@@ -65,7 +65,7 @@ func TestDirectoryIsTurnedOffAndOnAgain(t *testing.T) {
 		plain = s.run("--directory=false", "--abandon-directory")
 		s.signUp(30, 31)
 		s.deleteByID(2)
-		s.awaitCommit()
+		eventually(t, "the plain worker to finish", s.idle)
 		plain.stop()
 
 		// It sends what it owed, and learns what happened meanwhile.

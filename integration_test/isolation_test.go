@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -91,69 +90,6 @@ func TestRefusedOperationHoldsUpNoOther(t *testing.T) {
 			})
 		}
 	})
-}
-
-// delayFirstCall keeps the next call from taking effect until land is called.
-func (s *site) delayFirstCall() (arrived func() bool, land func()) {
-	var delayed atomic.Bool
-	free := make(chan struct{})
-	s.sim.SetFaults(fbsim.Faults{Before: func(fbsim.Op, []string) {
-		if delayed.CompareAndSwap(false, true) {
-			select {
-			case <-free:
-			case <-s.t.Context().Done():
-			}
-		}
-	}})
-	return delayed.Load, func() { close(free) }
-}
-
-func TestRemovalOutlastsACallThatWasCutOff(t *testing.T) {
-	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
-		for _, cause := range []string{"timeout", "SIGTERM", "SIGKILL"} {
-			t.Run(cause, func(t *testing.T) {
-				t.Parallel()
-				s := newSite(t, scheme, 1)
-				s.set("LATE_CALL_WINDOW=1h", "RETRY_MAX=1h", "SHUTDOWN_TIMEOUT=3s", "API_TIMEOUT="+map[bool]string{true: "2s", false: "1h"}[cause == "timeout"])
-				arrived, land := s.delayFirstCall()
-				s.signUp(1)
-				worker := s.run()
-				until(t, "the call", arrived)
-				s.leave(1)
-				switch cause {
-				case "SIGTERM":
-					worker.stop()
-					worker = s.run()
-				case "SIGKILL":
-					worker.kill()
-					worker = s.run()
-				}
-				s.awaitCommit()
-				worker.reaches(1, "pending_retries")
-				land()
-				until(t, "the late signup", func() bool { return s.sim.Has(s.hash(1)) })
-
-				// The repeat is in the journal. A shorter window spares the test the hour.
-				worker.stop()
-				s.run("--late-call-window", "1s", "--retry-max", "1s")
-				s.settleCleanly()
-			})
-		}
-	})
-}
-
-func TestRemovalIsSentOnceAfterACleanHandover(t *testing.T) {
-	t.Parallel()
-	s := newSite(t, hashing.Connect, 1)
-	s.set("LATE_CALL_WINDOW=1h")
-	s.signUp(1)
-	first := s.run()
-	s.settle()
-	first.stop()
-	s.leave(1)
-	s.run()
-	s.settleCleanly()
-	equal(t, "rows sent", s.sim.Stats().Rows, 2)
 }
 
 func TestInheritedRetriesPastTheLimitWaitInTheJournal(t *testing.T) {

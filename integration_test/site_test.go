@@ -20,6 +20,8 @@ import (
 
 var credentials = fbsim.Config{APIKey: "key", Secret: "secret-6f1d0c", AccessToken: "token-91be44", AudienceID: "77"}
 
+var apiPaths = map[hashing.Scheme]string{hashing.Connect: "/restserver.php", hashing.Audiences: "/v26.0"}
+
 // site is one test's signup service, topics and Facebook. It knows the state
 // that its events should lead to.
 type site struct {
@@ -73,9 +75,8 @@ func plannedSite(t *testing.T, brokers []string, scheme hashing.Scheme, topics i
 	server := httptest.NewServer(s.sim)
 	t.Cleanup(server.Close)
 	s.api = server.URL
-	path := map[hashing.Scheme]string{hashing.Connect: "/restserver.php", hashing.Audiences: "/v26.0"}[scheme]
 	s.set("BROKERS="+strings.Join(brokers, ","), "GROUP="+s.group, "TOPICS="+strings.Join(s.topics(), ","),
-		"DESTINATION="+scheme.String(), "API_URL="+server.URL+path, "API_KEY="+credentials.APIKey, "API_SECRET="+credentials.Secret,
+		"DESTINATION="+scheme.String(), "API_URL="+server.URL+apiPaths[scheme], "API_KEY="+credentials.APIKey, "API_SECRET="+credentials.Secret,
 		"ACCESS_TOKEN="+credentials.AccessToken, "AUDIENCE_ID="+credentials.AudienceID, "LISTEN=127.0.0.1:0",
 		"BATCH_WAIT=50ms", "RETRY_INITIAL=100ms", "RETRY_MAX=500ms", "RETRY_ATTEMPTS=100000", "SESSION_TIMEOUT=6s", "LATE_CALL_WINDOW=1s")
 	return s

@@ -5,6 +5,7 @@ package integration_test
 import (
 	"math/rand/v2"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -13,7 +14,7 @@ import (
 )
 
 // TestSoak has three workers deliver a million events for 200,000 users, while
-// one of them is killed 50 times. Between kills the API takes turns at omitting
+// one of them is killed or frozen 50 times. Between those the API takes turns at omitting
 // hashes, refusing one operation, failing for a few accounts, and acting on
 // calls after they have timed out.
 func TestSoak(t *testing.T) { soak(t, false) }
@@ -49,16 +50,31 @@ func soak(t *testing.T, directory bool) {
 			until(t, "more events", func() bool { return published.Load() >= int64(kill*events/(kills+1)) })
 			time.Sleep(rand.N(time.Second))
 			victim := rand.IntN(len(workers))
-			workers[victim].kill()
-			workers[victim] = run(victim)
+			if directory && kill%2 == 0 {
+				victim = max(0, slices.IndexFunc(workers, func(w *process) bool { return w.metric("owned_lanes") == 6 }))
+			}
+			if kill%4 == 0 {
+				s.freeze(workers[victim], slices.Delete(slices.Clone(workers), victim, victim+1))
+			} else {
+				workers[victim].kill()
+				workers[victim] = run(victim)
+			}
 		}
 		until(t, "the last event", func() bool { return published.Load() >= events })
 		stopLoad()
 		s.sim.SetFaults(fbsim.Faults{})
-		s.settle()
+		s.settleAfterThaw()
 		equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
-		t.Logf("%d events, %d kills, %d addresses: none wrong; %+v", published.Load(), kills, len(s.want), s.sim.Stats())
+		t.Logf("%d events, %d kills and freezes, %d addresses: none wrong; %+v", published.Load(), kills, len(s.want), s.sim.Stats())
 	})
+}
+
+// freeze stops a worker until the others own every lane.
+func (s *site) freeze(frozen *process, others []*process) {
+	frozen.signal(syscall.SIGSTOP)
+	until(s.t, "the others to take over", func() bool { return others[0].metric("owned_lanes")+others[1].metric("owned_lanes") == 6 })
+	time.Sleep(rand.N(2 * time.Second))
+	frozen.signal(syscall.SIGCONT)
 }
 
 func (s *site) soakFaults() []fbsim.Faults {
@@ -74,8 +90,8 @@ func (s *site) soakFaults() []fbsim.Faults {
 		}
 		return fbsim.Failure{}
 	}}
-	landLate := fbsim.Faults{Before: func(op fbsim.Op, _ []string) {
-		if op == fbsim.Register && rand.IntN(10) == 0 {
+	landLate := fbsim.Faults{Before: func(fbsim.Op, []string) {
+		if rand.IntN(10) == 0 {
 			time.Sleep(5 * time.Second)
 		}
 	}}

@@ -29,17 +29,27 @@ func script(t *testing.T, name string, args ...string) string {
 
 var releaseMu sync.Mutex
 
-// released runs a command of the last release.
-func (s *site) released(args ...string) *process {
+// The commits of the releases. The directory came with the second.
+const firstRelease, lastRelease = "0d8dfd9", "e9cb020"
+
+// released runs a command of a release.
+func (s *site) released(commit string, args ...string) *process {
 	s.t.Helper()
 	releaseMu.Lock()
 	defer releaseMu.Unlock()
-	return launchBinary(s.t, script(s.t, "release"), s.env, nil, args...)
+	return launchBinary(s.t, script(s.t, "release", commit), s.env, nil, args...)
 }
 
 // TestRollingUpgrade hands lanes with pending retries back and forth between
-// the last release and this one.
+// each release and this one.
 func TestRollingUpgrade(t *testing.T) {
+	t.Parallel()
+	for _, release := range []string{firstRelease, lastRelease} {
+		t.Run(release, func(t *testing.T) { rollingUpgrade(t, release) })
+	}
+}
+
+func rollingUpgrade(t *testing.T, release string) {
 	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
 		s := newSite(t, scheme, 4, 4)
 		s.watchCommits()
@@ -49,7 +59,7 @@ func TestRollingUpgrade(t *testing.T) {
 		s.sim.SetFaults(faults)
 		s.signUp(stuck...)
 		s.publish(&kgo.Record{Topic: s.created, Value: fmt.Appendf(nil, `{"mail":%q}`, address(6000))})
-		old := s.released("run")
+		old := s.released(release, "run")
 		s.awaitCommit()
 		_, stopLoad := s.load(1000, 20)
 
@@ -63,7 +73,7 @@ func TestRollingUpgrade(t *testing.T) {
 		s.awaitCommit()
 		current.reaches(10, "pending_retries")
 
-		old = s.released("run")
+		old = s.released(release, "run")
 		awaitLanes(t, 4, old, current)
 		current.stop()
 		s.sim.SetFaults(fbsim.Faults{})
@@ -71,8 +81,40 @@ func TestRollingUpgrade(t *testing.T) {
 		if log := old.stderr.String(); strings.Contains(log, `"level":"ERROR"`) {
 			t.Error("the release met something that it cannot read")
 		}
-		s.released("status").wait(0).says("1, unreadable: 1")
+		s.released(release, "status").wait(0).says("1, unreadable: 1")
 		s.command("dead-letters", "replay", "--field-email", "mail").wait(0).says("1 resent")
-		s.released("dead-letters", "list").wait(0).says("No dead letters")
+		s.released(release, "dead-letters", "list").wait(0).says("No dead letters")
+	})
+}
+
+// The release takes over from a worker that has stored doubts, and hands back.
+func TestDirectoryPassesToTheReleaseAndBack(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 1)
+		frozen, late := s.freezeInACall(fbsim.Register, false)
+		frozen.kill()
+		current := s.run()
+		current.reaches(1, "directory_repeating")
+		stopLoad := s.loadByID(100, 100)
+
+		old := s.released(lastRelease, "run")
+		activeOf(t, 1, old, current)
+		current.stop()
+		old.reaches(1, "owned_lanes")
+		s.command("remove", address(2)).wait(0)
+		s.released(lastRelease, "explain", address(1)).wait(0).says("This address is removed")
+
+		current = s.run()
+		activeOf(t, 1, old, current)
+		old.stop()
+		s.released(lastRelease, "remove", address(3)).wait(0)
+		late.land()
+		stopLoad()
+		s.settleAfterThaw()
+		for _, p := range []*process{old, current} {
+			if strings.Contains(p.stderr.String(), `"level":"ERROR"`) {
+				t.Error("a worker met something that it cannot read")
+			}
+		}
 	})
 }

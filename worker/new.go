@@ -30,7 +30,6 @@ import (
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/owner"
 	"connectsync/worker/internal/pipeline"
-	"connectsync/worker/internal/repair"
 	"connectsync/worker/internal/resend"
 	"connectsync/worker/internal/send"
 )
@@ -88,7 +87,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 	table := batch.Config{
 		BatchSize: cfg.BatchSize, BatchWait: cfg.BatchWait, MaxInFlight: cfg.MaxInFlight, MaxPending: cfg.MaxPending,
 		MaxAttempts: cfg.RetryAttempts, RetryDelay: batch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
-		LateWindow: cmp.Or(cfg.LateCallWindow, max(cfg.CallTimeout, 30*time.Second)),
+		LateWindow: cfg.lateWindow(),
 	}
 	resender := &resend.Resender{
 		Stream: resend.Stream{
@@ -97,15 +96,14 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		},
 		Table: table, Pacer: cfg.pacer(), Sender: sender,
 	}
-	repairer := repair.New(resender, accounts, cfg.ShutdownTimeout/10)
 	table.Queued = cfg.Directory
 	return &Worker{
-		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, repairer: repairer, resender: resender,
+		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, resender: resender,
 		directory: accounts, stateDir: cfg.StateDir, preview: destination.IsPreview(cfg.Destination),
 		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
 		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
-			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()), Overran: repairer.Add,
+			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()),
 			Directory: cfg.ownersDirectory(accounts, telemetry), AbandonDirectory: cfg.AbandonDirectory,
 			Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
 			SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
@@ -121,8 +119,12 @@ func (c *Config) ownersDirectory(t *topic.Topic, telemetry *observe.Telemetry) *
 	info := c.Destination.Info()
 	return &owner.Directory{Follower: topic.NewFollower(*t, telemetry, c.StateDir), Rebuild: c.RebuildDirectory, Config: directory.Config{
 		Group: c.Group, Destination: info.Name(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
-		Retention: c.DirectoryRetention, MaxWrite: directory.MaxWrite,
+		Retention: c.DirectoryRetention, LateWindow: c.lateWindow(), MaxWrite: directory.MaxWrite,
 	}}
+}
+
+func (c *Config) lateWindow() time.Duration {
+	return cmp.Or(c.LateCallWindow, max(c.CallTimeout, 30*time.Second))
 }
 
 // maxPause caps the pauses of an outage, unless the server names a time.

@@ -18,7 +18,6 @@ import (
 	"connectsync/worker/internal/group"
 	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/repair"
 	"connectsync/worker/internal/resend"
 )
 
@@ -30,7 +29,6 @@ type Worker struct {
 	topics    *layout.Topics
 	letters   deadletter.Topic
 	member    *group.Member
-	repairer  *repair.Repairer
 	resender  *resend.Resender
 	checker   check.Checker
 	directory *topic.Topic // nil without one
@@ -54,7 +52,6 @@ func (w *Worker) Run(ctx context.Context) error {
 	if w.noBrokers {
 		return ErrNoBrokers
 	}
-	defer w.repairer.Start(ctx)()
 	return w.member.Run(ctx)
 }
 

@@ -28,6 +28,7 @@ type Options struct {
 	Directory  bool
 	AsOf       time.Time
 	Unregister bool
+	Resend     bool
 	AllowGap   bool
 	// AllowUnreadable goes on although later events that may be removals cannot be read.
 	AllowUnreadable bool
@@ -92,7 +93,7 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		return Summary{}, err
 	}
 
-	err = w.Backfill(ctx, worker.Backfill{Rows: r.read, Op: o.op(), AsOf: o.AsOf, AllowGap: o.AllowGap, AllowUnreadable: o.AllowUnreadable, Done: r.done})
+	err = w.Backfill(ctx, worker.Backfill{Rows: r.read, Op: o.op(), AsOf: o.AsOf, Resend: o.Resend, AllowGap: o.AllowGap, AllowUnreadable: o.AllowUnreadable, Done: r.done})
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ended = true

@@ -30,7 +30,11 @@ type checkpointFile struct {
 }
 
 func newCheckpointFile(o *Options) *checkpointFile {
-	return &checkpointFile{path: o.Checkpoint, purpose: purpose{1, o.Destination.Name(), o.op().String(), o.AsOf.UTC().Format(time.RFC3339Nano)}}
+	operation := o.op().String()
+	if o.Resend {
+		operation += " again" // the rows that an ordinary run has finished may have cost no call
+	}
+	return &checkpointFile{path: o.Checkpoint, purpose: purpose{1, o.Destination.Name(), operation, o.AsOf.UTC().Format(time.RFC3339Nano)}}
 }
 
 // load returns where to resume. An error says why that is the first row.

@@ -83,6 +83,7 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 	f.SortFlags = false
 	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export was made (default: every event in Kafka counts as later; with --unregister, now)")
 	f.BoolVar(&o.Unregister, "unregister", false, "remove the addresses instead, whatever marks their rows have")
+	f.BoolVar(&o.Resend, "resend", false, "send the rows again even if the directory has them as confirmed")
 	f.BoolVar(&dryRun, "dry-run", false, "print what would be sent; do not call or record anything")
 	f.BoolVar(&showAddresses, "show-addresses", false, "in a dry run, also print which address each hash stands for")
 	f.BoolVar(&o.AllowGap, "allow-gap", false, "go on although retention may have removed events since --as-of")

@@ -78,6 +78,9 @@ func explanationText(e *worker.Explanation) string {
 	if e.Holders > 0 && !e.Barred {
 		t.row("Kept in by", describeHolders(e))
 	}
+	if r := e.Repeat; r != nil {
+		t.row("Repeated", fmt.Sprintf("next at %s, and until %s", moment(r.Next), moment(r.Until)))
+	}
 	if r := e.Retry; r != nil {
 		t.row("Retry", fmt.Sprintf("due at %s; attempts so far: %d", moment(r.Due), r.Attempts))
 	}
@@ -112,6 +115,7 @@ func summarisePerson(e *worker.Explanation) (lines []string) {
 	say(e.State == worker.Pending, "This address's %s is still to be confirmed.", call)
 	say(e.State == worker.DeadLettered && call != "", "This address's %s was given up, and is a dead letter.", call)
 	say(e.Cause == nil, "The directory knows no address for this person. One that was sent before the directory knew of it may still be registered, and one that was removed long ago is forgotten.")
+	say(e.Repeat != nil, "A worker vanished while it may have had the opposite call under way, so this %s is repeated for a while.", call)
 	say(e.Barred, "This person was removed by hand, and no event registers them again.")
 	say(len(e.DeadLetters) > 0 && (e.Cause == nil || e.State != worker.DeadLettered), "A dead letter names this person, and may be an event that was not acted on.")
 	say(e.UnreadEvents > 0, "The worker has yet to read %d events, which could change this.", e.UnreadEvents)

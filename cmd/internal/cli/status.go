@@ -105,6 +105,10 @@ func statusText(s *statusReport) string {
 	if s.Directory != nil {
 		summary.row("Directory", directoryText(s.Directory))
 	}
+	if d := s.Directory; d != nil && d.RepeatedRemovals+d.RepeatedSignups > 0 {
+		summary.row("Repeated", fmt.Sprintf("removals: %d, signups: %d; they are confirmed, but a worker that vanished could undo them until %s",
+			d.RepeatedRemovals, d.RepeatedSignups, moment(d.InDoubtUntil)))
+	}
 	if s.Audience != nil {
 		summary.row("Audience", strings.Join(append([]string{describeAudience(*s.Audience)}, s.Audience.Faults()...), "; "))
 	} else if s.AudienceError != "" {

@@ -43,6 +43,9 @@ type Options struct {
 	AllowGap bool
 	// AllowUnreadable goes on although later events that may be removals cannot be read.
 	AllowUnreadable bool
+	// Resend sends a row even if the directory has its address as confirmed.
+	// Without the directory, every row is sent anyway.
+	Resend bool
 	// Done hears of finished rows, in no order, at least twice a second while
 	// Kafka answers. Progress may be recorded up to the first unfinished row.
 	// An error ends the backfill.
@@ -106,7 +109,7 @@ func (r Backfiller) watchStream(ctx context.Context, b Options, datedNow bool, j
 	switch {
 	case err != nil:
 	case b.Op == event.Unregister:
-		job.Removed, err = removal.Start(ctx, r.Resender, r.Topics)
+		err = removal.Start(ctx, r.Resender, r.Topics, job)
 	case !b.AllowUnreadable:
 		job.Check = job.History.Unreadable
 	}

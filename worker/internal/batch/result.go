@@ -45,7 +45,7 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	} else {
 		t.applyReply(m, call, r, now)
 	}
-	t.late.prune(t.OldestCall(now))
+	t.pruneDoubts(now)
 }
 
 // applyFailure spends no attempt, as an outage is nobody's fault.
@@ -53,7 +53,7 @@ func (t *Table[T]) applyFailure(m *method[T], call *Call[T], r Result, now time.
 	left := make([]*Entry[T], 0, len(call.Entries))
 	for _, e := range call.Entries {
 		if r.Unanswered {
-			t.ExpectLate(call.Op, e.Hash, now)
+			t.Doubt(call.Op, e.Hash, now.Add(t.cfg.LateWindow))
 		}
 		if e.inFlight = false; e.successor != nil {
 			t.finish(e, Overtaken)
@@ -101,8 +101,8 @@ func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Ti
 		e.inFlight, e.suspicion = false, suspicion{}
 		delivered := !missing[i] && !rejected[i]
 		switch {
-		case delivered && e.successor == nil && t.mayBeUndone(e, call):
-			t.wait(e, t.LateUntil(1-e.Op, e.Hash))
+		case delivered && e.successor == nil && t.InDoubt(1-e.Op, e.Hash, call.started):
+			t.wait(e, t.doubtEnds(1-e.Op, e.Hash))
 		case delivered:
 			t.finish(e, Delivered)
 		case e.successor != nil:
@@ -113,12 +113,6 @@ func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Ti
 			t.scheduleRetry(e, now)
 		}
 	}
-}
-
-// mayBeUndone reports whether an unanswered call of the other operation could
-// still land when this one began.
-func (t *Table[T]) mayBeUndone(e *Entry[T], call *Call[T]) bool {
-	return call.started.Before(t.late.latest) && call.started.Before(t.LateUntil(1-e.Op, e.Hash))
 }
 
 // otherWorks tells op's method that a call of the other has succeeded. Its own

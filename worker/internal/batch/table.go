@@ -76,13 +76,13 @@ type Table[T any] struct {
 	pending    int
 	calls      []*Call[T] // under way, oldest first
 	turn       event.Op   // the method that is asked first for the next call
-	late       lateCalls
+	doubts     doubts
 	inputEnded bool
 }
 
 // New returns an empty table. The pacer may outlive it.
 func New[T any](cfg Config, pacer *Pacer, listener Listener[T]) *Table[T] {
-	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}, late: lateCalls{window: cfg.LateWindow}}
+	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}}
 }
 
 // Room returns how many more fresh facts the table wants. Two batches' worth

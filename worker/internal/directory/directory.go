@@ -26,6 +26,8 @@ type Config struct {
 	SendsAccounts bool
 	// Retention is how long someone who left is remembered once their removal is confirmed.
 	Retention time.Duration
+	// LateWindow is how long after a call has ended without an answer the destination may still act on it.
+	LateWindow time.Duration
 	// MaxWrite is about how many records are written at a time.
 	MaxWrite int
 }
@@ -46,6 +48,8 @@ type Directory struct {
 	rules    rules.Rules
 	stamp    format.Stamp
 	err      error
+	// inherited is the stamp of the last record that counted before this owner.
+	inherited format.Stamp
 
 	head, storedHead format.Head
 	past             map[fact.Partition]bool // the partitions that ReadsPast waits for
@@ -55,13 +59,14 @@ type Directory struct {
 	requested            uint64 // the last ticket as of the last request
 	queue
 	sweepAt time.Time
+	ticked  bool   // since the repeats were last looked at
 	key     []byte // the one being looked up, in memory that the next reuses
 }
 
 // New takes over a replica that has been read past this owner's marker, which is
 // at offset marker. id is the ID that the directory gets if it is new.
 func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Directory, error) {
-	d := &Directory{cfg: cfg, observer: observer, replica: r, past: map[fact.Partition]bool{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
+	d := &Directory{cfg: cfg, observer: observer, replica: r, inherited: r.Last, past: map[fact.Partition]bool{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
 	if !r.Empty() {
 		id = r.Last.Directory
 	}
@@ -78,7 +83,10 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 		return nil, err
 	}
 	d.storedHead, d.head = d.head, d.head.Clone()
-	d.rules = rules.Rules{Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets}
+	d.rules = rules.Rules{
+		Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets,
+		Window: int64(cfg.LateWindow), Takeover: d.head.Takeover,
+	}
 	d.open = d.newWrite()
 	d.open.needed = true
 	d.checkFence()
@@ -111,7 +119,7 @@ func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
 
 // Tick does periodic work, and is only for an owner that is sure of its lease.
 func (d *Directory) Tick(now time.Time) {
-	d.replica.Complete = now
+	d.replica.Complete, d.ticked = now, true
 	d.sweep(now)
 	d.findOldest()
 	var oldest time.Time

@@ -44,18 +44,23 @@ const maxDecoded = 40_000
 // maxUnwritten bounds, in writes, the settled calls that wait for Kafka.
 const maxUnwritten = 8
 
+func (d *Directory) mayHandOut() bool {
+	return d.err == nil && len(d.open.records) < maxUnwritten*d.cfg.MaxWrite
+}
+
 // TakeOwed offers up to n of the addresses that are owed op, the longest owed first.
 func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
-	if n <= 0 || d.drained[op] || d.err != nil || len(d.open.records) >= maxUnwritten*d.cfg.MaxWrite {
+	if n <= 0 || d.drained[op] || !d.mayHandOut() {
 		return
 	}
 	d.fail(d.replica.Owed(op, d.next[op], func(hash string, body []byte) bool {
-		ticket := format.Summarize(body).Ticket
+		stored := format.Summarize(body)
+		ticket := stored.Ticket
 		if ticket > d.whole {
 			return false
 		}
 		d.next[op] = ticket + 1
-		if out := d.out[hash]; (out == nil || out.ticket != ticket) && d.stillOwed(hash, ticket) {
+		if out := d.out[hash]; (out == nil || out.ticket != ticket) && d.unchanged(hash, stored) {
 			d.handOut(hash, bytes.Clone(body), offer)
 			n--
 		}
@@ -66,17 +71,16 @@ func (d *Directory) TakeOwed(op event.Op, n int, offer Offer) {
 	}
 }
 
-// stillOwed reports whether no change that is still to be stored has settled or replaced a ticket.
-func (d *Directory) stillOwed(hash string, ticket uint64) bool {
+// unchanged reports whether no change that is still to be stored has settled or replaced an address's call.
+func (d *Directory) unchanged(hash string, stored format.Summary) bool {
 	d.key = format.AppendAddressKey(d.key[:0], hash)
+	now := stored
 	if l := d.open.byKey[string(d.key)]; l != nil {
-		return l.address.Delivery == rules.Owed && l.address.Ticket == ticket
+		now = format.Summary{Delivery: l.address.Delivery, Ticket: l.address.Ticket, RepeatAt: l.address.RepeatAt}
+	} else if d.writing != nil && d.writing.byKey[string(d.key)] != nil {
+		now = format.Summarize(d.writing.byKey[string(d.key)].body)
 	}
-	if d.writing != nil && d.writing.byKey[string(d.key)] != nil {
-		s := format.Summarize(d.writing.byKey[string(d.key)].body)
-		return s.Delivery == rules.Owed && s.Ticket == ticket
-	}
-	return true
+	return now.Delivery == stored.Delivery && now.Ticket == stored.Ticket && now.RepeatAt == stored.RepeatAt
 }
 
 func (d *Directory) handOut(hash string, body []byte, offer Offer) {
@@ -128,16 +132,16 @@ func (d *Directory) Resume(f *fact.Fact, offer Offer) bool {
 	if d.fail(err); format.ReadAddress(body, &a) != nil || a.Delivery != rules.Owed || d.out[f.Hash] != nil {
 		return false
 	}
-	if owed := d.factOf(&a, f.Hash); !owed.SameEvent(f) || !d.stillOwed(f.Hash, a.Ticket) {
+	if owed := d.factOf(&a, f.Hash); !owed.SameEvent(f) || !d.unchanged(f.Hash, format.Summarize(body)) {
 		return false
 	}
 	d.handOut(f.Hash, body, offer)
 	return true
 }
 
-// Settle records that the call for a ticket was confirmed or given up.
-func (d *Directory) Settle(hash string, ticket uint64, how rules.Delivery, now time.Time) {
-	records{d}.Address(hash).Settle(ticket, how, now.UnixNano())
+// Settle records that the call for a ticket was confirmed or given up. It began no earlier than began.
+func (d *Directory) Settle(hash string, ticket uint64, how rules.Delivery, began, now time.Time) {
+	d.rules.Settle(hash, ticket, how, began.UnixNano(), now.UnixNano())
 	if out := d.out[hash]; out != nil && out.ticket == ticket {
 		delete(d.out, hash)
 	}

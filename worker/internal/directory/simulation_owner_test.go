@@ -37,6 +37,7 @@ type owner struct {
 	writing              []record.Message
 	readAt               int64 // how far the topic had been read when the write was taken
 	calls                []*pipeline.Call
+	expectedUntil        time.Time // once it has been replaced, it acts no later than this
 }
 
 type unobserved struct{}
@@ -93,7 +94,7 @@ func (o *owner) open() {
 		o.replica, err = w.topic.open(o.disk, w.now)
 	}
 	if err == nil {
-		cfg := directory.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, MaxWrite: pick(w.rng, 2, 100)}
+		cfg := directory.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: pick(w.rng, 2, 100)}
 		o.dir, err = directory.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
 	}
 	if err != nil {
@@ -104,7 +105,7 @@ func (o *owner) open() {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
 	o.pipe = pipeline.New(pipeline.Config{RetryMax: time.Minute, Table: batch.Config{
 		Queued: true, BatchSize: pick(w.rng, 1, 3), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
-		MaxPending: pick(w.rng, 2, 100), MaxAttempts: 1000, RetryDelay: delay, Shuffle: w.rng.Shuffle,
+		MaxPending: pick(w.rng, 2, 100), MaxAttempts: 1000, RetryDelay: delay, Shuffle: w.rng.Shuffle, LateWindow: lateWindow,
 	}}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
 	o.pipe.UseDirectory(o.dir, 1)
 
@@ -223,20 +224,44 @@ func (o *owner) complete() {
 	}
 	w, i := o.w, o.w.rng.IntN(len(o.calls))
 	call, result := o.calls[i], batch.Result{Failed: true}
-	if o.calls = slices.Delete(o.calls, i, i+1); !w.chance(0.1) {
+	o.calls = slices.Delete(o.calls, i, i+1)
+	if w.chance(0.1) {
+		result.Unanswered = true
+		w.landLater(call, w.now.Add(lateWindow))
+	} else if !w.chance(0.1) {
 		result = w.apply(call)
 		result.Failed = w.chance(0.1) // it took effect, but the reply was lost
 	}
 	o.pipe.Table.Complete(call, result, w.now)
 }
 
-// landCalls lets calls take effect that their owner never hears of.
-func (o *owner) landCalls(lands func() bool) {
+// loseCalls lets most calls under way take effect later, without their owner hearing of it.
+func (o *owner) loseCalls() {
 	for _, call := range o.calls {
-		if lands() {
-			o.w.apply(call)
+		if o.w.rng.IntN(5) > 0 {
+			o.w.landLater(call, o.expectedUntil)
 		}
 	}
+	o.calls = nil
+}
+
+// drain makes the owner's last commit, and reports whether that calls the handover clean.
+func (o *owner) drain() bool {
+	if o.dir == nil {
+		return false
+	}
+	for range 1 + o.w.rng.IntN(8) {
+		o.complete()
+		o.writeDirectory()
+		o.readDirectory()
+		o.keepJournal()
+	}
+	cut, ok := o.lane.Cut(true, o.w.now)
+	if ok {
+		cut.Events = slices.Clone(cut.Events)
+		o.w.committed = cut
+	}
+	return cut.Journal.DrainedAt != 0
 }
 
 func (w *world) apply(call *pipeline.Call) (r batch.Result) {
@@ -253,16 +278,30 @@ func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 }
 
 func (o *owner) tick() {
-	if o.w.now = o.w.now.Add(time.Duration(o.w.rng.Int64N(int64(3 * time.Second)))); o.dir != nil {
+	longest := 3 * time.Second
+	if o.w.chance(0.05) {
+		longest = 2 * lateWindow
+	}
+	o.w.pass(time.Duration(o.w.rng.Int64N(int64(longest))))
+	if o.dir != nil {
 		o.dir.Tick(o.w.now)
 	}
 }
 
 // idle reports whether everything is read, stored, sent and committed.
 func (o *owner) idle() bool {
+	if !o.waiting() {
+		return false
+	}
+	counts := o.dir.Counts()
+	return len(o.w.late)+o.pipe.Table.Len() == 0 && counts.Owed == [2]int64{} && counts.Repeating == [2]int64{}
+}
+
+// waiting reports whether nothing is left to do but calls.
+func (o *owner) waiting() bool {
 	w := o.w
 	if o.dir == nil || !o.dir.Flushed() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) ||
-		!o.lane.Journal.Rebuilt() || o.pipe.Table.Len() > 0 || o.dir.Counts().Owed != [2]int64{} {
+		!o.lane.Journal.Rebuilt() {
 		return false
 	}
 	for p, events := range w.events {

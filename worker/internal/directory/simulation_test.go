@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/directory"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica/replicatest"
 	"connectsync/worker/internal/directory/rules"
@@ -27,7 +28,7 @@ var (
 // TestSimulation runs the pipeline and the directory against a model of Kafka and
 // the API. Every step is drawn from the seed: publishing, writes that are torn or
 // land late, compaction, calls that land unconfirmed or late, retention, crashes,
-// frozen owners, and disks that are empty, old or another directory's.
+// owners that wake at any point or never, and disks that are empty, old or another directory's.
 func TestSimulation(t *testing.T) {
 	var total tally
 	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
@@ -45,6 +46,7 @@ const (
 	partitions = 3
 	accounts   = 4
 	retention  = 30 * 24 * time.Hour
+	lateWindow = 2 * time.Hour
 )
 
 // world is Kafka, the API and everyone who has owned the directory.
@@ -68,10 +70,11 @@ type world struct {
 
 	registered map[string]bool
 	ghosts     []func() // writes that timed out, and may yet land
+	late       []lateCall
 	disks      []replicatest.Store
 
 	owner  *owner
-	frozen []*owner
+	frozen []*owner // former owners that may yet wake
 }
 
 func newWorld(seed uint64, total *tally) *world {
@@ -102,7 +105,7 @@ func (w *world) publish(account int, deleted bool) {
 			u.Activity = event.ActiveIfUnknown
 		}
 	}
-	w.now = w.now.Add(time.Millisecond)
+	w.pass(time.Millisecond)
 	p := w.rng.IntN(partitions)
 	u.SetAccount(fmt.Sprint(account), "")
 	u.Mark, u.Published = rules.Mark{Log: rules.Log{Partition: partition(p)}, Offset: int64(len(w.events[p])), Time: w.now.UnixNano()}, w.now.UnixNano()
@@ -172,33 +175,58 @@ func (w *world) handOver() {
 		if w.handovers++; old.disk != nil {
 			w.disks = append(w.disks, maps.Clone(old.disk))
 		}
-		if w.chance(0.5) {
+		if clean := w.chance(0.3) && old.drain(); !clean && w.chance(0.5) {
 			w.frozen = append(w.frozen, old)
-		} else {
-			old.landCalls(func() bool { return w.chance(0.7) })
 		}
+		old.expectedUntil = w.now.Add(directory.VanishedFor)
+		old.loseCalls()
 	}
 	w.owner = &owner{w: w, marker: -1}
 }
 
-// thaw lets a frozen owner's calls and writes land. It then asks for those addresses to be owed again.
+// thaw lets a former owner work on for a moment, as if it still had its lease.
 func (w *world) thaw() {
 	o := w.frozen[0]
 	w.frozen = w.frozen[1:]
-	if o.dir != nil {
-		for range 3 {
-			o.writeDirectory()
-		}
+	if o.dir == nil || !w.now.Before(o.expectedUntil) {
+		return
 	}
-	var request format.Request
-	for _, call := range o.calls {
-		for _, e := range call.Entries {
-			request.Updates = append(request.Updates, rules.UpdateOf(rules.Resend, rules.TypeResend, &e.Fact))
-			w.lateCalls++
-		}
+	for range 3 {
+		o.writeDirectory()
+		o.pipe.OfferOwed(w.now)
+		o.call()
 	}
-	o.landCalls(func() bool { return true })
-	w.requests = append(w.requests, request)
+	o.loseCalls()
+}
+
+// lateCall is one that got no answer, and takes effect at some time before until.
+type lateCall struct {
+	op     event.Op
+	hashes []string
+	until  time.Time
+}
+
+func (w *world) landLater(call *pipeline.Call, until time.Time) {
+	late := lateCall{op: call.Op, until: until}
+	for _, e := range call.Entries {
+		late.hashes = append(late.hashes, e.Hash)
+	}
+	w.late = append(w.late, late)
+}
+
+// pass moves the clock on.
+func (w *world) pass(d time.Duration) {
+	w.now = w.now.Add(d)
+	w.late = slices.DeleteFunc(w.late, func(c lateCall) bool {
+		if c.until.After(w.now) && !w.chance(0.05) {
+			return false
+		}
+		for _, hash := range c.hashes {
+			w.registered[hash] = c.op == event.Register
+		}
+		w.lateCalls++
+		return true
+	})
 }
 
 // finishWork ends the faults, lets the owner finish, and checks the promise.
@@ -209,14 +237,21 @@ func (w *world) finishWork() {
 		if round == 500 {
 			w.failf("the work never ends")
 		}
-		if w.owner.everyStep(); w.owner.idle() && len(w.frozen)+len(w.ghosts) > 0 {
-			// Whatever is still on its way lands at the worst time.
-			for round = 0; len(w.frozen) > 0; {
-				w.thaw()
-			}
-			for len(w.ghosts) > 0 {
-				w.landGhost()
-			}
+		w.owner.everyStep()
+		if !w.owner.waiting() {
+			continue
+		}
+		// Whatever is still on its way lands at the worst time.
+		for len(w.frozen) > 0 {
+			w.thaw()
+			round = 0
+		}
+		for len(w.ghosts) > 0 {
+			w.landGhost()
+			round = 0
+		}
+		if !w.owner.idle() {
+			w.pass(lateWindow * time.Duration(1+w.rng.IntN(4)))
 		}
 	}
 	wanted := slices.Collect(maps.Values(w.holds))

@@ -21,10 +21,21 @@ type Cut struct {
 	// DrainedAt is the journal's end when its owner gave the lane up with no call
 	// that could still land, and otherwise 0.
 	DrainedAt int64
+	// Doubts is set by an owner without the directory.
+	Doubts Doubts
 	// Directory is set by an owner that has one.
 	Directory Directory
 	// Paused says what held its owner's work up, for status.
 	Paused string
+}
+
+// Doubts tells of the calls that ended without an answer. Their events may be
+// committed, so nothing else would.
+type Doubts struct {
+	// Stated is false in the commits of an owner that does not say.
+	Stated bool
+	// Until is when each operation's can no longer land, in Unix seconds, or 0.
+	Until [2]int64
 }
 
 // Directory tells later workers that the group has a directory, and what turning
@@ -40,6 +51,7 @@ type cutJSON struct {
 	Owner     int64     `json:"owner"`
 	Seq       int64     `json:"seq"`
 	DrainedAt int64     `json:"drained_at,omitempty"`
+	Doubts    *[2]int64 `json:"may_land_until,omitempty"`
 	Directory Directory `json:"directory,omitzero"`
 	Paused    string    `json:"paused,omitempty"`
 }
@@ -50,7 +62,11 @@ const maxPaused = 600
 // Commit returns the cut as an offset commit.
 func (c Cut) Commit() kafkaio.Commit {
 	paused := strings.ToValidUTF8(c.Paused[:min(len(c.Paused), maxPaused)], "")
-	metadata, _ := json.Marshal(cutJSON{record.Version, c.Fence.Owner, c.Fence.Seq, c.DrainedAt, c.Directory, paused}) // numbers and text cannot fail
+	out := cutJSON{Version: record.Version, Owner: c.Fence.Owner, Seq: c.Fence.Seq, DrainedAt: c.DrainedAt, Directory: c.Directory, Paused: paused}
+	if c.Doubts.Stated {
+		out.Doubts = &c.Doubts.Until
+	}
+	metadata, _ := json.Marshal(out) // numbers and text cannot fail
 	return kafkaio.Commit{Offset: c.Offset, Metadata: string(metadata)}
 }
 
@@ -63,5 +79,9 @@ func ParseCut(commit kafkaio.Commit) (Cut, error) {
 			return Cut{Offset: commit.Offset}, err
 		}
 	}
-	return Cut{commit.Offset, Fence{in.Owner, in.Seq}, in.DrainedAt, in.Directory, in.Paused}, nil
+	cut := Cut{Offset: commit.Offset, Fence: Fence{in.Owner, in.Seq}, DrainedAt: in.DrainedAt, Directory: in.Directory, Paused: in.Paused}
+	if in.Doubts != nil {
+		cut.Doubts = Doubts{Stated: true, Until: *in.Doubts}
+	}
+	return cut, nil
 }

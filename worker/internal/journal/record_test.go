@@ -59,10 +59,12 @@ func TestCommitMetadataOfVersion1(t *testing.T) {
 	const drained = `{"v":1,"owner":40,"seq":3,"drained_at":44}`
 	const withDirectory = `{"v":1,"owner":40,"seq":3,"directory":{"id":"0a","owed":2,"barred":1}}`
 	const paused = `{"v":1,"owner":40,"seq":3,"paused":"setup: no"}`
+	const inDoubt = `{"v":1,"owner":40,"seq":3,"may_land_until":[0,1767607200]}`
 	for metadata, want := range map[string]Cut{
-		stored: {7, Fence{40, 3}, 0, Directory{}, ""}, drained: {7, Fence{40, 3}, 44, Directory{}, ""},
-		withDirectory: {7, Fence{40, 3}, 0, Directory{"0a", 2, 1}, ""}, paused: {7, Fence{40, 3}, 0, Directory{}, "setup: no"},
+		stored: {}, drained: {DrainedAt: 44}, withDirectory: {Directory: Directory{"0a", 2, 1}}, paused: {Paused: "setup: no"},
+		inDoubt: {Doubts: Doubts{Stated: true, Until: [2]int64{0, 1767607200}}},
 	} {
+		want.Offset, want.Fence = 7, Fence{40, 3}
 		commit := kafkaio.Commit{Offset: 7, Metadata: metadata}
 		if cut, err := ParseCut(commit); err != nil || cut != want || cut.Commit() != commit {
 			t.Errorf("got %v, %v", cut, err)

@@ -49,14 +49,18 @@ type Writer struct {
 type Inheritance struct {
 	// Worked says that there was an earlier owner.
 	Worked bool
-	// Interrupted says that it may have left calls under way.
-	Interrupted bool
+	// Drained says that it stopped with no call that could still land.
+	Drained bool
+	// HiddenRemovals says that its calls may have held removals beyond the
+	// events that are still to be read.
+	HiddenRemovals bool
 }
 
 // NewWriter claims the journal in partition p, which this owner has marked at
 // offset stamp, having confirmed its generation since. cut is its commit.
 func NewWriter(p fact.Partition, stamp int64, cut Cut, maxWrite int) *Writer {
 	w := &Writer{Requests: Requests{partition: p}, view: NewView(cut), stamp: stamp, maxWrite: maxWrite, waiting: map[string]int64{}}
+	w.inherited.HiddenRemovals = !cut.Doubts.Stated || cut.Doubts.Until[event.Unregister] != 0
 	w.write(Record{Kind: Claim})
 	return w
 }
@@ -136,8 +140,8 @@ func (w *Writer) Read(s Stored) error {
 		w.add(s, w.view.fence)
 	}
 	if !w.Claimed() {
-		worked := w.view.fence != Fence{}
-		w.inherited = Inheritance{worked, worked && w.view.drainedAt == 0}
+		w.inherited.Worked, w.inherited.Drained = w.view.fence != Fence{}, w.view.drainedAt != 0
+		w.inherited.HiddenRemovals = w.inherited.HiddenRemovals || s.Record.Fact.Op == event.Unregister
 	}
 	w.view.Apply(s)
 	switch {

@@ -47,6 +47,11 @@ func (t *Telemetry) registerDirectory(counter func(name, help string, read func(
 			s(n, "operation", event.Op(op).String())
 		}
 	})
+	gauge("directory_repeating", "", "Confirmed calls that are sent again, as a vanished worker's call could undo them.", func(s series) {
+		for op, n := range t.gauges.Load().Directory.Repeating {
+			s(n, "operation", event.Op(op).String())
+		}
+	})
 	gauge("directory_registered", "", "Addresses that are registered.", func(s series) { s(t.gauges.Load().Directory.Registered) })
 	gauge("directory_barred", "", "Addresses that were removed by hand.", func(s series) { s(t.gauges.Load().Directory.Barred) })
 	gauge("directory_loading", "", "1 while the cache is not fit to work from.", func(s series) {

@@ -40,7 +40,7 @@ func (*dryStore) leaseState() leaseState                                        
 func (*dryStore) commit(context.Context, map[fact.Partition]kafkaio.Commit) error { return nil }
 
 func (*dryStore) open(context.Context, layout.Lane) (int64, journal.Cut, error) {
-	return 0, journal.Cut{Offset: 1}, nil
+	return 0, journal.Cut{Offset: 1, DrainedAt: 1}, nil
 }
 
 func (*dryStore) reread(context.Context, int, int64) ([]journal.Stored, int64, error) {

@@ -51,10 +51,6 @@ type Owner struct {
 	Group                           string
 	SessionTimeout, ShutdownTimeout time.Duration
 
-	// Overran is told of facts whose call was under way when the lanes were
-	// lost, so that it may have taken effect after the next owner's.
-	Overran func([]fact.Fact)
-
 	heartbeat atomic.Pointer[time.Time]
 }
 

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/observe"
 	"connectsync/worker/internal/pipeline"
@@ -39,7 +38,7 @@ func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store,
 		full: o.Telemetry.Pauses.New(), fetches: make(chan struct{}, 3),
 	}
 	s.loop = send.NewLoop(context.WithoutCancel(ctx), send.Config[pipeline.Tag]{
-		Sender: o.Sender, Table: s.pipe.Table, Pacing: o.Pacing, Outcomes: outcomes, Ended: s.callEnded, Applied: s.startSpans,
+		Sender: o.Sender, Table: s.pipe.Table, Pacing: o.Pacing, Outcomes: outcomes, Applied: s.startSpans,
 	})
 	for _, lane := range lanes {
 		s.lanes = append(s.lanes, &ownedLane{Lane: lane})
@@ -60,6 +59,9 @@ func (s *session) run(ctx, generation context.Context) error {
 		s.openLanes()
 	}
 	err := s.loop.Run(s)
+	if calls := s.pipe.Table.InFlight(); calls > 0 {
+		s.Telemetry.Log.Warn("calls were still under way at the end; the next owner repeats what they could undo", "calls", calls)
+	}
 	if release := s.directory.claim.release; release != nil {
 		release(err)
 	}
@@ -125,17 +127,6 @@ func (s *session) Tick(now time.Time) {
 		s.pipe.Rewrite(now)
 	}
 	s.report(now)
-}
-
-func (s *session) callEnded(call *pipeline.Call) {
-	if s.store.leaseState() != lost {
-		return
-	}
-	facts := make([]fact.Fact, len(call.Entries))
-	for i, e := range call.Entries {
-		facts[i] = e.Fact
-	}
-	s.Overran(facts)
 }
 
 // report publishes the gauges and the heartbeat.

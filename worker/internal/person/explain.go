@@ -46,6 +46,7 @@ type Explanation struct {
 	Holders int    `json:"holders"`
 	HeldBy  string `json:"held_by,omitempty"`
 
+	Repeat      *Repeat  `json:"repeat,omitempty"`
 	Retry       *Retry   `json:"retry,omitempty"`
 	DeadLetters []Letter `json:"dead_letters,omitempty"`
 	// UnreadEvents is the group's lag. Any of those events may change the answer.
@@ -61,6 +62,12 @@ type Cause struct {
 	Partition int    `json:"partition"`
 	Offset    int64  `json:"offset"`
 	TraceID   string `json:"trace_id,omitempty"`
+}
+
+// Repeat is a confirmed call that is sent again, as the call of a worker that vanished could undo it.
+type Repeat struct {
+	Next  time.Time `json:"next"`
+	Until time.Time `json:"until"`
 }
 
 // Retry is a call that waits in the journal.
@@ -116,6 +123,10 @@ func (d Directory) describe(e *Explanation, a *rules.Address) {
 	}
 	if a.Delivery == rules.Confirmed {
 		e.ConfirmedAt = time.Unix(0, a.SettledAt).UTC()
+	}
+	if a.RepeatAt != 0 {
+		until := max(a.RepeatAt, a.MayLand[rules.OpFor(!a.Wanted())])
+		e.Repeat = &Repeat{time.Unix(0, a.RepeatAt).UTC(), time.Unix(0, until).UTC()}
 	}
 	e.Operation, e.Barred, e.Holders, e.HeldBy = rules.OpFor(a.Wanted()).String(), e.Barred || a.KeptOut(), len(a.Claims), a.ID
 	mark, source := a.Cause.Mark, a.Cause.Mark.Log.Partition

@@ -34,14 +34,12 @@ func (p *Pipeline) UseDirectory(d *directory.Directory, lanes int) {
 
 // merge applies up to limit of a lane's records, and returns how many.
 func (a *accounts) merge(l *Lane, limit int, now time.Time) (n int) {
-	if !l.Journal.Claimed() {
-		return 0
+	if !a.claimed() {
+		return 0 // an event could hide what an address was owed when the last owner vanished
 	}
 	for r := l.Journal.TakeRequest(); r != nil; r = l.Journal.TakeRequest() {
 		// A command removed the address while the group had no directory.
-		for _, kind := range []rules.Kind{rules.State, rules.Resend} {
-			a.Apply(new(rules.UpdateOf(kind, rules.TypeBackfill, &r.Removal)), now)
-		}
+		a.Apply(new(rules.UpdateOf(rules.Resend, rules.TypeBackfill, &r.Removal)), now)
 		a.AfterStored(func() { l.Journal.Handled(r) })
 	}
 	hold := l.commits.Hold()
@@ -94,13 +92,15 @@ func (a *accounts) notePositions(l *Lane, now time.Time) {
 
 // caughtUp reports whether every lane is claimed, and the directory knows all that
 // workers without it have committed. Until then it could remove someone who came back.
-func (a *accounts) caughtUp() bool {
+func (a *accounts) caughtUp() bool { return a.claimed() && !a.ReadsPast() }
+
+func (a *accounts) claimed() bool {
 	for _, l := range a.pipeline.lanes {
 		if !l.Journal.Claimed() {
 			return false
 		}
 	}
-	return len(a.pipeline.lanes) == a.lanes && !a.ReadsPast()
+	return len(a.pipeline.lanes) == a.lanes
 }
 
 // awaitedWait is the longest that a call which a command waits for waits for company.
@@ -130,6 +130,7 @@ func (p *Pipeline) OfferOwed(now time.Time) {
 			return
 		}
 	}
+	a.TakeRepeats(now, [2]int{p.Table.RoomFor(event.Register), p.Table.RoomFor(event.Unregister)}, offer)
 	a.TakeOwed(event.Unregister, p.Table.RoomFor(event.Unregister), offer)
 	a.TakeOwed(event.Register, p.Table.RoomFor(event.Register), offer)
 }
@@ -164,9 +165,9 @@ func (a *accounts) restore(e *Entry, now time.Time) {
 
 func (a *accounts) finished(e *Entry, how batch.Outcome) {
 	if how == batch.Delivered {
-		a.Settle(e.Hash, e.Tag.ticket, rules.Confirmed, a.now)
+		a.Settle(e.Hash, e.Tag.ticket, rules.Confirmed, e.Due, a.now)
 	} else if how.DeadLetter() {
-		a.Settle(e.Hash, e.Tag.ticket, rules.DeadLettered, a.now)
+		a.Settle(e.Hash, e.Tag.ticket, rules.DeadLettered, e.Due, a.now)
 	}
 }
 

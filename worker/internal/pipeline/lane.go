@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/fact"
@@ -22,6 +23,7 @@ type Lane struct {
 	partitions []fact.Partition
 	commits    *commit.Tracker
 	noted      []order.Progress // what the directory was last told of each input
+	doubtsEnd  time.Time        // when the last owner's calls can no longer land
 }
 
 // AddLane adds a lane whose event partitions are committed at these positions.
@@ -72,6 +74,9 @@ func (l *Lane) admit(it *read.Item, now time.Time) {
 		p.accounts.admit(it, now)
 		return
 	}
+	if it.Op == event.Unregister && !it.Past && now.Before(l.doubtsEnd) {
+		p.Table.Doubt(it.Op, it.Hash, l.doubtsEnd)
+	}
 	var verdict order.Verdict
 	// In a lane of one partition, log order leaves nothing to remember.
 	if len(l.Inputs) > 1 {
@@ -103,8 +108,8 @@ func (l *Lane) removedByCommand(f *fact.Fact) bool {
 func (l *Lane) Read(s journal.Stored, now time.Time) error {
 	claimed := l.Journal.Claimed()
 	err := l.Journal.Read(s)
-	if !claimed && l.Journal.Claimed() && l.Journal.Inherited().Interrupted {
-		l.pipeline.Table.ExpectLateSignups(now)
+	if !claimed && l.Journal.Claimed() {
+		l.inheritDoubts(now)
 	}
 	return err
 }
@@ -155,8 +160,12 @@ func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
 		i := slices.Index(l.partitions, p)
 		return i < 0 || cut.Events[i].Offset > offset
 	}
-	if cut.Journal = l.Journal.Cut(passed, last && l.pipeline.Table.Quiet(now)); a != nil {
+	quiet := l.pipeline.Table.Quiet(now) && (a == nil || a.Quiet(now))
+	cut.Journal = l.Journal.Cut(passed, last && quiet)
+	if a != nil {
 		cut.Journal.Directory = a.note()
+	} else {
+		cut.Journal.Doubts = l.pipeline.doubts(now)
 	}
 	return cut, true
 }

@@ -12,8 +12,6 @@ import (
 	"connectsync/worker/internal/journal"
 )
 
-const lateWindow = 20 * time.Second
-
 // lateCall is one that got no answer, and takes effect at some time before until.
 type lateCall struct {
 	*Call
@@ -38,8 +36,8 @@ func (w *world) answer(call *Call) batch.Result {
 		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
 	case slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }):
 		return batch.Result{Failed: true, Class: w.failure}
-	case w.chance(0.11):
-		w.late = append(w.late, lateCall{asSent(call), w.now.Add(lateWindow)})
+	case w.chance(w.unanswered):
+		w.late = append(w.late, lateCall{asSent(call), w.now.Add(w.lateWindow)})
 		return batch.Result{Failed: true, Unanswered: true}
 	}
 	r := w.apply(call)
@@ -65,7 +63,7 @@ func (w *world) refuses(f *fact.Fact) bool { return f.Hash == w.invalid && f.Op 
 // pass moves the clock on.
 func (w *world) pass(d time.Duration) {
 	w.now = w.now.Add(d)
-	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(0.1) })
+	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(w.landing) })
 }
 
 func (w *world) landCalls(lands func(lateCall) bool) {
@@ -79,6 +77,9 @@ func (w *world) landCalls(lands func(lateCall) bool) {
 	})
 }
 
+// commandDate is later than every event.
+const commandDate = 1_000_000
+
 // removeByCommand removes someone whose events have all been published, as
 // backfill --unregister does. Its requests reach the journal a little later.
 func (w *world) removeByCommand() {
@@ -88,10 +89,14 @@ func (w *world) removeByCommand() {
 			return
 		}
 	}
-	const asOf = 1000
-	w.landCalls(func(lateCall) bool { return true }) // it cannot know of them
+	for _, l := range w.lanes {
+		// The command repeats its removal once the signups that a commit tells of can no longer land.
+		if until := time.Unix(l.committed.Journal.Doubts.Until[event.Register], 0); until.After(w.now) {
+			w.pass(until.Sub(w.now))
+		}
+	}
 	w.commands++
-	w.registered[hash], w.latest[hash] = false, fact.Fact{Rank: fact.Rank{Op: event.Unregister}, Hash: hash, Published: asOf}
+	w.registered[hash], w.latest[hash] = false, fact.Fact{Rank: fact.Rank{Op: event.Unregister}, Hash: hash, Published: commandDate}
 	for _, l := range w.lanes {
 		var outstanding []fact.Fact
 		for i, events := range l.events {
@@ -104,7 +109,7 @@ func (w *world) removeByCommand() {
 		}
 		for _, f := range outstanding {
 			if f.Hash == hash && f.Op == event.Register {
-				w.requests = append(w.requests, func() { l.journal = append(l.journal, journal.NewRequest(hash, asOf, f.Partition, f.Offset)) })
+				w.requests = append(w.requests, func() { l.journal = append(l.journal, journal.NewRequest(hash, commandDate, f.Partition, f.Offset)) })
 			}
 		}
 	}

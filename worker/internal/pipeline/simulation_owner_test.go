@@ -19,8 +19,9 @@ type owner struct {
 	calls        []*Call
 	dead         bool
 	slowToCommit bool
-	// lastReplies answers the calls that were under way at the handover.
-	lastReplies map[*Call]batch.Result
+	// A replaced owner starts calls until its lease ends. lastReplies answers its calls.
+	replacedAt, leaseEnds time.Time
+	lastReplies           map[*Call]batch.Result
 }
 
 type ownedLane struct {
@@ -48,7 +49,7 @@ func newOwner(w *world) *owner {
 		Table: batch.Config{
 			BatchSize: pick(w.rng, 1, 3, 10), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
 			MaxPending: pick(w.rng, 3, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle,
-			LateWindow: lateWindow,
+			LateWindow: w.lateWindow,
 		},
 	}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
 	for _, log := range w.lanes {
@@ -182,7 +183,7 @@ func (o *owner) drain(patient bool) {
 			for len(o.calls) > 0 {
 				o.complete(l)
 			}
-			o.w.pass(lateWindow)
+			o.w.pass(o.w.lateWindow)
 			o.write(l)
 			o.readBack(l)
 		}
@@ -191,7 +192,7 @@ func (o *owner) drain(patient bool) {
 }
 
 func (o *owner) call(*ownedLane) {
-	if !o.current() {
+	if !o.current() && !o.w.now.Before(o.leaseEnds) {
 		return
 	}
 	call := o.pipe.Table.Next(o.w.now, false)
@@ -200,6 +201,22 @@ func (o *owner) call(*ownedLane) {
 	}
 	o.calls = append(o.calls, call)
 	o.w.calls++
+	if !o.current() {
+		o.lose(call)
+	}
+}
+
+// lose decides the fate of a replaced owner's call, which may land until a window after the takeover.
+func (o *owner) lose(call *Call) {
+	w := o.w
+	if w.chance(0.3) && !slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }) {
+		o.lastReplies[call] = w.apply(call)
+		return
+	}
+	o.lastReplies[call] = batch.Result{Failed: true, Unanswered: true}
+	if w.chance(0.8) {
+		w.late = append(w.late, lateCall{asSent(call), o.replacedAt.Add(w.lateWindow)})
+	}
 }
 
 func (o *owner) complete(*ownedLane) {

@@ -5,12 +5,13 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/fact"
@@ -24,9 +25,8 @@ var (
 
 // TestSimulation runs the pipeline against a model of Kafka and the API. Every
 // step is drawn from the seed: publishing, fetching, calls, omissions,
-// outages, calls and writes that land late, removals by a command, commits,
-// crashes and handovers that
-// leave the former owner running.
+// outages, calls and writes that land late, removals by a command, commits, and
+// owners that drain, are evicted before they know it, wake at any point or never wake.
 func TestSimulation(t *testing.T) {
 	var total tally
 	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
@@ -53,13 +53,17 @@ type world struct {
 	calm bool // the faults are over
 	err  error
 
-	memory, attempts int
-	omission         float64
-	invalid          string      // an address whose signup the API refuses
-	failing          int         // an operation that fails until the faults are over, or -1
-	failure          fbapi.Class // how both fail
+	memory, attempts    int
+	lateWindow          time.Duration
+	omission            float64
+	unanswered, landing float64     // the chances that a call gets no answer, and that it then lands early
+	invalid             string      // an address whose signup the API refuses
+	failing             int         // an operation that fails until the faults are over, or -1
+	failure             fbapi.Class // how both fail
 
 	lanes       []*laneLog
+	sizes       []int         // of the topics
+	clock       int64         // of the events
 	unpublished [][]fact.Fact // a queue for each topic
 	latest      map[string]fact.Fact
 	letters     []deadletter.Letter
@@ -86,6 +90,7 @@ func newWorld(seed uint64) *world {
 		rng: rng, now: time.Unix(1e9, 0),
 		attempts: pick(rng, 2, 4, 1000), omission: pick(rng, 0, 0.3, 0.7), memory: pick(rng, 0, 100),
 		invalid: pick(rng, "", "", "user0"), failing: pick(rng, -1, -1, -1, -1, 0, 1), failure: pick(rng, fbapi.BadData, fbapi.Transient),
+		lateWindow: pick(rng, 20*time.Second, 2*time.Minute), unanswered: pick(rng, 0.1, 0.4), landing: pick(rng, 0, 0.1),
 		latest: map[string]fact.Fact{}, registered: map[string]bool{},
 	}
 	lanes := pick(rng, 1, 2)
@@ -101,7 +106,8 @@ func newWorld(seed uint64) *world {
 			l.committed.Events = append(l.committed.Events, commit.Position{})
 		}
 	}
-	w.invent(sizes)
+	w.sizes = sizes
+	w.invent()
 	// Without a memory, only a backlog can be put in order.
 	for w.memory == 0 && len(sizes) > 1 && w.publish() {
 	}
@@ -113,22 +119,34 @@ func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(c
 func (w *world) chance(p float64) bool { return !w.calm && w.rng.Float64() < p }
 
 // invent makes the site's history, and notes each address's latest event.
-func (w *world) invent(sizes []int) {
-	w.unpublished = make([][]fact.Fact, len(sizes))
+func (w *world) invent() {
+	w.unpublished = make([][]fact.Fact, len(w.sizes))
 	users := pick(w.rng, 2, 6, 12)
-	var clock int64
 	for range 5 + w.rng.IntN(30) {
-		user := w.rng.IntN(users)
-		f := fact.Fact{Hash: fmt.Sprint("user", user)}
-		f.Op = pick(w.rng, event.Register, event.Unregister)
-		if f.Op == event.Register || w.rng.IntN(3) > 0 {
-			clock++ // otherwise a removal ties with the event before it
+		w.happen(w.rng.IntN(users), pick(w.rng, event.Register, event.Unregister))
+	}
+}
+
+func (w *world) happen(user int, op event.Op) {
+	if op == event.Register || w.rng.IntN(3) > 0 {
+		w.clock++ // otherwise a removal ties with the event before it
+	}
+	topic := int(op) % len(w.sizes)
+	f := fact.Fact{Rank: fact.Rank{Op: op, Time: w.clock}, Hash: fmt.Sprint("user", user), Published: w.clock}
+	f.Partition = fact.PartitionOf(fmt.Sprint("topic", topic), user%w.sizes[topic])
+	w.unpublished[topic] = append(w.unpublished[topic], f)
+	w.latest[f.Hash] = f
+}
+
+// reverseLateCalls has users do the opposite of what a call that is yet to land says of them.
+func (w *world) reverseLateCalls() {
+	for _, call := range w.late {
+		hash := call.Entries[0].Hash
+		if user, _ := strconv.Atoi(strings.TrimPrefix(hash, "user")); w.latest[hash].Published != commandDate && w.chance(0.5) {
+			w.happen(user, 1-call.Op)
+			for w.publish() {
+			}
 		}
-		topic := int(f.Op) % len(sizes)
-		f.Time, f.Published = clock, clock
-		f.Partition = fact.PartitionOf(fmt.Sprint("topic", topic), user%sizes[topic])
-		w.unpublished[topic] = append(w.unpublished[topic], f)
-		w.latest[f.Hash] = f
 	}
 }
 
@@ -158,13 +176,14 @@ func (w *world) failf(format string, args ...any) {
 func (w *world) run() error {
 	w.handOver()
 	handover := pick(w.rng, 0.002, 0.01, 0.03)
+	publication, command := pick(w.rng, 0.01, 0.05), pick(w.rng, 0.002, 0.01)
 	for range 200 + w.rng.IntN(1000) {
 		switch {
 		case w.chance(handover):
 			w.handOver()
-		case w.chance(0.05):
+		case w.chance(publication):
 			w.publish()
-		case w.chance(0.002):
+		case w.chance(command):
 			w.removeByCommand()
 		case len(w.requests) > 0 && w.chance(0.05):
 			w.landRequests()
@@ -172,6 +191,8 @@ func (w *world) run() error {
 			w.landGhost()
 		case len(w.zombies) > 0 && w.chance(0.1):
 			pick(w.rng, w.zombies...).step()
+		case len(w.zombies) > 0 && w.now.Before(w.zombies[len(w.zombies)-1].leaseEnds) && w.chance(0.3):
+			w.zombies[len(w.zombies)-1].step()
 		default:
 			w.owner.step()
 		}
@@ -206,20 +227,21 @@ func (w *world) handOver() {
 		w.handovers++
 		if w.chance(0.6) {
 			old.drain(w.chance(0.5))
+		} else if w.chance(0.5) {
+			old.leaseEnds = w.now.Add(w.lateWindow / 2) // it is evicted early
 		}
+		old.replacedAt = w.now
 		for _, call := range old.calls {
-			old.lastReplies[call] = batch.Result{Failed: true}
-			if w.chance(0.7) {
-				old.lastReplies[call] = w.answer(call)
-			}
+			old.lose(call)
 		}
-		// The next owner guards only against a late signup.
-		w.landCalls(func(c lateCall) bool { return c.Op == event.Unregister })
 		if w.chance(0.5) {
 			w.zombies = append(w.zombies, old)
 		}
 	}
 	w.owner = newOwner(w)
+	if w.memory > 0 {
+		w.reverseLateCalls()
+	}
 }
 
 // finishWork lets the owner finish its work, and checks the promise.

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"hash/maphash"
+	"time"
 
 	"github.com/cenkalti/backoff/v4"
 
@@ -43,14 +44,22 @@ type recorder struct {
 // signup is the last one for an address in a partition that was not yet done with.
 type signup struct{ offset, time int64 }
 
-// Start notes how far the group has come, and returns what a job is to tell of
-// its removals. That is nil if the destination only prints them.
-func Start(ctx context.Context, resender *resend.Resender, topics *layout.Topics) (resend.Removed, error) {
+// Start notes how far the group has come, and has the job record its removals,
+// unless the destination only prints them.
+func Start(ctx context.Context, resender *resend.Resender, topics *layout.Topics, job *resend.Job) error {
 	if destination.IsPreview(resender.Sender.Destination) {
-		return nil, nil
+		return nil
 	}
 	r := &recorder{stream: resender.Stream, ends: map[fact.Partition]int64{}, seed: maphash.MakeSeed()}
-	return r.record, r.start(ctx, topics)
+	err := r.start(ctx, topics)
+	job.Removed = r.record
+	for _, lane := range r.layout.AllLanes() {
+		cut, _ := journal.ParseCut(r.commits[topics.Journal.Partition(lane.ID)]) // a tool's own metadata says nothing
+		if until := time.Unix(cut.Doubts.Until[event.Register], 0); until.After(job.SignupsMayLand) {
+			job.SignupsMayLand = until
+		}
+	}
+	return err
 }
 
 func (r *recorder) start(ctx context.Context, topics *layout.Topics) (err error) {

@@ -84,7 +84,7 @@ func (r Replayer) Replay(ctx context.Context, o Options) error {
 	}
 	job := resend.Job{History: history, Requests: resend.Numbered(facts), HoldNamed: !o.AllowUnreadable, Done: p.hear(ctx)}
 	if !o.DryRun && slices.ContainsFunc(facts, func(f fact.Fact) bool { return f.Op == event.Unregister }) {
-		if job.Removed, err = removal.Start(ctx, r.Resender, r.Topics); err != nil {
+		if err := removal.Start(ctx, r.Resender, r.Topics, &job); err != nil {
 			return err
 		}
 	}

@@ -1,5 +1,5 @@
-// Package resend sends old facts without undoing later events. Backfill,
-// replay and the repair after a stall all use it.
+// Package resend sends old facts without undoing later events. Backfill and
+// replay both use it.
 //
 // An address with a later event is sent in that event's state: to skip it would
 // not do, as an interrupted run may already have sent the old fact. After the
@@ -10,6 +10,7 @@ package resend
 
 import (
 	"context"
+	"time"
 
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/deadletter"
@@ -48,9 +49,8 @@ type Job struct {
 	History *History // nil where the stream cannot be read
 	// Requests is closed after the last.
 	Requests <-chan []Request
-	// AlreadySent says that the requests were in a call that may still land. Only
-	// those with a later event are sent.
-	AlreadySent bool
+	// SignupsMayLand is when the worker's unanswered signups can no longer land.
+	SignupsMayLand time.Time
 	// HoldNamed holds back a signup that a later unreadable record names.
 	HoldNamed bool
 	// Check, if set, runs whenever the history has been read on. An error ends the run.

@@ -59,6 +59,7 @@ func (r *Resender) Run(ctx context.Context, j Job) error {
 	pacing := r.Sender.NewPacing(r.Pacer)
 	defer pacing.Close()
 	job.table = batch.New[tag](r.Table, pacing.Pacer, job)
+	job.table.DoubtAll(event.Register, j.SignupsMayLand)
 	job.loop = send.NewLoop(ctx, send.Config[tag]{Sender: r.Sender, Table: job.table, Pacing: pacing, Outcomes: job.outcomes})
 	return job.loop.Run(job)
 }
@@ -127,15 +128,9 @@ func (r *run) admit(now time.Time) {
 		if t.overridden = r.overrides(t.newer, &f); t.overridden {
 			f = r.History.latest.fact(f.Hash, t.newer)
 		}
-		if r.AlreadySent {
-			r.table.ExpectLate(request.Op, f.Hash, now)
-		}
-		switch {
-		case r.AlreadySent && !t.overridden:
-			r.sent = append(r.sent, sent{f.Hash, t})
-		case r.HoldNamed && f.Op == event.Register && r.History.named[f.Hash] != "":
+		if r.HoldNamed && f.Op == event.Register && r.History.named[f.Hash] != "" {
 			r.done = append(r.done, Done{ID: t.id, Failure: "a later record that names this user may be a removal, but cannot be read: " + r.History.named[f.Hash]})
-		default:
+		} else {
 			r.offer(f, t, now)
 		}
 	}
@@ -143,7 +138,7 @@ func (r *run) admit(now time.Time) {
 
 // overrides reports whether newer is another event than f, and asks for something else.
 func (r *run) overrides(newer latest, f *fact.Fact) bool {
-	if newer == (latest{}) || newer.op == event.Unregister && f.Op == event.Unregister && !r.AlreadySent {
+	if newer == (latest{}) || newer.op == event.Unregister && f.Op == event.Unregister {
 		return false
 	}
 	return r.History.latest.rank(newer).Partition != f.Partition || newer.offset != f.Offset || newer.op != f.Op
@@ -176,7 +171,7 @@ func (r *run) verify(ctx context.Context, now time.Time) error {
 		switch {
 		case newer != s.newer && newer != (latest{}) && !sameState:
 			r.offer(r.History.latest.fact(s.hash, newer), tag{s.id, s.rank, newer, true}, time.Now())
-		case r.History != nil && now.Before(r.table.LateUntil(event.Register, s.hash)):
+		case r.History != nil && (r.table.InDoubt(event.Register, s.hash, now) || r.table.InDoubt(event.Unregister, s.hash, now)):
 			r.mayLand = append(r.mayLand, s)
 		default:
 			r.done = append(r.done, Done{ID: s.id, Overridden: s.overridden})

@@ -28,8 +28,6 @@ type Config[T any] struct {
 	Table    *batch.Table[T]
 	Pacing   Pacing
 	Outcomes *observe.Outcomes
-	// Ended, if set, runs on a call's own goroutine as soon as the call is over.
-	Ended func(*batch.Call[T])
 	// Applied, if set, runs once a call's result is in the table.
 	Applied func(*observe.Batch)
 }
@@ -101,9 +99,6 @@ func (l *Loop[T]) StartCall(now time.Time, flush bool) bool {
 	}
 	l.goroutines.Go(func() {
 		a := do(l.Context, l.Sender, call)
-		if l.Ended != nil {
-			l.Ended(call)
-		}
 		if !l.Post(func() { l.apply(call, a) }) {
 			a.trace.Abandon()
 		}

@@ -1,5 +1,5 @@
 // Package send makes the calls that a table asks for, in the one loop that the
-// worker, backfill, replay and repair all run.
+// worker, backfill and replay all run.
 package send
 
 import (
@@ -61,18 +61,23 @@ func failure(err error) batch.Result {
 	if !ok {
 		return batch.Result{Failed: true, Class: fbapi.Transient, Unanswered: true}
 	}
-	r := batch.Result{Failed: true, Class: apiErr.Class, OperationOnly: apiErr.OperationOnly}
+	r := batch.Result{Failed: true, Class: apiErr.Class, OperationOnly: apiErr.OperationOnly, Unanswered: !answered(apiErr)}
 	if r.OperationOnly {
 		r.OperationWait = apiErr.RetryAfter
 	} else {
 		r.Wait = apiErr.RetryAfter
 	}
-	// A gateway that gives up on the server behind it does not speak for that server.
-	switch apiErr.HTTPStatus {
-	case 0, http.StatusRequestTimeout, http.StatusBadGateway, http.StatusGatewayTimeout:
-		r.Unanswered = apiErr.Class == fbapi.Transient
-	default:
-		r.Unanswered = errors.Is(err, context.DeadlineExceeded) // the reply had only begun
-	}
 	return r
+}
+
+// answered reports whether the API itself refused the call, or the call was never
+// made. Any other page may come from a proxy that has passed the call on.
+func answered(err *fbapi.Error) bool {
+	switch err.HTTPStatus {
+	case 0:
+		return err.Class != fbapi.Transient
+	case http.StatusRequestTimeout, http.StatusBadGateway, http.StatusGatewayTimeout:
+		return false
+	}
+	return err.Code != 0 && err.Code != err.HTTPStatus // some proxies give their status as a code
 }

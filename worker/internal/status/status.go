@@ -45,8 +45,13 @@ type Directory struct {
 	OwedRemovals  int64     `json:"owed_removals"`
 	OldestRemoval time.Time `json:"oldest_owed_removal,omitzero"` // when it was published
 	// GivenUpRemovals counts those whose call was given up, also once their dead letters have expired.
-	GivenUpRemovals int64     `json:"given_up_removals"`
-	Written         time.Time `json:"written,omitzero"`
+	GivenUpRemovals int64 `json:"given_up_removals"`
+	// RepeatedRemovals and RepeatedSignups are confirmed, but are sent again, as the
+	// call of a worker that vanished could undo them. Such a call is expected until InDoubtUntil.
+	RepeatedRemovals int64     `json:"repeated_removals"`
+	RepeatedSignups  int64     `json:"repeated_signups"`
+	InDoubtUntil     time.Time `json:"in_doubt_until,omitzero"`
+	Written          time.Time `json:"written,omitzero"`
 }
 
 // Lane is the state of one lane.
@@ -129,10 +134,15 @@ func readDirectory(ctx context.Context, l layout.Layout, t *topic.Topic) (*Direc
 		return nil, cmp.Or(err, t.Lost("the group's offsets name a directory, but its topic is empty"))
 	}
 	counts := head.Counts
-	return &Directory{
+	d := &Directory{
 		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
 		OldestRemoval: head.OldestRemoval, GivenUpRemovals: counts.DeadLettered[event.Unregister], Barred: counts.Barred, Written: head.Written,
-	}, err
+		RepeatedRemovals: counts.Repeating[event.Unregister], RepeatedSignups: counts.Repeating[event.Register],
+	}
+	if d.RepeatedRemovals+d.RepeatedSignups > 0 && head.Takeover.Until != 0 {
+		d.InDoubtUntil = time.Unix(0, head.Takeover.Until).UTC()
+	}
+	return d, err
 }
 
 func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {

@@ -92,13 +92,22 @@ func (r Record) MessageIn(buf *[]byte) record.Message {
 	c := codec{buf: append(*buf, Version)}
 	c.stamp(&r.Stamp)
 	start := len(*buf)
+	var supplement []byte
+	if r.maySupplement() {
+		supplement, r.Body = splitSupplement(r.Body)
+	}
 	*buf = append(c.buf, r.Body...)
 	value := slices.Clip((*buf)[start:])
-	if len(r.Body) == 0 {
+	switch {
+	case len(r.Body) == 0:
 		return record.Message{Key: r.Key, Headers: []event.Header{{Key: stampHeader, Value: value}}}
+	case supplement != nil:
+		return record.Message{Key: r.Key, Value: value, Headers: []event.Header{{Key: supplementHeader, Value: supplement}}}
 	}
 	return record.Message{Key: r.Key, Value: value}
 }
+
+func (r Record) maySupplement() bool { return r.Key[0] == KindAccount || r.Key[0] == KindAddress }
 
 // Parse reads a message's stamp. The record shares the message's memory.
 func Parse(m *record.Message) (Record, error) {
@@ -113,6 +122,9 @@ func Parse(m *record.Message) (Record, error) {
 	c.stamp(&r.Stamp)
 	if r.Body = c.buf; c.failed || len(r.Key) == 0 || r.Key[0] == KindAccount && len(r.Key) != accountBytes {
 		return r, ErrMalformed
+	}
+	if r.maySupplement() {
+		r.Body = withSupplement(r.Body, m.Headers)
 	}
 	return r, nil
 }

@@ -110,6 +110,24 @@ func TestVersion1IsWrittenAndReadAsPinned(t *testing.T) {
 	same(t, gotRequest, request, err)
 }
 
+func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
+	doubted := address
+	doubted.Doubt = rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 300}
+	m := Record{stamp, []byte(AddressKey("f190")), AppendAddress(nil, &doubted)}.Message()
+	want := golden(t)["address"]
+	want.Headers = []event.Header{{Key: "supplement", Value: []byte("\x01\xac\x02\x01\x02")}}
+	same(t, m, want, nil)
+
+	for supplement, want := range map[string]rules.Address{"\x01\xac\x02\x01\x02": doubted, "\x01\xac\x02\x01\x02later": doubted, "\x02later": address} {
+		m.Headers[0].Value = []byte(supplement)
+		r, err := Parse(&m)
+		var got rules.Address
+		err = errors.Join(err, ReadAddress(r.Body, &got))
+		same(t, got, want, err)
+		same(t, Summarize(r.Body).RepeatAt, want.RepeatAt, nil)
+	}
+}
+
 func TestALaterVersionIsToldFromJunk(t *testing.T) {
 	for value, want := range map[string]error{"\x02": record.ErrNewer, "": ErrMalformed, `{"v":2}`: ErrMalformed, "\x01\x00": ErrMalformed} {
 		_, err := Parse(&record.Message{Key: []byte("h1"), Value: []byte(value)})

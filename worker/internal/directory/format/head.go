@@ -20,7 +20,8 @@ type Head struct {
 	// Since is the time from which no event was missed, or zero if none ever was.
 	Since time.Time `json:"since,omitzero"`
 	// Horizon is the time of the newest departure that has expired, in Unix nanoseconds.
-	Horizon int64 `json:"horizon,omitempty"`
+	Horizon  int64          `json:"horizon,omitempty"`
+	Takeover rules.Takeover `json:"takeover,omitzero"`
 	// Sweep is the key at which the search for expired records goes on.
 	Sweep []byte `json:"sweep,omitempty"`
 	// IDShapes has the kinds of ID that events have used.
@@ -50,6 +51,8 @@ type Counts struct {
 	Owed         [2]int64 `json:"owed"`
 	DeadLettered [2]int64 `json:"dead_lettered"`
 	Barred       int64    `json:"barred"`
+	// Repeating counts the confirmed calls that are to be sent again, by operation.
+	Repeating [2]int64 `json:"repeating,omitzero"`
 }
 
 // Change counts an address as now rather than as it was.
@@ -66,6 +69,9 @@ func (c *Counts) add(s Summary, n int64) {
 		c.DeadLettered[op] += n
 	case s.Wanted:
 		c.Registered += n
+	}
+	if s.RepeatAt != 0 {
+		c.Repeating[rules.OpFor(s.Wanted)] += n
 	}
 	if s.KeptOut {
 		c.Barred += n

@@ -1,6 +1,9 @@
 package format
 
-import "connectsync/worker/internal/directory/rules"
+import (
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/rules"
+)
 
 // AppendAccount appends the body of an account's record. The zero account has none.
 func AppendAccount(buf []byte, a *rules.Account) []byte {
@@ -52,6 +55,7 @@ type Summary struct {
 	Wanted, KeptOut bool
 	Delivery        rules.Delivery
 	Ticket          uint64
+	RepeatAt        int64
 }
 
 func (c *codec) summary(s *Summary) {
@@ -64,7 +68,9 @@ func (c *codec) summary(s *Summary) {
 func Summarize(body []byte) (s Summary) {
 	if len(body) > 0 {
 		c := codec{reading: true, buf: body}
-		if c.summary(&s); c.failed {
+		c.supplement(false, func(c *codec) { number(c, &s.RepeatAt) })
+		c.summary(&s)
+		if c.failed {
 			return Summary{}
 		}
 	}
@@ -94,10 +100,22 @@ func ReadAddress(body []byte, a *rules.Address) error {
 }
 
 func (c *codec) address(a *rules.Address) {
-	s := Summary{a.Wanted(), a.KeptOut(), a.Delivery, a.Ticket}
+	c.supplement(a.Doubt != rules.Doubt{}, func(c *codec) {
+		number(c, &a.RepeatAt)
+		number(c, &a.MayLand[event.Register])
+		number(c, &a.MayLand[event.Unregister])
+	})
+	s := Summary{Wanted: a.Wanted(), KeptOut: a.KeptOut(), Delivery: a.Delivery, Ticket: a.Ticket}
 	c.summary(&s)
 	a.Delivery, a.Ticket = s.Delivery, s.Ticket
-	number(c, &a.SettledAt)
+	if a.Delivery == rules.Owed {
+		// This is the place of SettledAt, where 0 must stand for the doubtful case.
+		onlyCall := !a.Reversed
+		c.flags(&onlyCall)
+		a.Reversed = !onlyCall
+	} else {
+		number(c, &a.SettledAt)
+	}
 	c.text(&a.Cause.Type)
 	c.mark(&a.Cause.Mark)
 	number(c, &a.Cause.Published)

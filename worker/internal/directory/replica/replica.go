@@ -36,13 +36,14 @@ type Change struct {
 
 // Beside the topic's own keys, a store has these.
 const (
-	kindQueue = 'q' // then the operation and ticket; the value is a hash and its record
-	kindStray = 'x' // then a key that Strays lists; the value is the time
-	stateKey  = "s"
+	kindQueue  = 'q' // then the operation and ticket; the value is a hash and its record
+	kindRepeat = 'r' // then the time and ticket; the value is as in the queue
+	kindStray  = 'x' // then a key that Strays lists; the value is the time
+	stateKey   = "s"
 )
 
 // layout is the version of a store's keys. A store with another is discarded.
-const layout = 1
+const layout = 2
 
 // saveInterval is how often an idle replica notes that it is still complete.
 const saveInterval = 10 * time.Minute
@@ -157,19 +158,23 @@ func (r *Replica) set(e *Entry) error {
 	now := format.Summarize(e.Body)
 	r.Counts.Change(was, now)
 	r.Tickets = max(r.Tickets, now.Ticket)
-	if was.Delivery == rules.Owed {
-		r.queue(was, nil)
-	}
-	if now.Delivery == rules.Owed {
-		r.queue(now, e)
-	}
+	r.queue(was, nil)
+	r.queue(now, e)
 	return err
 }
 
-// queue puts an address's record at its place in the queue, or empties that place if e is nil.
+// queue puts an address's record at its place among the owed calls or the repeats,
+// if it has one. With a nil e, it empties that place.
 func (r *Replica) queue(place format.Summary, e *Entry) {
 	start := len(r.queued)
-	r.queued = appendQueueKey(r.queued, rules.OpFor(place.Wanted), place.Ticket)
+	switch {
+	case place.Delivery == rules.Owed:
+		r.queued = appendQueueKey(r.queued, rules.OpFor(place.Wanted), place.Ticket)
+	case place.RepeatAt != 0:
+		r.queued = appendRepeatKey(r.queued, place.RepeatAt, place.Ticket)
+	default:
+		return
+	}
 	end := len(r.queued)
 	if e != nil {
 		hash := e.Key[1:]
@@ -198,6 +203,11 @@ func appendQueueKey(buf []byte, op event.Op, ticket uint64) []byte {
 	return binary.BigEndian.AppendUint64(append(buf, kindQueue, byte(op)), ticket)
 }
 
+func appendRepeatKey(buf []byte, at int64, ticket uint64) []byte {
+	buf = binary.BigEndian.AppendUint64(append(buf, kindRepeat), uint64(at))
+	return binary.BigEndian.AppendUint64(buf, ticket)
+}
+
 func queueKey(op event.Op, ticket uint64) string { return string(appendQueueKey(nil, op, ticket)) }
 
 // Get returns the body of a key's record, or nil.
@@ -206,7 +216,16 @@ func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get(key) }
 // Owed visits the addresses that are owed op, from a ticket on and in the order
 // of their tickets, while visit returns true.
 func (r *Replica) Owed(op event.Op, from uint64, visit func(hash string, body []byte) bool) error {
-	return r.store.Scan(queueKey(op, from), queueKey(op+1, 0), func(_, value []byte) bool {
+	return r.scanQueue(queueKey(op, from), queueKey(op+1, 0), visit)
+}
+
+// Repeats is Owed for the addresses whose call is due to be repeated by now.
+func (r *Replica) Repeats(now time.Time, visit func(hash string, body []byte) bool) error {
+	return r.scanQueue(string(kindRepeat), string(appendRepeatKey(nil, now.UnixNano()+1, 0)), visit)
+}
+
+func (r *Replica) scanQueue(from, to string, visit func(hash string, body []byte) bool) error {
+	return r.store.Scan(from, to, func(_, value []byte) bool {
 		length, n := binary.Uvarint(value)
 		return visit(string(value[n:n+int(length)]), value[n+int(length):])
 	})

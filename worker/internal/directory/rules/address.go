@@ -73,6 +73,9 @@ type Address struct {
 	Cause  Cause
 	// SettledAt is when it was confirmed or given up, in Unix nanoseconds.
 	SettledAt int64
+	// Reversed says, while it is owed, that the opposite call may not have ended.
+	Reversed bool
+	Doubt
 }
 
 // KeptOut reports whether the address, or an account that had it, was removed by hand.
@@ -89,14 +92,6 @@ func (a *Address) Fact(hash string) fact.Fact {
 	return fact.Fact{
 		Rank:   fact.Rank{Partition: m.Log.Partition, Time: m.Time, Op: OpFor(a.Wanted())},
 		Offset: m.Offset, Published: a.Cause.Published, Hash: hash, AccountID: a.ID, AccountURL: a.URL, Trace: a.Cause.Trace,
-	}
-}
-
-// Settle records how the call for a ticket ended. If the address has changed
-// since, it stays owed, even if it has changed back.
-func (a *Address) Settle(ticket uint64, how Delivery, now int64) {
-	if a.Delivery == Owed && a.Ticket == ticket {
-		a.Delivery, a.SettledAt = how, now
 	}
 }
 

@@ -60,6 +60,9 @@ func (r *Rules) undo() {
 	if u.Hash != "" && r.Records.Address(u.Hash).Delivery != Unseen {
 		address := r.touch(u.Hash).Address
 		address.Barred = false
+		if !address.everOut() {
+			address.setBar(Bar{Lifted: true}) // the only trace of its removal
+		}
 		for i, bar := range address.Bars {
 			address.Bars[i].Lifted = true
 			r.lift(bar.Account)

@@ -44,5 +44,5 @@ func (a *Address) Expires(deadline int64) bool {
 }
 
 func (a *Address) removedBy(deadline int64) bool {
-	return a.Delivery == Confirmed && a.SettledAt < deadline
+	return a.Delivery == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
 }

@@ -28,6 +28,9 @@ type Rules struct {
 	Horizon int64
 	// Tickets is the last ticket given out.
 	Tickets uint64
+	// Window is how long a call may land after it has ended without an answer, in nanoseconds.
+	Window   int64
+	Takeover Takeover
 
 	// The rest is about the update being applied.
 	update  *Update
@@ -73,10 +76,7 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 	case State:
 		r.state()
 	case Resend:
-		if t := r.touch(u.Hash); t.Delivery == Unseen {
-			r.state()
-		}
-		r.touch(u.Hash).resend = true
+		r.resend()
 	case Remove:
 		r.remove()
 	case Undo:
@@ -97,6 +97,17 @@ func (r *Rules) touch(hash string) *touched {
 		i, r.touched = len(r.touched), append(r.touched, touched{Address: a, hash: hash, wanted: a.Wanted(), former: a.holder(), id: a.ID, url: a.URL})
 	}
 	return &r.touched[i]
+}
+
+func (r *Rules) resend() {
+	u := r.update
+	row := u.Type == TypeBackfill
+	if row || r.Records.Address(u.Hash).Delivery == Unseen {
+		r.state()
+	}
+	if !row || !r.effect.TooOld {
+		r.touch(u.Hash).resend = true
+	}
 }
 
 func (r *Rules) state() {
@@ -255,7 +266,12 @@ func (r *Rules) settle(t *touched) {
 	default:
 		return
 	}
-	if t.SettledAt = 0; u.Kind != Resend || t.Delivery == Unseen {
+	r.inheritDoubt(t.Address, OpFor(t.wanted))
+	if wanted != t.wanted && (t.Delivery == Owed || t.RepeatAt != 0) {
+		t.Reversed = true
+	}
+	t.SettledAt, t.RepeatAt = 0, 0
+	if u.Kind != Resend || t.Delivery == Unseen || wanted != t.wanted {
 		t.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
 	}
 	if u.Past && wanted && (t.Delivery == Unseen || t.Delivery == Assumed) {

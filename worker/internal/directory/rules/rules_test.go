@@ -50,7 +50,7 @@ func (d *directory) deliver() (calls []string) {
 			delete(d.registered, hash)
 			calls = append(calls, "-"+hash)
 		}
-		a.Settle(a.Ticket, Confirmed, d.clock)
+		d.Settle(hash, a.Ticket, Confirmed, d.clock, d.clock)
 	}
 	return calls
 }
@@ -174,7 +174,8 @@ func TestAnAddressThatFlipsBackStaysOwed(t *testing.T) {
 	sent := d.Address("x").Ticket
 	d.apply(placed(deactivation("1", ""), 1, 1, 2))
 	d.apply(placed(signup("1", "x"), 1, 2, 3))
-	if d.Address("x").Settle(sent, Confirmed, 4); d.Address("x").Delivery != Owed {
+	d.Settle("x", sent, Confirmed, 4, 4)
+	if d.Address("x").Delivery != Owed {
 		t.Error("a call from before the last change settled the address")
 	}
 }

@@ -14,7 +14,7 @@ const (
 	// State says what holds for an account, as of the update's time.
 	State Kind = iota
 	// Resend owes the address Hash a call again, in whatever state it is wanted.
-	// Only for an address that the directory does not know, the rest is stated too.
+	// The rest is stated too for a backfill's row, or an address that the directory does not know.
 	Resend
 	// Remove bars the account or the address, and Undo lifts that.
 	Remove
