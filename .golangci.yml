@@ -21,6 +21,9 @@ linters:
       rules:
         product:
           files: ["**/worker/**", "**/fbapi/**", "**/hashing/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/twmb/franz-go/pkg/kmsg$ # a codec, which opens no connection
           deny:
             - pkg: github.com/twmb/franz-go
               desc: the worker has one Kafka client, kafka-go; franz-go serves the demo's broker and is the tests' independent witness

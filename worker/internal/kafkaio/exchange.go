@@ -17,9 +17,6 @@ import (
 	"github.com/segmentio/kafka-go/protocol/fetch"
 )
 
-// maxReplyBytes is above any batch that a broker can be set to accept in practice.
-const maxReplyBytes = 1 << 30
-
 // fetchExchange is a fetch, and then the questions that tell whether it came
 // from the expected log. All go to the leader on one connection, so no cache and
 // no other broker can give an older answer than the fetch did.

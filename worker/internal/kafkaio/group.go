@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"connectsync/worker/internal/fact"
 )
@@ -99,11 +100,12 @@ func Evicted(err error) bool {
 // Heartbeat returns nil if no later generation exists yet. That still holds
 // while a rebalance waits for this member.
 func (c *Client) Heartbeat(ctx context.Context, m Member) error {
-	reply, err := c.client.Heartbeat(ctx, &kafka.HeartbeatRequest{GroupID: m.Group, GenerationID: m.Generation, MemberID: m.ID})
-	if err == nil && !errors.Is(reply.Error, kafka.RebalanceInProgress) {
-		err = reply.Error
+	request := &kmsg.HeartbeatRequest{Group: m.Group, Generation: m.Generation, MemberID: m.ID}
+	reply, err := askCoordinator[*kmsg.HeartbeatResponse](ctx, c, m.Group, request)
+	if err == nil {
+		err = errorOf(reply.ErrorCode)
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, kafka.RebalanceInProgress) {
 		return fmt.Errorf("heartbeat: %w", err)
 	}
 	return nil

@@ -1,10 +1,12 @@
 package kafkaio
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 func TestBalancerHandsOutWholeLanes(t *testing.T) {
@@ -18,5 +20,20 @@ func TestBalancerHandsOutWholeLanes(t *testing.T) {
 	}
 	if b.AssignGroups(members, nil); !blind {
 		t.Error("an assignment without the topics went unreported")
+	}
+}
+
+func TestHeartbeatReportsEveryRefusalButARebalance(t *testing.T) {
+	c := newCluster(t)
+	for code, want := range map[kafka.Error]error{
+		0: nil, kafka.RebalanceInProgress: nil, kafka.UnknownMemberId: kafka.UnknownMemberId,
+		kafka.IllegalGeneration: kafka.IllegalGeneration, kafka.NotCoordinatorForGroup: kafka.NotCoordinatorForGroup,
+	} {
+		c.ControlKey(int16(kmsg.Heartbeat), func(request kmsg.Request) (kmsg.Response, error, bool) {
+			return &kmsg.HeartbeatResponse{Version: request.GetVersion(), ThrottleMillis: 7, ErrorCode: int16(code)}, nil, true
+		})
+		if err := c.client.Heartbeat(t.Context(), Member{Group: "group", ID: "member", Generation: 1}); !errors.Is(err, want) {
+			t.Errorf("code %d: got %v, want %v", code, err, want)
+		}
 	}
 }
