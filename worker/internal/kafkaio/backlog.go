@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/segmentio/kafka-go/protocol/fetch"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // spareBuffers holds the memory of the fetches that have been visited.
@@ -99,15 +99,17 @@ func (r *Reader) step() (found bool, err error) {
 	return b.record.Offset >= r.Next, nil // batches come whole
 }
 
+type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
+
 // aborts tracks which producers are inside an aborted transaction. Brokers
 // list those transactions, and leave it to the client to drop their records.
 type aborts struct {
-	upcoming []fetch.ResponseTransaction
+	upcoming []abortedTransaction
 	active   map[int64]bool
 }
 
-func newAborts(listed []fetch.ResponseTransaction) aborts {
-	slices.SortFunc(listed, func(a, b fetch.ResponseTransaction) int { return cmp.Compare(a.FirstOffset, b.FirstOffset) })
+func newAborts(listed []abortedTransaction) aborts {
+	slices.SortFunc(listed, func(a, b abortedTransaction) int { return cmp.Compare(a.FirstOffset, b.FirstOffset) })
 	return aborts{upcoming: listed, active: map[int64]bool{}}
 }
 

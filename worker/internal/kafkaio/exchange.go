@@ -1,20 +1,17 @@
 package kafkaio
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"io"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
 	"github.com/segmentio/kafka-go/protocol/fetch"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // fetchExchange is a fetch, and then the questions that tell whether it came
@@ -42,7 +39,7 @@ type fetchReply struct {
 	err                       error // the partition's
 	throttled                 bool  // and so without the partition
 	highWatermark, end, start int64
-	aborted                   []fetch.ResponseTransaction
+	aborted                   []abortedTransaction
 	batches                   []byte
 	buffer                    *[]byte // which holds them
 
@@ -113,42 +110,23 @@ func (x *fetchExchange) fetch(conn io.ReadWriter) (*fetchReply, error) {
 		return nil, err
 	}
 	buffer := spareBuffers.Get().(*[]byte)
-	f, err := receive(conn, buffer)
-	if err != nil {
+	answer := &kmsg.FetchResponse{Version: version}
+	switch err := readReply(conn, buffer, answer); {
+	case err != nil:
 		return nil, err
-	}
-	throttle, code := f.int32(), f.int16()
-	f.int32() // session
-	if code != 0 {
-		return &fetchReply{err: kafka.Error(code)}, nil
-	}
-	if !f.enterPartition() {
-		if throttle > 0 {
-			return &fetchReply{throttled: true}, nil
-		}
+	case answer.ErrorCode != 0:
+		return &fetchReply{err: errorOf(answer.ErrorCode)}, nil
+	case len(answer.Topics) > 0 && len(answer.Topics[0].Partitions) > 0:
+		p := &answer.Topics[0].Partitions[0]
+		return &fetchReply{
+			err: errorOf(p.ErrorCode), highWatermark: p.HighWatermark, end: p.LastStableOffset, start: p.LogStartOffset,
+			aborted: p.AbortedTransactions, batches: p.RecordBatches, buffer: buffer,
+		}, nil
+	case answer.ThrottleMillis > 0:
+		return &fetchReply{throttled: true}, nil
+	default:
 		return nil, errors.New("the broker sent nothing for the partition")
 	}
-	reply := &fetchReply{buffer: buffer}
-	f.int32() // partition
-	if code := f.int16(); code != 0 {
-		reply.err = kafka.Error(code)
-	}
-	reply.highWatermark, reply.end, reply.start = f.int64(), f.int64(), f.int64()
-	for n := f.int32(); n > 0 && !f.short; n-- {
-		reply.aborted = append(reply.aborted, fetch.ResponseTransaction{ProducerID: f.int64(), FirstOffset: f.int64()})
-	}
-	if version >= 11 {
-		f.int32() // preferred replica
-	}
-	reply.batches = f.take(int(f.int32()))
-	return reply, f.err()
-}
-
-// enterPartition goes to the only partition of a reply's only topic.
-func (f *fields) enterPartition() bool {
-	topics := f.int32()
-	f.take(int(f.int16()))
-	return topics > 0 && f.int32() > 0
 }
 
 // describe asks for the topic's ID and the leader's epoch, with Metadata 9
@@ -160,49 +138,29 @@ func (x *fetchExchange) describe(conn io.ReadWriter, reply *fetchReply) (err err
 			return err
 		}
 	}
-	if reply.leader = (leaderState{true, noEpoch, version}); version < 9 {
+	reply.leader = leaderState{true, noEpoch, version}
+	if version < 9 {
 		return nil
 	}
-	topic, idBytes := x.Topics[0], 16*int(version-9)
-	request := append([]byte{0, 2}, make([]byte, idBytes)...) // no tags, one topic, no ID
-	request = append(binary.AppendUvarint(request, uint64(len(topic.Topic)+1)), topic.Topic...)
-	request = append(request, 0, 0, 0, 0, 0) // no tags, no creation, no lists of permissions, no tags
-	f, err := x.ask(conn, protocol.Metadata, version, request)
+	asked := x.Topics[0]
+	request := &kmsg.MetadataRequest{Version: version, Topics: []kmsg.MetadataRequestTopic{{Topic: &asked.Topic}}}
+	answer, err := roundTrip[*kmsg.MetadataResponse](conn, x.clientID, request)
 	if err != nil {
 		return err
 	}
-	f.skipTags()
-	f.int32() // throttle
-	for brokers := f.compactLength(); brokers > 0 && !f.short; brokers-- {
-		f.int32()
-		f.take(f.compactLength()) // host
-		f.int32()
-		f.take(f.compactLength()) // rack
-		f.skipTags()
+	if len(answer.Topics) == 0 {
+		return errMalformed
 	}
-	f.take(f.compactLength()) // cluster
-	f.int32()                 // controller
-	f.compactLength()         // one topic
-	if code := f.int16(); code != 0 {
-		return kafka.Error(code)
+	topic := &answer.Topics[0]
+	if topic.TopicID != [16]byte{} {
+		reply.topicID = hex.EncodeToString(topic.TopicID[:])
 	}
-	f.take(f.compactLength())
-	if id := hex.EncodeToString(f.take(idBytes)); strings.Trim(id, "0") != "" {
-		reply.topicID = id
-	}
-	f.take(1) // internal
-	for partitions := f.compactLength(); partitions > 0 && !f.short; partitions-- {
-		_, id, _, epoch := f.int16(), f.int32(), f.int32(), f.int32()
-		if id == topic.Partitions[0].Partition {
-			reply.leader.epoch = epoch
-			break
+	for _, p := range topic.Partitions {
+		if p.Partition == asked.Partitions[0].Partition {
+			reply.leader.epoch = p.LeaderEpoch
 		}
-		for range 3 { // lists of replicas
-			f.take(4 * f.compactLength())
-		}
-		f.skipTags()
 	}
-	return f.err()
+	return errorOf(topic.ErrorCode)
 }
 
 // metadataVersion asks again what the Transport has asked, as that keeps no
@@ -226,55 +184,19 @@ func (x *fetchExchange) epochEnd(conn io.ReadWriter, epoch int32) (int64, error)
 	if _, served := x.versions[protocol.OffsetForLeaderEpoch]; !served {
 		return -1, nil
 	}
-	topic := x.Topics[0]
-	request := appendString(appendInt32s(nil, -1, 1), topic.Topic) // as a consumer, one topic
-	request = appendInt32s(request, 1, topic.Partitions[0].Partition, noEpoch, epoch)
-	f, err := x.ask(conn, protocol.OffsetForLeaderEpoch, 3, request)
+	asked := x.Topics[0]
+	answer, err := roundTrip[*kmsg.OffsetForLeaderEpochResponse](conn, x.clientID, &kmsg.OffsetForLeaderEpochRequest{
+		Version: 3, ReplicaID: -1,
+		Topics: []kmsg.OffsetForLeaderEpochRequestTopic{{Topic: asked.Topic, Partitions: []kmsg.OffsetForLeaderEpochRequestTopicPartition{
+			{Partition: asked.Partitions[0].Partition, CurrentLeaderEpoch: noEpoch, LeaderEpoch: epoch},
+		}}},
+	})
 	if err != nil {
 		return 0, err
 	}
-	if f.int32(); !f.enterPartition() {
+	if len(answer.Topics) == 0 || len(answer.Topics[0].Partitions) == 0 {
 		return 0, errMalformed
 	}
-	code, _, _, end := f.int16(), f.int32(), f.int32(), f.int64()
-	if code != 0 {
-		return 0, kafka.Error(code)
-	}
-	return end, f.err()
-}
-
-func (x *fetchExchange) ask(conn io.ReadWriter, api protocol.ApiKey, version int16, body []byte) (*fields, error) {
-	header := appendString(appendInt32s(nil, int32(api)<<16|int32(version), 0), x.clientID)
-	if _, err := conn.Write(bytes.Join([][]byte{appendInt32s(nil, int32(len(header)+len(body))), header, body}, nil)); err != nil {
-		return nil, err
-	}
-	return receive(conn, new([]byte))
-}
-
-// receive reads a reply into buffer, and passes over its correlation ID.
-func receive(conn io.Reader, buffer *[]byte) (*fields, error) {
-	var prefix [4]byte
-	if _, err := io.ReadFull(conn, prefix[:]); err != nil {
-		return nil, err
-	}
-	size := binary.BigEndian.Uint32(prefix[:])
-	if size > maxReplyBytes {
-		return nil, errMalformed
-	}
-	*buffer = slices.Grow((*buffer)[:0], int(size))[:size]
-	f := &fields{data: *buffer}
-	_, err := io.ReadFull(conn, f.data)
-	f.int32()
-	return f, err
-}
-
-func appendInt32s(b []byte, values ...int32) []byte {
-	for _, v := range values {
-		b = binary.BigEndian.AppendUint32(b, uint32(v))
-	}
-	return b
-}
-
-func appendString(b []byte, s string) []byte {
-	return append(binary.BigEndian.AppendUint16(b, uint16(len(s))), s...)
+	p := answer.Topics[0].Partitions[0]
+	return p.EndOffset, errorOf(p.ErrorCode)
 }

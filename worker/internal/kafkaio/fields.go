@@ -56,9 +56,6 @@ func (f *fields) varint() int64 {
 // varBytes reads a record's key or value, or a part of a header.
 func (f *fields) varBytes() []byte { return f.take(int(f.varint())) }
 
-// compactLength reads the length of a string or array in a flexible version.
-func (f *fields) compactLength() int { return int(f.uvarint()) - 1 }
-
 func (f *fields) skipTags() {
 	for n := f.uvarint(); n > 0 && !f.short; n-- {
 		f.uvarint()
