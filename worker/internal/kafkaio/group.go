@@ -1,6 +1,7 @@
 package kafkaio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -158,29 +159,36 @@ func (c *Client) DescribeGroup(ctx context.Context, group string) (state GroupSt
 }
 
 func (c *Client) describeGroup(ctx context.Context, group string) (GroupState, error) {
-	state := GroupState{State: "Dead", Owners: map[fact.Partition]string{}}
-	reply, err := c.client.DescribeGroups(ctx, &kafka.DescribeGroupsRequest{GroupIDs: []string{group}})
-	if err != nil {
-		return state, fmt.Errorf("describe group %q: %w", group, explain(err))
-	}
-	for _, g := range reply.Groups {
-		if errors.Is(g.Error, kafka.GroupIdNotFound) {
-			continue
+	described, err := c.groupDescription(ctx, group)
+	state := GroupState{State: cmp.Or(described.State, "Dead"), Members: len(described.Members), Owners: map[fact.Partition]string{}}
+	for _, member := range described.Members {
+		state.Foreign = state.Foreign || !strings.HasPrefix(member.ClientID, clientID)
+		var assignment kmsg.ConsumerMemberAssignment
+		if assignment.ReadFrom(member.MemberAssignment) != nil {
+			continue // it has none yet, or is no consumer
 		}
-		if g.Error != nil {
-			return state, fmt.Errorf("describe group %q: %w", group, g.Error)
-		}
-		state.State, state.Members = g.GroupState, len(g.Members)
-		for _, member := range g.Members {
-			state.Foreign = state.Foreign || !strings.HasPrefix(member.ClientID, clientID)
-			for _, topic := range member.MemberAssignments.Topics {
-				for _, id := range topic.Partitions {
-					state.Owners[fact.PartitionOf(topic.Topic, id)] = member.MemberID
-				}
+		for _, topic := range assignment.Topics {
+			for _, id := range topic.Partitions {
+				state.Owners[fact.PartitionOf(topic.Topic, int(id))] = member.MemberID
 			}
 		}
 	}
-	return state, nil
+	return state, err
+}
+
+// groupDescription is empty for a group that does not exist. kafka-go's own
+// call fails if any member's subscription is of a version above 1.
+func (c *Client) groupDescription(ctx context.Context, group string) (none kmsg.DescribeGroupsResponseGroup, err error) {
+	reply, err := askCoordinator[*kmsg.DescribeGroupsResponse](ctx, c, group, &kmsg.DescribeGroupsRequest{Groups: []string{group}})
+	if err == nil && len(reply.Groups) > 0 {
+		if err = errorOf(reply.Groups[0].ErrorCode); err == nil {
+			return reply.Groups[0], nil
+		}
+	}
+	if err == nil || errors.Is(err, kafka.GroupIdNotFound) {
+		return none, nil
+	}
+	return none, fmt.Errorf("describe group %q: %w", group, err)
 }
 
 // noCoordinator reports whether err says that the group's coordinator is not ready yet.

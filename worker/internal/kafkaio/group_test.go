@@ -6,6 +6,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -35,5 +36,16 @@ func TestHeartbeatReportsEveryRefusalButARebalance(t *testing.T) {
 		if err := c.client.Heartbeat(t.Context(), Member{Group: "group", ID: "member", Generation: 1}); !errors.Is(err, want) {
 			t.Errorf("code %d: got %v, want %v", code, err, want)
 		}
+	}
+}
+
+// Java's and franz-go's subscriptions are of a later version than kafka-go can decode.
+func TestAnotherClientsMemberIsDescribed(t *testing.T) {
+	c := newCluster(t)
+	c.publish(1)
+	must(t, c.producer(kgo.ConsumerGroup("group"), kgo.ConsumeTopics("events")).PollFetches(t.Context()).Err())
+	state, err := c.client.DescribeGroup(t.Context(), "group")
+	if err != nil || !state.Foreign || state.Members != 1 || state.Owners[events] == "" {
+		t.Errorf("got %+v (%v)", state, err)
 	}
 }
