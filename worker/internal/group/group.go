@@ -128,9 +128,7 @@ func (m *Member) participate(ctx context.Context, l layout.Layout) error {
 	if err != nil {
 		return err
 	}
-	left := make(chan struct{})
 	go func() {
-		defer close(left)
 		m.awaitChange(membership, l)
 		leave()
 		// This ends the generation, waits for its drain and then leaves. Called
@@ -140,16 +138,13 @@ func (m *Member) participate(ctx context.Context, l layout.Layout) error {
 
 	err = m.generations(ctx, membership, leave, group, l)
 	leave()
-	select {
-	case <-left:
-	case <-time.After(m.Owner.ShutdownTimeout / 10):
-		// Close waits for a join to end. It will leave then, unless the
-		// connections are cut first.
-	}
+	leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), m.Owner.ShutdownTimeout/10)
+	defer cancel()
+	group.Leave(leaving)
 	return err
 }
 
-func (m *Member) generations(ctx, membership context.Context, leave func(), group *kafka.ConsumerGroup, l layout.Layout) error {
+func (m *Member) generations(ctx, membership context.Context, leave func(), group *kafkaio.Membership, l layout.Layout) error {
 	watch := m.Telemetry.WatchKafka(observe.Join)
 	defer watch.Drop()
 	for failures := 0; ; {

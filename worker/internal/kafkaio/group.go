@@ -37,19 +37,6 @@ func HeartbeatInterval(sessionTimeout time.Duration) time.Duration {
 	return min(time.Second, sessionTimeout/6)
 }
 
-// JoinGroup starts joining a consumer group that hands out whole lanes.
-func (c *Client) JoinGroup(cfg GroupConfig) (*kafka.ConsumerGroup, error) {
-	return kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
-		ID: cfg.ID, Brokers: []string{anyBroker}, Topics: cfg.Topics,
-		Dialer:            &kafka.Dialer{ClientID: c.id, DialFunc: c.dial},
-		GroupBalancers:    []kafka.GroupBalancer{laneBalancer{cfg}},
-		HeartbeatInterval: HeartbeatInterval(cfg.SessionTimeout),
-		SessionTimeout:    cfg.SessionTimeout,
-		RebalanceTimeout:  cfg.RebalanceTimeout,
-		JoinGroupBackoff:  250 * time.Millisecond,
-	})
-}
-
 // laneBalancer gives partition p of every topic to the owner of lane p mod L.
 // kafka-go's own balancers go by a partition's place in an unsorted list.
 type laneBalancer struct{ GroupConfig }
