@@ -68,17 +68,35 @@ func TestDirectoryIsTurnedOffAndOnAgain(t *testing.T) {
 		eventually(t, "the plain worker to finish", s.idle)
 		plain.stop()
 
-		// It sends what it owed, and learns what happened meanwhile.
+		// It sends what it owed, learns what happened meanwhile, and takes none of that for sent.
 		worker = s.run()
 		s.deleteByID(30)
 		s.settle()
-		equal(t, "signups sent", worker.metric("events_total", `outcome="delivered"`, `operation="register"`), 0)
+		equal(t, "user 31's signup is confirmed", s.explain(address(31)).ConfirmedAt.IsZero(), false)
 		worker.stop()
 
 		s.signUp(40)
 		s.run("--directory=false")
 		s.settle()
 	})
+}
+
+func TestSharedAddressThatWasRemovedWhileTheDirectoryWasOffComesBack(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Audiences, 1)
+	s.signUp(1)
+	s.publish(s.event("user.created", 2, email(1)))
+	s.runUntilSettled()
+
+	s.command("check", "--offline", "--directory=false").wait(0).says("would turn it off")
+	s.publish(s.event("user.deleted", 2, email(1)))
+	s.expect(false, 1)
+	plain := s.run("--directory=false")
+	s.settle()
+	plain.stop()
+	s.expect(true, 1)
+	s.run().reaches(1, "events_total", `outcome="delivered"`)
+	s.settle()
 }
 
 func TestDirectoryOutlastsTheGroupsOffsets(t *testing.T) {
@@ -151,7 +169,7 @@ func TestRestoredDirectoryReadsWhatItLacks(t *testing.T) {
 			backup = s.read(s.directoryTopic())
 		}
 	}
-	s.recreateTopic(s.directoryTopic(), map[string]*string{"cleanup.policy": new("compact")})
+	s.recreateTopic(s.directoryTopic(), compactedTopic)
 	for _, r := range backup {
 		s.publish(&kgo.Record{Topic: r.Topic, Key: r.Key, Value: r.Value})
 	}

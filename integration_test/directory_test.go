@@ -327,6 +327,25 @@ func TestDirectoryForgetsWhoLeft(t *testing.T) {
 	s.settleDirectory()
 }
 
+// The signup is older than the second deletion, but that is within the retention.
+func TestSecondDeletionDropsNoSignup(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	s.signUp(1, 2)
+	s.deleteByID(1, 2)
+	s.runUntilSettled()
+	s.clock = time.Now().Add(30 * time.Second)
+	signup, again := s.events(fbsim.Register, 3)[0], s.event("user.deleted", 1, "")
+	again.Timestamp = s.clock.Add(time.Second)
+	s.publish(again)
+	s.run("--directory-retention", "1s")
+	until(t, "someone to be forgotten", func() bool {
+		return slices.ContainsFunc(s.read(s.directoryTopic()), func(r *kgo.Record) bool { return r.Value == nil })
+	})
+	s.publish(signup)
+	s.settle()
+}
+
 func TestDryRunWithTheDirectory(t *testing.T) {
 	t.Parallel()
 	s := newDirectorySite(t, hashing.Connect, 2)

@@ -166,6 +166,83 @@ func TestAuditFindsAndMendsDifferences(t *testing.T) {
 	})
 }
 
+func TestRemovedMeansEveryAddressOfThePerson(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 1)
+		s.signUp(1)
+		running := s.run("--retry-attempts", "1")
+		s.settle()
+		s.sim.SetFaults(fbsim.Faults{Invalid: s.among(fbsim.Unregister, 1)})
+		s.publish(s.event("user.email_changed", 1, email(2)))
+		running.reaches(1, "dead_letters_total")
+		s.deleteByID(1)
+		s.expect(true, 1)
+		s.settle()
+
+		for _, name := range []string{"--id=1", address(2)} {
+			e := s.explain(name)
+			equal(t, "the answer", fmt.Sprint(e.State, " ", e.AddressState, e.OtherAddresses), "dead_lettered removed[{"+s.hash(1)+" dead_lettered}]")
+			s.command("remove", name).wait(3).says("its call was given up")
+		}
+		s.command("explain", "--id=1").wait(0).says("Another address of this person's may still be registered")
+		s.sim.SetFaults(fbsim.Faults{})
+		s.command("remove", "--id=1").wait(0)
+		equal(t, "registered", s.sim.Count(), 0)
+		equal(t, "the answer at last", s.explain("--id=1").State, worker.Removed)
+	})
+}
+
+func TestBarFollowsThePersonAndAnUndoLiftsOnlyItsOwn(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	s.signUp(1, 2)
+	s.run()
+	s.settle()
+	s.command("remove", address(1), "--id=2").wait(0)
+	previous := fmt.Sprintf(`,"previous_email":%q`, address(1))
+	s.publish(s.event("user.email_changed", 7, email(17)+previous), s.event("user.created", 8, email(2)), s.event("user.email_changed", 8, email(18)))
+	s.publishValues(`{"type":"user.email_changed"` + email(19) + previous + "}")
+	s.expect(false, 1, 2)
+	s.settle()
+
+	s.command("remove", "--undo", "--id=7").wait(0)
+	s.command("remove", "--undo", "--id=1").wait(3).says("still kept out by another removal")
+	s.expect(true, 17)
+	must(t, s.matches())
+	s.command("remove", "--undo", address(1), "--id=2").wait(0)
+	s.expect(true, 2, 18, 19) // the change with no ID has ended the claim on address 1
+	must(t, s.matches())
+}
+
+func TestAuditComparesAccounts(t *testing.T) {
+	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
+		s := newDirectorySite(t, scheme, 1)
+		s.signUp(users(0, 50)...)
+		s.run()
+		s.settle()
+
+		// Account 1 has gone. Account 102 has taken 2's place, and 103 the address that 3 has left.
+		s.clock = time.Now()
+		asOf, path := s.exportWithIDs("%d", append(users(4, 50), 0)...)
+		rows, err := os.ReadFile(path)
+		must(t, err)
+		must(t, os.WriteFile(path, fmt.Appendf(rows, "102,%s\n103,%s\n3,%s\n", address(2), address(3), address(203)), 0o600))
+		var got worker.AuditResult
+		must(t, json.Unmarshal([]byte(s.command("audit", asOf, "--json", path).wait(3).stdout.String()), &got))
+		equal(t, "the audit", got, worker.AuditResult{Exported: 50, Wanted: 50, ByAccount: true, Missing: 3, Extra: 2})
+		s.command("audit", asOf, "--fix", path).wait(0)
+		s.expect(false, 1)
+		s.expect(true, 203)
+		must(t, s.matches())
+		s.command("audit", asOf, path).wait(0)
+
+		s.clock = time.Now()
+		s.publish(s.event("user.updated", 1, email(1)), s.event("user.deleted", 102, ""))
+		s.expect(false, 2)
+		s.settle()
+	})
+}
+
 func TestStatusShowsAPause(t *testing.T) {
 	t.Parallel()
 	for _, directory := range []bool{false, true} {

@@ -100,7 +100,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 	return &Worker{
 		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, resender: resender,
 		directory: accounts, stateDir: cfg.StateDir, preview: destination.IsPreview(cfg.Destination),
-		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize},
+		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize, Directory: accounts, Rebuild: cfg.RebuildDirectory, Abandon: cfg.AbandonDirectory},
 		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
 			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()),

@@ -240,7 +240,9 @@ tests:
       - {series: 'connectsync_directory_owed{job="bad"}', values: 60000+100x60}
       - {series: 'connectsync_directory_owed{job="ok"}', values: 90000-100x60}
       - {series: 'connectsync_directory_unknown_deactivations_total{job="bad"}', values: 1x60}
+      - {series: 'connectsync_directory_too_old_signups_total{job="bad"}', values: 1x60}
       - {series: 'connectsync_directory_unknown_deactivations_total{job="ok"}', values: 0x60}
+      - {series: 'connectsync_directory_too_old_signups_total{job="ok"}', values: 0x60}
       - {series: 'connectsync_directory_loading{job="bad"}', values: 1x60}
       - {series: 'connectsync_directory_loading{job="ok"}', values: 1x5 0x55}
       - {series: 'connectsync_directory_rebuilds_total{job="ok"}', values: 0 1x60}
@@ -251,5 +253,6 @@ tests:
         exp_samples:
           - {labels: '{alertname="ConnectsyncOwedGrowing", job="bad", severity="warning"}', value: 1}
           - {labels: '{alertname="ConnectsyncUnknownAccounts", job="bad", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncSignupsTooOld", job="bad", severity="warning"}', value: 1}
           - {labels: '{alertname="ConnectsyncRebuilding", job="bad", severity="warning"}', value: 1}
           - {labels: '{alertname="ConnectsyncDiskFailing", job="bad", severity="critical"}', value: 1}

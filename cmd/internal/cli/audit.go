@@ -30,7 +30,8 @@ func (a *app) auditCommand() *cobra.Command {
 		Use:   "audit FILE",
 		Short: "Compare the directory with a full export, and mend the differences",
 		Long: `Compare the directory with an export of all users, read as backfill reads it.
-Missing addresses are in the export but not wanted; extra ones are wanted but not
+Where it has the events' IDs, accounts are compared, and otherwise addresses.
+Missing ones are in the export but not wanted; extra ones are wanted but not
 in the export. Changes after --as-of, and removals by hand, are ignored.
 It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 		Example: `  connectsync audit --as-of 2026-01-05T10:00:00Z users.csv
@@ -190,6 +191,11 @@ func asText(cell string) string {
 func auditText(r *auditReport, fix bool) string {
 	t := newTable("In the export", number(r.Exported))
 	t.row("Wanted by the directory", number(r.Wanted))
+	if r.ByAccount {
+		t.row("Compared", "accounts and their addresses")
+	} else {
+		t.row("Compared", "addresses only, as the export does not have the events' IDs")
+	}
 	t.row("Missing", number(r.Missing)+" (in the export, but not wanted)")
 	t.row("Extra", number(r.Extra)+" (wanted, but not in the export)")
 	t.row("Ignored", number(r.Ignored)+" (changed since the export, or removed by hand)")

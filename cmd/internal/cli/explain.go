@@ -61,6 +61,9 @@ func explanationText(e *worker.Explanation) string {
 	if e.Hash != "" {
 		t.row("Address", e.Hash+" (its hash)")
 	}
+	for _, other := range e.OtherAddresses {
+		t.row("Other address", fmt.Sprintf("%s (%s)", other.Hash, other.State))
+	}
 	t.row("Destination", e.Destination)
 	if e.Account != "" {
 		t.row("Account", e.Account)
@@ -109,11 +112,12 @@ func summarisePerson(e *worker.Explanation) (lines []string) {
 		}
 	}
 	call := map[string]string{"register": "registration", "unregister": "removal"}[e.Operation]
-	say(e.State == worker.Removed, "This address is removed. Facebook confirmed its removal at %s.", moment(e.ConfirmedAt))
-	say(e.State == worker.Registered, "This address is registered.")
-	say(e.State == worker.Registered && e.Account == "inactive", "This account has left, but another active account holds the same address.")
-	say(e.State == worker.Pending, "This address's %s is still to be confirmed.", call)
-	say(e.State == worker.DeadLettered && call != "", "This address's %s was given up, and is a dead letter.", call)
+	say(len(e.OtherAddresses) > 0, "Another address of this person's may still be registered: its removal is not confirmed.")
+	say(e.AddressState == worker.Removed, "This address is removed. Facebook confirmed its removal at %s.", moment(e.ConfirmedAt))
+	say(e.AddressState == worker.Registered, "This address is registered.")
+	say(e.AddressState == worker.Registered && e.Account == "inactive", "This account has left, but another active account holds the same address.")
+	say(e.AddressState == worker.Pending, "This address's %s is still to be confirmed.", call)
+	say(e.AddressState == worker.DeadLettered, "This address's %s was given up, and is a dead letter.", call)
 	say(e.Cause == nil, "The directory knows no address for this person. One that was sent before the directory knew of it may still be registered, and one that was removed long ago is forgotten.")
 	say(e.Repeat != nil, "A worker vanished while it may have had the opposite call under way, so this %s is repeated for a while.", call)
 	say(e.Barred, "This person was removed by hand, and no event registers them again.")

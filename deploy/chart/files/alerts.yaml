@@ -187,6 +187,17 @@ groups:
           summary: Users were deleted whose address the directory does not know.
           runbook: docs/runbook.md#connectsyncunknownaccounts
 
+      - alert: ConnectsyncSignupsTooOld
+        expr: |
+          sum by (namespace, job) (
+            increase(connectsync_directory_too_old_signups_total[1h]) > 0
+            or (connectsync_directory_too_old_signups_total > 0 unless connectsync_directory_too_old_signups_total offset 1h)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Signups were dropped as older than the directory's retention.
+          runbook: docs/runbook.md#connectsyncsignupstooold
+
       # One rebuild is normal for a new pod.
       - alert: ConnectsyncRebuilding
         expr: |

@@ -18,21 +18,31 @@ type spill struct {
 	buf    []byte
 }
 
-// entry is an address as the directory or the export has it.
+// entry is what the directory or the export has of an address or an account.
 type entry struct {
-	kind          kind
-	row           int64
-	hash, id, url string
+	kind kind
+	// counted says that it is a difference of its own, and does not just go with one.
+	counted bool
+	row     int64
+	// account is a rules.Key, and body that of a directory's record.
+	hash, account, id, url, body string
 }
+
+func (e *entry) texts() [5]*string { return [...]*string{&e.hash, &e.account, &e.id, &e.url, &e.body} }
 
 type kind byte
 
 const (
-	unwanted kind = iota
-	wanted
-	wantedSince   // by an event after the export
-	unwantedSince // likewise, or by a removal by hand
-	exported
+	stored   kind = iota // a record of the directory
+	exported             // a row of the export
+	matched              // a row whose account holds its address
+
+	// The rest are mended, in this order.
+	extraAddress // it is wanted, and not in the export
+	extraHolder  // an account that holds such an address
+	missingRow
+	restatedRow // its claim would end as an extra account leaves its address
+	extraSharer // an account that is not in the export, though its address stays
 )
 
 func newSpill(dir string) (*spill, error) {
@@ -44,9 +54,13 @@ func newSpill(dir string) (*spill, error) {
 }
 
 func (s *spill) add(e *entry) error {
-	s.buf = binary.AppendVarint(append(s.buf[:0], byte(e.kind)), e.row)
-	for _, text := range [...]string{e.hash, e.id, e.url} {
-		s.buf = append(binary.AppendUvarint(s.buf, uint64(len(text))), text...)
+	first := byte(e.kind) << 1
+	if e.counted {
+		first++
+	}
+	s.buf = binary.AppendVarint(append(s.buf[:0], first), e.row)
+	for _, text := range e.texts() {
+		s.buf = append(binary.AppendUvarint(s.buf, uint64(len(*text))), *text...)
 	}
 	_, err := s.writer.Write(s.buf)
 	return err
@@ -63,11 +77,11 @@ func (s *spill) all(yield func(entry, error) bool) {
 		if errors.Is(err, io.EOF) {
 			return
 		}
-		e := entry{kind: kind(first)}
+		e := entry{kind: kind(first >> 1), counted: first&1 == 1}
 		if err == nil {
 			e.row, err = binary.ReadVarint(r)
 		}
-		for _, text := range [...]*string{&e.hash, &e.id, &e.url} {
+		for _, text := range e.texts() {
 			if err == nil {
 				*text, err = readText(r)
 			}
@@ -88,7 +102,7 @@ func readText(r *bufio.Reader) (string, error) {
 	return string(text), err
 }
 
-// buckets shares entries out by address, so that each bucket can be compared in memory.
+// buckets shares entries out by a key, so that each bucket can be compared in memory.
 type buckets struct {
 	seed   maphash.Seed
 	spills []*spill
@@ -105,8 +119,8 @@ func (b *buckets) open(dir string, count int) error {
 	return nil
 }
 
-func (b *buckets) add(e *entry) error {
-	return b.spills[maphash.String(b.seed, e.hash)%uint64(len(b.spills))].add(e)
+func (b *buckets) add(key string, e *entry) error {
+	return b.spills[maphash.String(b.seed, key)%uint64(len(b.spills))].add(e)
 }
 
 func (b *buckets) close() {

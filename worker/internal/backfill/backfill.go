@@ -13,6 +13,7 @@ import (
 	"connectsync/worker/internal/layout"
 	"connectsync/worker/internal/removal"
 	"connectsync/worker/internal/resend"
+	"connectsync/worker/internal/send"
 )
 
 // Row is one user of an export.
@@ -91,7 +92,8 @@ func (r Backfiller) Run(ctx context.Context, b Options) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	requests := make(chan []resend.Request, 2)
-	go feedRows(ctx, b, r.Format, requests, func(id int64, f *fact.Fact) resend.Request { return resend.Request{Fact: *f, ID: id} })
+	rows := requestsOf(b, r.Format, func(id int64, f *fact.Fact) resend.Request { return resend.Request{Fact: *f, ID: id} })
+	go func() { _ = send.Feed(ctx, rows, requests) }() // only the end of ctx fails it
 	job.Requests = requests
 	return r.Resender.Run(ctx, job)
 }
@@ -116,33 +118,21 @@ func (r Backfiller) watchStream(ctx context.Context, b Options, datedNow bool, j
 	return err
 }
 
-func feedRows[T any](ctx context.Context, b Options, format *event.Format, requests chan<- []T, request func(id int64, f *fact.Fact) T) {
-	const group = 500
-	asOf := resend.Nanos(b.AsOf)
-	batch := make([]T, 0, group)
-	flush := func() bool {
-		select {
-		case requests <- batch:
-			batch = make([]T, 0, group)
-			return true
-		case <-ctx.Done():
-			return false
-		}
-	}
-	for row := range b.Rows {
-		var it fact.Fact
-		it.Op, it.Time, it.Hash = b.Op, asOf, row.Account.EmailHash
-		if b.Op == event.Register {
-			it.AccountID, it.AccountURL = row.Account.AccountID, row.Account.AccountURL
-			if it.AccountURL == "" {
-				it.AccountURL = format.AccountURL(it.AccountID)
+// requestsOf yields what request makes of each row.
+func requestsOf[T any](b Options, format *event.Format, request func(id int64, f *fact.Fact) T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		asOf := resend.Nanos(b.AsOf)
+		for row := range b.Rows {
+			f := fact.Fact{Rank: fact.Rank{Op: b.Op, Time: asOf}, Hash: row.Account.EmailHash}
+			if b.Op == event.Register {
+				f.AccountID, f.AccountURL = row.Account.AccountID, row.Account.AccountURL
+				if f.AccountURL == "" {
+					f.AccountURL = format.AccountURL(f.AccountID)
+				}
+			}
+			if !yield(request(row.ID, &f), nil) {
+				return
 			}
 		}
-		if batch = append(batch, request(row.ID, &it)); len(batch) == group && !flush() {
-			return
-		}
-	}
-	if flush() {
-		close(requests)
 	}
 }

@@ -24,15 +24,12 @@ func (r Backfiller) submit(ctx context.Context, b Options) error {
 		return err
 	}
 
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	ids, now := &idCheck{r: r, shapes: head.IDShapes}, time.Now().UnixNano()
 	kind := rules.State
 	if b.Resend {
 		kind = rules.Resend
 	}
-	items := make(chan []topic.Item, 32)
-	go feedRows(ctx, b, r.Format, items, func(id int64, f *fact.Fact) topic.Item {
+	items := requestsOf(b, r.Format, func(id int64, f *fact.Fact) topic.Item {
 		f.Time, f.Published = max(f.Time, 1), now
 		item := topic.Item{ID: id, Update: rules.UpdateOf(kind, rules.TypeBackfill, f)}
 		if b.Op == event.Register {

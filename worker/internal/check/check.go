@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/layout"
 )
 
@@ -14,6 +15,9 @@ type Checker struct {
 	Topics    *layout.Topics
 	Format    *event.Format
 	BatchSize int
+	// Directory is nil without one. Rebuild and Abandon are the worker's settings for it.
+	Directory        *topic.Topic
+	Rebuild, Abandon bool
 }
 
 // Check tests Kafka and the topics, and reads recent events.
@@ -29,6 +33,7 @@ func (c Checker) Check(ctx context.Context) *Report {
 	r.add("kafka", OK, "connected")
 	if r.passes("topics", Failure, err) {
 		checkTopics(ctx, l, r)
+		c.checkDirectory(ctx, l, r)
 		c.sampleEvents(ctx, l, r)
 	}
 	return r

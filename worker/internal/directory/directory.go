@@ -46,13 +46,17 @@ type Directory struct {
 	observer Observer
 	replica  *replica.Replica
 	rules    rules.Rules
-	stamp    format.Stamp
-	err      error
+	// claimed says that its first write counts. That is only a head: in a copy of the
+	// topic, readers cannot tell that such a write came too late.
+	claimed bool
+	marker  int64
+	stamp   format.Stamp
+	err     error
 	// inherited is the stamp of the last record that counted before this owner.
 	inherited format.Stamp
 
 	head, storedHead format.Head
-	past             map[fact.Partition]bool // the partitions that ReadsPast waits for
+	behind           map[fact.Partition]format.Position // those that have a Past or Handled
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
 	requests             []request
@@ -66,11 +70,11 @@ type Directory struct {
 // New takes over a replica that has been read past this owner's marker, which is
 // at offset marker. id is the ID that the directory gets if it is new.
 func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Directory, error) {
-	d := &Directory{cfg: cfg, observer: observer, replica: r, inherited: r.Last, past: map[fact.Partition]bool{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
+	d := &Directory{cfg: cfg, observer: observer, replica: r, marker: marker, inherited: r.Last, behind: map[fact.Partition]format.Position{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
 	if !r.Empty() {
 		id = r.Last.Directory
 	}
-	d.stamp = format.Stamp{Directory: id, Owner: marker}
+	d.stamp = format.Stamp{Directory: id, Owner: r.NextOwner}
 	d.head = format.Head{Group: cfg.Group, Destination: cfg.Destination}
 	if body, err := r.Get(format.HeadKey); err != nil {
 		return nil, err
@@ -82,6 +86,7 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 	if err := d.head.Match(cfg.Group, cmp.Or(cfg.Destination, d.head.Destination)); err != nil {
 		return nil, err
 	}
+	d.head.Copied = r.Copied
 	d.storedHead, d.head = d.head, d.head.Clone()
 	d.rules = rules.Rules{
 		Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets,
@@ -104,11 +109,19 @@ func (d *Directory) ID() format.ID { return d.stamp.Directory }
 // Counts returns the counts of what is stored.
 func (d *Directory) Counts() format.Counts { return d.replica.Counts }
 
+// Claimed reports whether this owner's first write is stored. No commit names the directory before.
+func (d *Directory) Claimed() bool { return d.claimed }
+
 // Room reports whether the next write can take more updates.
-func (d *Directory) Room() bool { return d.err == nil && len(d.open.records) < d.cfg.MaxWrite }
+func (d *Directory) Room() bool {
+	return d.err == nil && d.claimed && len(d.open.records) < d.cfg.MaxWrite
+}
 
 // Apply applies an event or a request's update. The effect is valid until the next call.
 func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
+	if len(d.behind) > 0 && u.Kind == rules.State {
+		u.History = d.historyOf(u.Mark)
+	}
 	effect := d.rules.Apply(u, now.UnixNano())
 	if shape := u.Shape.String(); u.Shape != rules.NoID && !u.Mark.FromCommand() && !slices.Contains(d.head.IDShapes, shape) {
 		d.head.IDShapes = append(d.head.IDShapes, shape)
@@ -117,10 +130,11 @@ func (d *Directory) Apply(u *rules.Update, now time.Time) rules.Effect {
 	return effect
 }
 
-// Tick does periodic work, and is only for an owner that is sure of its lease.
-func (d *Directory) Tick(now time.Time) {
+// Tick does periodic work, and is only for an owner that is sure of its lease. No
+// event that is still to be read is known to be older than unread.
+func (d *Directory) Tick(now, unread time.Time) {
 	d.replica.Complete, d.ticked = now, true
-	d.sweep(now)
+	d.sweep(now, unread)
 	d.findOldest()
 	var oldest time.Time
 	if published := d.oldest[rules.OpFor(false)]; published != 0 {

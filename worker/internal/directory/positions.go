@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/fact"
 )
 
@@ -13,45 +14,83 @@ func (d *Directory) Position(p fact.Partition) (format.Position, bool) {
 	return at, ok
 }
 
-// SetPosition says how far an event partition has now been applied.
-func (d *Directory) SetPosition(p fact.Partition, at format.Position) {
+// Advance says that an event partition has been applied up to offset next of a log.
+func (d *Directory) Advance(p fact.Partition, next int64, log string, epoch int) {
+	at, _ := d.Position(p)
+	if epoch > at.Epoch {
+		at = format.Position{Epoch: epoch, Handled: at.Handled}
+	}
+	at.Next, at.Log = next, log
+	d.setPosition(p, at)
+}
+
+func (d *Directory) setPosition(p fact.Partition, at format.Position) format.Position {
+	if at.Next >= at.Past {
+		at.Past, at.Adopts = 0, false
+	}
+	if at.Next >= at.Handled {
+		at.Handled = 0
+	}
 	if was, ok := d.Position(p); !ok || was != at {
 		d.head.Positions[p.String()], d.open.needed = at, true
 	}
-	if d.past[p] = true; at.Next >= at.Past {
-		delete(d.past, p)
+	delete(d.behind, p)
+	if at.Past > 0 || at.Handled > 0 {
+		d.behind[p] = at
 	}
+	return at
 }
 
-// ReadsPast reports whether events that workers without the directory committed are still to be applied.
-func (d *Directory) ReadsPast() bool { return len(d.past) > 0 }
+// ReadsPast reports whether events that were committed are still to be applied.
+func (d *Directory) ReadsPast() bool {
+	for _, at := range d.behind {
+		if at.Past > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// historyOf returns what may have been done about an event.
+func (d *Directory) historyOf(m rules.Mark) rules.History {
+	switch at := d.behind[m.Log.Partition]; {
+	case at.Adopts && m.Offset < at.Past:
+		return rules.Adopted
+	case m.Offset < at.Handled:
+		return rules.MaybeHandled
+	}
+	return rules.Unhandled
+}
 
 // Partition is how an event partition stands when an owner starts.
 type Partition struct {
-	// Start is its first offset, and Committed the group's, or Start if it has none.
-	Start, Committed int64
+	// Start and End are its bounds, and Committed is the group's offset, or Start if it has none.
+	Start, End, Committed int64
 	// Reset says that a tool has set the offset since a worker with this directory committed.
 	Reset bool
 	// Replaced says that it is no longer the log that the directory's position is in.
 	Replaced bool
+	// TurnedOn says that the last commit was not made with this directory, and Adopts
+	// that it was made with none, and that this one is new.
+	TurnedOn, Adopts bool
 }
 
 // Begin returns where to read a partition from. That is the group's offset, unless
 // workers have committed events that the directory lacks: they worked without it,
-// or its topic has lost its end or comes from a backup.
+// or its topic has lost its end, or is a copy.
 func (d *Directory) Begin(p fact.Partition, now Partition) format.Position {
 	at, _ := d.Position(p)
 	if now.Replaced {
 		at = format.Position{Next: now.Start, Epoch: at.Epoch + 1}
 	}
-	if !now.Reset || at.Next < at.Past {
+	if !now.Reset || now.Replaced || at.Next < at.Past {
 		at.Past = now.Committed
 	}
-	at.Next = max(at.Next, now.Start)
-	if at.Next >= at.Past {
-		at.Past = 0
+	if now.TurnedOn || now.Replaced || at.Next < at.Past {
+		at.Handled = now.End // calls can have been made for events that were not yet committed
 	}
-	d.SetPosition(p, at)
+	at.Next, at.Adopts = max(at.Next, now.Start), at.Adopts || now.Adopts
+	at = d.setPosition(p, at)
 	if at.Past == 0 {
 		at.Next = now.Committed
 	}

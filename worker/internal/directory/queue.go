@@ -45,7 +45,7 @@ const maxDecoded = 40_000
 const maxUnwritten = 8
 
 func (d *Directory) mayHandOut() bool {
-	return d.err == nil && len(d.open.records) < maxUnwritten*d.cfg.MaxWrite
+	return d.err == nil && d.claimed && len(d.open.records) < maxUnwritten*d.cfg.MaxWrite
 }
 
 // TakeOwed offers up to n of the addresses that are owed op, the longest owed first.

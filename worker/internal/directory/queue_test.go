@@ -39,6 +39,7 @@ func TestEmptyStretchOfTheQueueIsSearchedOnce(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	d.Acknowledged(r.Next + int64(len(d.TakeWrite(now))) - 1)
 	var removed []string
 	for i, op := range []event.Op{event.Register, event.Register, event.Register, event.Unregister} {
 		f := fact.Fact{Rank: fact.Rank{Op: op, Time: 1}, Hash: "abcd"[i : i+1]}

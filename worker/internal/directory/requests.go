@@ -24,6 +24,16 @@ type answer struct {
 // NextRequest returns the offset of the first request that has not been applied.
 func (d *Directory) NextRequest() int64 { return d.head.Requests }
 
+// Moved says that the topics are copies, or were made anew, so that the requests go
+// on at another offset. The owner of the originals may still have calls under way.
+func (d *Directory) Moved(nextRequest int64, now time.Time) {
+	d.head.Requests = nextRequest
+	d.InheritDoubts(true, now)
+}
+
+// Written returns when the directory was last written.
+func (d *Directory) Written() time.Time { return d.head.Written }
+
 // AddRequest takes the next request that has been read.
 func (d *Directory) AddRequest(r format.Request, offset int64) {
 	d.requests = append(d.requests, request{r, offset})
@@ -48,7 +58,7 @@ func (d *Directory) ApplyRequests(now time.Time) {
 				u.Mark.Log.Epoch = d.epochOf(u.Mark)
 			}
 			effect := d.Apply(u, now)
-			a.Results = append(a.Results, format.Result{OtherID: effect.OtherID, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
+			a.Results = append(a.Results, format.Result{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
 			a.hashes = append(a.hashes, u.Hash)
 		}
 		d.open.answers, d.head.Requests, d.requested = append(d.open.answers, a), r.offset+1, d.rules.Tickets

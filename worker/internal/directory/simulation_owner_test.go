@@ -1,7 +1,6 @@
 package directory_test
 
 import (
-	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -29,15 +28,23 @@ type owner struct {
 	replica *replica.Replica
 	dir     *directory.Directory
 	pipe    *pipeline.Pipeline
-	lane    *pipeline.Lane
+	lanes   []*ownedLane
 
-	fetched              [partitions]int64
-	journalAt, requestAt int64
-	journalRefuses       bool
-	writing              []record.Message
-	readAt               int64 // how far the topic had been read when the write was taken
-	calls                []*pipeline.Call
-	expectedUntil        time.Time // once it has been replaced, it acts no later than this
+	fetched       [partitions]int64
+	epochs        [partitions]int
+	requestAt     int64
+	writing       []record.Message
+	readAt        int64 // how far the topic had been read when the write was taken
+	calls         []*pipeline.Call
+	expectedUntil time.Time // once it has been replaced, it acts no later than this
+}
+
+type ownedLane struct {
+	*pipeline.Lane
+	log            *laneLog
+	start          []commit.Position
+	journalAt      int64
+	journalRefuses bool
 }
 
 type unobserved struct{}
@@ -50,7 +57,7 @@ func (unobserved) Applied(*rules.Update, rules.Effect) {}
 
 var steps = [...]func(*owner){
 	(*owner).fetch, (*owner).fetch, (*owner).fetch, (*owner).writeDirectory, (*owner).writeDirectory, (*owner).readDirectory,
-	(*owner).keepJournal, (*owner).commit, (*owner).call, (*owner).complete, (*owner).tick,
+	(*owner).keepJournal, (*owner).commit, (*owner).call, (*owner).complete, (*owner).storeLetters, (*owner).tick,
 }
 
 func (o *owner) step() { o.do(pick(o.w.rng, steps[:]...)) }
@@ -70,7 +77,8 @@ func (o *owner) do(step func(*owner)) {
 	default:
 		step(o)
 		o.pipe.Admit(w.now)
-		if o.pipe.OfferOwed(w.now); o.dir.Err() != nil {
+		o.pipe.OfferOwed(w.now)
+		if o.dir.Err() != nil {
 			w.failf("the rightful owner has failed: %v", o.dir.Err())
 		}
 	}
@@ -86,13 +94,9 @@ func (o *owner) newID() (id format.ID) {
 // open takes any disk that a worker has ever had.
 func (o *owner) open() {
 	w := o.w
-	o.disk = maps.Clone(pick(w.rng, append(slices.Clip(w.disks), replicatest.Store{})...))
+	given := maps.Clone(pick(w.rng, append(slices.Clip(w.disks), replicatest.Store{})...))
 	var err error
-	if o.replica, err = w.topic.open(o.disk, w.now); errors.Is(err, replica.ErrUnusable) {
-		w.discardedDisks++
-		o.disk = replicatest.Store{}
-		o.replica, err = w.topic.open(o.disk, w.now)
-	}
+	o.replica, o.disk, err = w.topic.open(given, w.now)
 	if err == nil {
 		cfg := directory.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: pick(w.rng, 2, 100)}
 		o.dir, err = directory.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
@@ -105,34 +109,59 @@ func (o *owner) open() {
 	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
 	o.pipe = pipeline.New(pipeline.Config{RetryMax: time.Minute, Table: batch.Config{
 		Queued: true, BatchSize: pick(w.rng, 1, 3), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
-		MaxPending: pick(w.rng, 2, 100), MaxAttempts: 1000, RetryDelay: delay, Shuffle: w.rng.Shuffle, LateWindow: lateWindow,
+		MaxPending: pick(w.rng, 2, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle, LateWindow: lateWindow,
 	}}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
-	o.pipe.UseDirectory(o.dir, 1)
+	o.pipe.UseDirectory(o.dir, len(w.lanes))
+	for _, log := range w.lanes {
+		o.openLane(log)
+	}
+	o.requestAt = o.dir.NextRequest()
+}
 
-	if w.committed.Events == nil {
-		w.committed.Events = make([]commit.Position, partitions)
-	}
+func (o *owner) openLane(log *laneLog) {
+	w, l := o.w, &ownedLane{log: log, journalAt: log.committed.Journal.Offset}
+	ours := log.committed.Journal.Directory.ID == o.dir.ID().String()
 	var all []fact.Partition
-	for p, at := range w.committed.Events {
-		all, o.fetched[p] = append(all, partition(p)), at.Offset
+	for i, p := range log.partitions {
+		stored, known := o.dir.Position(partition(p))
+		now := directory.Partition{
+			Start: w.retained[p], End: int64(len(w.events[p])), Committed: max(stored.Next, stored.Past, w.retained[p]),
+			Reset: log.reset, Replaced: known && stored.Log != w.cluster, TurnedOn: !ours && log.committed.Events != nil,
+		}
+		if log.committed.Events != nil {
+			now.Committed = log.committed.Events[i].Offset
+		}
+		if now.Replaced {
+			since := o.dir.Written().Add(-time.Minute)
+			next, _ := slices.BinarySearchFunc(w.requests, since, func(r request, since time.Time) int { return r.sent.Compare(since) })
+			o.dir.Moved(int64(next), w.now)
+		}
+		begin := o.dir.Begin(partition(p), now)
+		o.fetched[p], o.epochs[p] = begin.Next, begin.Epoch
+		all, l.start = append(all, partition(p)), append(l.start, commit.Position{Offset: now.Committed})
 	}
-	stamp := int64(len(w.journal))
-	w.journal = append(w.journal, journal.Record{Kind: journal.Marker})
-	o.lane = o.pipe.AddLane(journal.NewWriter(fact.PartitionOf("retry", 0), stamp, w.committed.Journal, journal.MaxWrite), all, slices.Clone(w.committed.Events))
-	o.journalAt, o.requestAt = w.committed.Journal.Offset, o.dir.NextRequest()
+	stamp := int64(len(log.journal))
+	log.journal = append(log.journal, journal.Record{Kind: journal.Marker})
+	l.Lane = o.pipe.AddLane(journal.NewWriter(fact.PartitionOf("retry", 0), stamp, log.committed.Journal, journal.MaxWrite), all, l.start)
+	o.lanes = append(o.lanes, l)
 }
 
 // fetch reads a partition, which may lag far behind the others, and the next request.
 func (o *owner) fetch() {
-	w := o.w
-	p := w.rng.IntN(partitions)
+	w, l := o.w, pick(o.w.rng, o.lanes...)
+	i := w.rng.IntN(len(l.start))
+	p, committed := l.log.partitions[i], l.start[i].Offset
 	end := min(int64(len(w.events[p])), o.fetched[p]+1+w.rng.Int64N(4))
-	chunk := read.Chunk{Next: commit.Position{Offset: end}, Reached: end}
+	chunk := read.Chunk{Log: w.cluster, Next: commit.Position{Offset: max(end, committed), Log: w.cluster}, Reached: end, Epoch: o.epochs[p]}
+	// The lane waits for such a partition, so only an old backlog says that it is one.
+	chunk.More = end < int64(len(w.events[p])) && w.now.UnixNano()-w.events[p][end].Published > int64(retention/2)
 	for _, u := range w.events[p][o.fetched[p]:end] {
-		chunk.Items = append(chunk.Items, read.Item{Fact: fact.Fact{Rank: fact.Rank{Time: u.Mark.Time, Op: u.Op()}, Offset: u.Mark.Offset}, Update: &u})
+		u.Mark.Log.Epoch = o.epochs[p]
+		f := fact.Fact{Rank: fact.Rank{Time: u.Mark.Time, Op: u.Op()}, Offset: u.Mark.Offset}
+		chunk.Items = append(chunk.Items, read.Item{Fact: f, Update: &u, Past: f.Offset < committed})
 	}
 	o.fetched[p] = end
-	o.lane.Inputs[p].Feed(chunk)
+	l.Inputs[i].Feed(chunk)
 
 	if o.requestAt < int64(len(w.requests)) {
 		request, err := format.ReadRequest(w.requests[o.requestAt].Value())
@@ -175,34 +204,61 @@ func (o *owner) readDirectory() {
 // keepJournal writes the journal, reads it back and restores its retries. The
 // pipeline's own simulation has the journal's faults.
 func (o *owner) keepJournal() {
-	w := o.w
-	if o.journalRefuses && !w.calm && o.lane.Journal.Rebuilt() {
+	w, l := o.w, pick(o.w.rng, o.lanes...)
+	if l.journalRefuses && !w.calm && l.Journal.Rebuilt() && w.chance(0.9) {
 		return
 	}
-	o.journalRefuses = o.lane.Journal.Issued() > 1 && w.chance(0.5)
-	w.journal = append(w.journal, o.lane.Journal.TakeWrites()...)
+	l.journalRefuses = l.Journal.Issued() > 1 && w.chance(0.5)
+	l.log.journal = append(l.log.journal, l.Journal.TakeWrites()...)
+	end := int64(len(l.log.journal))
 	storedFrom := func(from int64) (records []journal.Stored) {
-		for ; from < int64(len(w.journal)); from++ {
-			records = append(records, journal.Stored{Offset: from, Written: w.now, Record: &w.journal[from]})
+		for ; from < end; from++ {
+			records = append(records, journal.Stored{Offset: from, Written: w.now, Record: &l.log.journal[from]})
 		}
 		return records
 	}
-	for _, s := range storedFrom(o.journalAt) {
-		if err := o.lane.Read(s, w.now); err != nil {
-			w.failf("the journal cannot be read: %v", err)
-		}
+	for _, s := range storedFrom(l.journalAt) {
+		w.must(l.Read(s, w.now))
 	}
-	o.journalAt = int64(len(w.journal))
-	if count, from := o.lane.Journal.Unrestored(); count > 0 && o.pipe.MayRestore() {
-		o.lane.Restore(storedFrom(from), o.journalAt, w.now)
+	l.journalAt = end
+	if count, from := l.Journal.Unrestored(); count > 0 && o.pipe.MayRestore() {
+		l.Restore(storedFrom(from), end, w.now)
 	}
 }
 
-func (o *owner) commit() {
-	if cut, ok := o.lane.Cut(false, o.w.now); ok {
-		cut.Events = slices.Clone(cut.Events)
-		o.w.committed = cut
+func (o *owner) commit() { o.commitLanes(false) }
+
+// commitLanes reports whether every lane's commit calls the handover clean.
+func (o *owner) commitLanes(last bool) (drained bool) {
+	drained = true
+	for _, l := range o.lanes {
+		cut, ok := l.Cut(last, o.w.now)
+		if ok {
+			o.checkStored(l, cut)
+			cut.Events = slices.Clone(cut.Events)
+			l.log.committed, l.log.reset = cut, false
+		}
+		drained = drained && cut.Journal.DrainedAt != 0
 	}
+	return drained
+}
+
+// checkStored requires that a commit passes no event whose effects are still to be stored.
+func (o *owner) checkStored(l *ownedLane, cut pipeline.Cut) {
+	head, _ := format.ReadHead(o.disk[format.HeadKey])
+	for i, p := range l.log.partitions {
+		if cut.Events[i].Offset > max(l.start[i].Offset, head.Positions[partition(p).String()].Next) {
+			o.w.failf("%s is committed before it is stored", partition(p))
+		}
+	}
+}
+
+func (o *owner) storeLetters() {
+	letters := o.pipe.Letters.Waiting()
+	for _, letter := range letters {
+		o.w.letters = append(o.w.letters, letter.Fact)
+	}
+	o.pipe.Letters.Stored(len(letters))
 }
 
 func (o *owner) call() {
@@ -212,8 +268,10 @@ func (o *owner) call() {
 	}
 	o.calls = append(o.calls, call)
 	for _, e := range call.Entries {
-		if call.Op == event.Register && o.disk[format.AddressKey(e.Hash)] == nil {
-			o.w.failf("%s is registered before it is stored", e.Hash)
+		stored := o.disk[format.AddressKey(e.Hash)]
+		// A write that has been read back only in part does not change the table yet.
+		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !format.Summarize(stored).Wanted) {
+			o.w.failf("%s is registered, but not stored as wanted", e.Hash)
 		}
 	}
 }
@@ -256,12 +314,7 @@ func (o *owner) drain() bool {
 		o.readDirectory()
 		o.keepJournal()
 	}
-	cut, ok := o.lane.Cut(true, o.w.now)
-	if ok {
-		cut.Events = slices.Clone(cut.Events)
-		o.w.committed = cut
-	}
-	return cut.Journal.DrainedAt != 0
+	return o.commitLanes(true)
 }
 
 func (w *world) apply(call *pipeline.Call) (r batch.Result) {
@@ -284,7 +337,7 @@ func (o *owner) tick() {
 	}
 	o.w.pass(time.Duration(o.w.rng.Int64N(int64(longest))))
 	if o.dir != nil {
-		o.dir.Tick(o.w.now)
+		o.pipe.TickDirectory(o.w.now)
 	}
 }
 
@@ -300,13 +353,18 @@ func (o *owner) idle() bool {
 // waiting reports whether nothing is left to do but calls.
 func (o *owner) waiting() bool {
 	w := o.w
-	if o.dir == nil || !o.dir.Flushed() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) ||
-		!o.lane.Journal.Rebuilt() {
+	if o.dir == nil || !o.dir.Flushed() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) {
 		return false
 	}
-	for p, events := range w.events {
-		if w.committed.Events[p].Offset < int64(len(events)) {
+	for _, l := range o.lanes {
+		if !l.Journal.Rebuilt() || l.log.committed.Journal.Directory.ID == "" || l.log.committed.Events == nil {
 			return false
+		}
+		for i, p := range l.log.partitions {
+			at, _ := o.dir.Position(partition(p))
+			if end := int64(len(w.events[p])); l.log.committed.Events[i].Offset < end || at.Next < end || at.Log != w.cluster {
+				return false
+			}
 		}
 	}
 	return true

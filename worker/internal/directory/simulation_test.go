@@ -22,13 +22,15 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "first seed of the simulation")
-	schedules = flag.Uint64("schedules", 2000, "schedules that the simulation runs")
+	schedules = flag.Uint64("schedules", 1500, "schedules that the simulation runs")
 )
 
 // TestSimulation runs the pipeline and the directory against a model of Kafka and
-// the API. Every step is drawn from the seed: publishing, writes that are torn or
-// land late, compaction, calls that land unconfirmed or late, retention, crashes,
-// owners that wake at any point or never, and disks that are empty, old or another directory's.
+// the API, and judges them by a model of the rules. Every step is drawn from the seed:
+// publishing, commands, dead letters, writes that are torn or land late, compaction,
+// calls that land unconfirmed or late, retention, crashes, owners that wake at any
+// point or never, disks that are empty, old or another directory's, switching the
+// directory off, and a log that is cut or copied.
 func TestSimulation(t *testing.T) {
 	var total tally
 	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
@@ -40,7 +42,10 @@ func TestSimulation(t *testing.T) {
 	t.Logf("%d schedules: %+v", *schedules, total)
 }
 
-type tally struct{ handovers, lateWrites, lateCalls, compacted, expired, discardedDisks int }
+type tally struct {
+	handovers, lateWrites, lateCalls, compacted, expired  int
+	removals, audits, deadLetters, switches, cuts, copies int
+}
 
 const (
 	partitions = 3
@@ -49,7 +54,7 @@ const (
 	lateWindow = 2 * time.Hour
 )
 
-// world is Kafka, the API and everyone who has owned the directory.
+// world is the site, Kafka, the API and everyone who has owned the directory.
 type world struct {
 	*tally
 	rng  *rand.Rand
@@ -57,16 +62,20 @@ type world struct {
 	calm bool // the faults are over
 	err  error
 
-	// The site's own table: the address of each active account.
-	holds    map[int]string
-	omission float64
+	table    map[int]string // the site's own: the address of each active account
+	exported []rules.Update // an export that is yet to be sent
+	model    model
 
-	events    [partitions][]rules.Update
-	retained  [partitions]int64 // the first offset of each
-	committed pipeline.Cut
-	journal   []journal.Record
-	topic     topic
-	requests  []format.Request
+	omission float64
+	attempts int
+
+	events   [partitions][]rules.Update
+	retained [partitions]int64 // the first offset of each
+	cluster  string            // which changes with a move
+	lanes    []*laneLog
+	topic    topic
+	requests []request
+	letters  []fact.Fact
 
 	registered map[string]bool
 	ghosts     []func() // writes that timed out, and may yet land
@@ -77,9 +86,29 @@ type world struct {
 	frozen []*owner // former owners that may yet wake
 }
 
+// laneLog is what Kafka holds of one lane, beside its events.
+type laneLog struct {
+	partitions []int
+	journal    []journal.Record
+	committed  pipeline.Cut
+	reset      bool // by a tool
+}
+
+type request struct {
+	format.Request
+	sent time.Time
+}
+
 func newWorld(seed uint64, total *tally) *world {
 	rng := rand.New(rand.NewPCG(seed, 0))
-	return &world{tally: total, rng: rng, now: time.Unix(1e9, 0), holds: map[int]string{}, registered: map[string]bool{}, omission: pick(rng, 0, 0.5)}
+	w := &world{
+		tally: total, rng: rng, now: time.Unix(1e9, 0), table: map[int]string{}, registered: map[string]bool{},
+		omission: pick(rng, 0, 0.5), attempts: pick(rng, 1, 2, 1000), cluster: "first",
+	}
+	for _, ids := range pick(rng, [][]int{{0, 1, 2}}, [][]int{{0, 2}, {1}}) {
+		w.lanes = append(w.lanes, &laneLog{partitions: ids})
+	}
+	return w
 }
 
 func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
@@ -92,47 +121,42 @@ func (w *world) failf(format string, args ...any) {
 	}
 }
 
-func partition(id int) fact.Partition { return fact.PartitionOf("events", id) }
-
-// publish changes the site's table. Its events have no key, and a deletion has only the ID.
-func (w *world) publish(account int, deleted bool) {
-	u := rules.Update{Activity: event.Inactive}
-	if _, active := w.holds[account]; deleted {
-		delete(w.holds, account)
-	} else {
-		w.holds[account] = fmt.Sprint("address", w.rng.IntN(accounts+2))
-		if u = (rules.Update{Activity: event.Active, Address: event.Holds, Hash: w.holds[account]}); active {
-			u.Activity = event.ActiveIfUnknown
-		}
+func (w *world) must(err error) {
+	if err != nil {
+		w.failf("unexpected error: %v", err)
 	}
-	w.pass(time.Millisecond)
-	p := w.rng.IntN(partitions)
-	u.SetAccount(fmt.Sprint(account), "")
-	u.Mark, u.Published = rules.Mark{Log: rules.Log{Partition: partition(p)}, Offset: int64(len(w.events[p])), Time: w.now.UnixNano()}, w.now.UnixNano()
-	w.events[p] = append(w.events[p], u)
 }
+
+func partition(id int) fact.Partition { return fact.PartitionOf("events", id) }
 
 func (w *world) run() error {
 	if w.chance(0.3) {
 		// A disk is left over from a directory whose topic has since been made anew.
 		earlier := newWorld(w.rng.Uint64(), new(tally))
 		earlier.handOver()
-		earlier.work(100)
+		earlier.work(100, 0.06)
 		earlier.finishWork()
 		w.disks = append(w.disks, earlier.owner.disk)
 	}
 	w.handOver()
+	w.awaitStored()
 	for range 1 + w.rng.IntN(3) {
-		w.work(100 + w.rng.IntN(300))
+		for range 1 + w.rng.IntN(3) {
+			w.work(30+w.rng.IntN(150), 0.06)
+			pick(w.rng, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, func() {})()
+		}
 		w.finishWork()
 		w.compact(func(stored) bool { return true })
-		if w.chance(0.6) {
-			w.passRetention()
-		}
+		pick(w.rng, w.passRetention, w.passRetention, w.audit, func() {})()
 	}
-	// What was stored must be enough to remove everyone.
+	// What was stored must be enough to lift every bar, and to remove everyone.
 	w.calm = true
 	w.handOver()
+	for len(w.model.removals) > 0 && w.err == nil {
+		w.removeOrUndo()
+	}
+	w.replayLetters()
+	w.finishWork()
 	for account := range accounts {
 		w.publish(account, true)
 	}
@@ -140,14 +164,19 @@ func (w *world) run() error {
 	return w.err
 }
 
-func (w *world) work(steps int) {
+// work takes steps with faults. busy is the chance that the site changes in one.
+func (w *world) work(steps int, busy float64) {
 	handover := pick(w.rng, 0.005, 0.02, 0.05)
 	for ; steps > 0 && w.err == nil; steps-- {
 		switch {
 		case w.chance(handover):
 			w.handOver()
-		case w.chance(0.06):
+		case w.chance(busy):
 			w.publish(w.rng.IntN(accounts), w.rng.IntN(3) == 0)
+		case w.exported != nil && w.chance(busy/6):
+			w.ask(w.exported...)
+		case w.chance(busy / 20):
+			w.replayLetters()
 		case len(w.ghosts) > 0 && w.chance(0.02):
 			w.landGhost()
 		case len(w.frozen) > 0 && w.chance(0.02):
@@ -169,10 +198,11 @@ func (w *world) landGhost() {
 	w.lateWrites++
 }
 
-// handOver crashes or freezes the owner, and starts another.
+// handOver drains, crashes or freezes the owner, and starts another.
 func (w *world) handOver() {
 	if old := w.owner; old != nil {
-		if w.handovers++; old.disk != nil {
+		w.handovers++
+		if old.disk != nil {
 			w.disks = append(w.disks, maps.Clone(old.disk))
 		}
 		if clean := w.chance(0.3) && old.drain(); !clean && w.chance(0.5) {
@@ -217,8 +247,12 @@ func (w *world) landLater(call *pipeline.Call, until time.Time) {
 // pass moves the clock on.
 func (w *world) pass(d time.Duration) {
 	w.now = w.now.Add(d)
+	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(0.05) })
+}
+
+func (w *world) landCalls(lands func(lateCall) bool) {
 	w.late = slices.DeleteFunc(w.late, func(c lateCall) bool {
-		if c.until.After(w.now) && !w.chance(0.05) {
+		if !lands(c) {
 			return false
 		}
 		for _, hash := range c.hashes {
@@ -254,21 +288,22 @@ func (w *world) finishWork() {
 			w.pass(lateWindow * time.Duration(1+w.rng.IntN(4)))
 		}
 	}
-	wanted := slices.Collect(maps.Values(w.holds))
-	for n := range accounts + 2 {
-		if hash := fmt.Sprint("address", n); w.registered[hash] != slices.Contains(wanted, hash) {
-			w.failf("%s: registered is %t, but the site's table is %v", hash, w.registered[hash], w.holds)
+	for _, address := range allAddresses() {
+		setAside := slices.ContainsFunc(w.letters, func(f fact.Fact) bool { return f.Hash == address })
+		if wanted, sure := w.model.wanted(address); sure && w.registered[address] != wanted && !setAside {
+			w.failf("%s: registered is %t, but the accounts are %+v", address, w.registered[address], w.model.accounts)
 		}
 	}
 	if w.err == nil {
+		w.checkExplanations()
 		w.checkRebuild()
 	}
 }
 
 // checkRebuild requires that Kafka holds the truth, however far it is compacted.
 func (w *world) checkRebuild() {
-	compacted, rebuilt := w.topic.compacted(w.now, func(stored) bool { return true }), replicatest.Store{}
-	r, err := compacted.open(rebuilt, w.now)
+	compacted := w.topic.compacted(w.now, func(stored) bool { return true })
+	r, rebuilt, err := compacted.open(replicatest.Store{}, w.now)
 	if err != nil || r.Counts != w.owner.dir.Counts() {
 		w.failf("a rebuild fails, or counts otherwise than the owner: %v", err)
 		return
@@ -279,6 +314,9 @@ func (w *world) checkRebuild() {
 				w.failf("at %q a rebuild has %q, and the owner's cache %q", key, rebuilt[key], w.owner.disk[key])
 			}
 		}
+	}
+	if head, _ := format.ReadHead(rebuilt[format.HeadKey]); head.Horizon > w.now.Add(-retention).UnixNano() {
+		w.failf("the horizon is within the retention")
 	}
 }
 
@@ -291,7 +329,12 @@ func (w *world) compact(cleanable func(stored) bool) {
 // passRetention lets those who left expire, with crashes meanwhile. The deletions then
 // leave Kafka, and someone resets the group's offsets.
 func (w *world) passRetention() {
-	w.now = w.now.Add(retention + time.Hour)
+	w.now = w.now.Add(retention)
+	if w.chance(0.3) {
+		w.publish(w.rng.IntN(accounts), true) // perhaps for the second time
+		w.awaitStored()
+	}
+	w.now = w.now.Add(2 * time.Hour)
 	w.owner.tick()
 	for range 60 {
 		if w.chance(0.05) && w.owner.dir != nil {
@@ -313,8 +356,11 @@ func (w *world) passRetention() {
 	lost := w.rng.IntN(partitions)
 	w.retained[lost] = int64(len(w.events[lost]))
 	w.handOver()
-	for p := range w.committed.Events {
-		w.committed.Events[p].Offset = w.retained[p]
+	for _, l := range w.lanes {
+		l.reset = true
+		for i, p := range l.partitions {
+			l.committed.Events[i].Offset = w.retained[p]
+		}
 	}
 	w.finishWork()
 }

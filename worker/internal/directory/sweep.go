@@ -9,11 +9,12 @@ import (
 
 // sweep looks at some more records, and forgets those whose retention is over.
 // Having seen them all, it rests for a tenth of the retention, or an hour at most.
-func (d *Directory) sweep(now time.Time) {
-	if now.Before(d.sweepAt) || !d.Room() {
+// It forgets nothing later than an unread event, which the horizon would then drop.
+func (d *Directory) sweep(now, unread time.Time) {
+	if now.Before(d.sweepAt) || !d.Room() || unread.IsZero() {
 		return
 	}
-	deadline, from, left := now.Add(-d.cfg.Retention).UnixNano(), string(d.head.Sweep), d.cfg.MaxWrite/2+1
+	deadline, from, left := min(now.Add(-d.cfg.Retention).UnixNano(), unread.UnixNano()), string(d.head.Sweep), d.cfg.MaxWrite/2+1
 	var accounts []rules.Key
 	var hashes []string
 	d.head.Sweep = nil
@@ -25,9 +26,9 @@ func (d *Directory) sweep(now time.Time) {
 		var account rules.Account
 		var address rules.Address
 		switch {
-		case key[0] == format.KindAccount && format.ReadAccount(body, &account) == nil && account.Expires(deadline):
+		case key[0] == format.KindAccount && format.ReadAccount(body, &account) == nil && account.MayExpire(deadline):
 			accounts = append(accounts, rules.Key(key[1:]))
-		case key[0] == format.KindAddress && format.ReadAddress(body, &address) == nil && address.Expires(deadline):
+		case key[0] == format.KindAddress && format.ReadAddress(body, &address) == nil && address.MayExpire(deadline):
 			hashes = append(hashes, string(key[1:]))
 		}
 		return true

@@ -134,7 +134,7 @@ func (d *Directory) addChanged(kind byte) {
 }
 
 func (d *Directory) rewriteStrays() {
-	if len(d.replica.Strays) == 0 {
+	if len(d.replica.Strays) == 0 || !d.claimed {
 		return
 	}
 	d.open.needed = true
@@ -169,14 +169,14 @@ func (d *Directory) Read(entries []replica.Entry, next int64) {
 	}
 	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
-		d.writing, d.spare = nil, w
+		d.writing, d.spare, d.claimed = nil, w, true
 		d.queueStored(w)
 		w.notify()
 	}
 }
 
 func (d *Directory) checkFence() {
-	if d.replica.Marker != d.stamp.Owner {
+	if d.replica.Marker != d.marker {
 		d.fail(ErrSuperseded)
 	}
 }

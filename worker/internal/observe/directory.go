@@ -78,7 +78,7 @@ func (o *Outcomes) Applied(u *rules.Update, effect rules.Effect) {
 		o.t.Log.Warn("refusing signups of unknown accounts that are older than a departure which the directory has forgotten",
 			"partition", u.Mark.Log.Partition.String(), "offset", u.Mark.Offset, "occurred_at", time.Unix(0, u.Mark.Time).UTC())
 	}
-	if effect.Owes || u.Past || u.Mark.FromCommand() {
+	if effect.Owes || u.History == rules.Adopted || u.Mark.FromCommand() {
 		return
 	}
 	if m.unchanged[u.Op()].Add(1); !effect.Stale && u.Trace == "" {

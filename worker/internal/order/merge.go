@@ -1,6 +1,8 @@
 package order
 
 import (
+	"time"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/commit"
 	"connectsync/worker/internal/read"
@@ -54,6 +56,21 @@ func precedes(a, b *read.Item) bool {
 	default:
 		return before(a.Rank, b.Rank)
 	}
+}
+
+// NextTime returns when the earliest of the partitions' next events happened. That is
+// now if none has any, and the zero time if one has some that are not fetched yet.
+func (m Merge) NextTime(now time.Time) time.Time {
+	next := now.UnixNano()
+	for _, in := range m {
+		switch head := in.head(); {
+		case head == nil && in.unread:
+			return time.Time{}
+		case head != nil:
+			next = min(next, head.Time)
+		}
+	}
+	return time.Unix(0, next)
 }
 
 // Positions returns, for each partition, the position after the last record merged.

@@ -70,6 +70,9 @@ func (s *session) openDirectory() (err error) {
 }
 
 func (s *session) warnOfOldStrays(r *replica.Replica) {
+	if r.Copied {
+		return // a copy has repeated runs, and its counts have been verified
+	}
 	old := 0
 	for _, written := range r.Strays {
 		if time.Since(written) > layout.CompactionLag {
@@ -141,6 +144,6 @@ func (s *session) fetchRequests() {
 }
 
 func (s *session) tickDirectory(now time.Time) {
-	s.directory.Tick(now)
+	s.pipe.TickDirectory(now)
 	s.loop.Fail(s.directory.claim.check())
 }

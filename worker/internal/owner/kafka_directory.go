@@ -3,7 +3,6 @@ package owner
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
@@ -103,13 +102,13 @@ func (k *kafkaStore) adoptRemovals(ctx context.Context) error {
 
 // checkTurningOff refuses to work without the directory while that would lose something.
 func (o *Owner) checkTurningOff(was journal.Directory) error {
+	err := was.RefuseTurningOff(o.Group)
 	switch {
-	case o.Directory != nil || was.Owed == 0 && was.Barred == 0:
+	case o.Directory != nil || err == nil:
 	case o.AbandonDirectory:
 		o.Telemetry.Log.Warn("going on without the group's directory", "calls_owed", was.Owed, "addresses_barred", was.Barred)
 	default:
-		return fmt.Errorf("the directory of group %q still owes %d calls and bars %d addresses, which a worker without it would forget: "+
-			"run with --directory until nothing is owed or barred, or pass --abandon-directory", o.Group, was.Owed, was.Barred)
+		return err
 	}
 	return nil
 }

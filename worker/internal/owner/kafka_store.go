@@ -67,6 +67,9 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 	if cut, err = journal.ParseCut(at.Commit); errors.Is(err, record.ErrNewer) {
 		return 0, cut, fmt.Errorf("the offset of %s was %w", p, err)
 	}
+	if cut.Fence.Owner >= cut.Offset {
+		cut.Fence = journal.Fence{} // the commit was copied from a cluster whose offsets were higher
+	}
 	return stamp, cut, k.checkTurningOff(cut.Directory)
 }
 

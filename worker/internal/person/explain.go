@@ -1,14 +1,14 @@
 package person
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/deadletter"
-	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
 )
@@ -31,6 +31,10 @@ type Explanation struct {
 	Destination string `json:"destination"`
 	// Hash is empty for an account whose address is not known.
 	Hash string `json:"hash,omitempty"`
+	// AddressState is the state of that address alone. OtherAddresses are those that the
+	// person has left and that may still be registered. Any keeps them from counting as removed.
+	AddressState   State          `json:"address_state,omitempty"`
+	OtherAddresses []OtherAddress `json:"other_addresses,omitempty"`
 	// Account is active, inactive or unknown, for a person who was named by user ID.
 	Account string `json:"account,omitempty"`
 	// Barred says that the person was removed by hand, and is kept out.
@@ -51,6 +55,12 @@ type Explanation struct {
 	DeadLetters []Letter `json:"dead_letters,omitempty"`
 	// UnreadEvents is the group's lag. Any of those events may change the answer.
 	UnreadEvents int64 `json:"unread_events"`
+}
+
+// OtherAddress is an address whose removal is pending or was given up.
+type OtherAddress struct {
+	Hash  string `json:"hash"`
+	State State  `json:"state"`
 }
 
 // Cause is the event or command for which an address was last owed a call.
@@ -87,12 +97,24 @@ type Letter struct {
 
 // Explain reads the directory from Kafka. It changes nothing, and needs no running worker.
 func (d Directory) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
-	var address rules.Address
-	r, err := d.find(ctx, p, progress)
-	if err = cmp.Or(err, format.ReadAddress(r.address, &address)); err != nil {
+	e, err := Judge(d.scanner(ctx, progress), p, d.Topic.Requests)
+	if err != nil {
+		return e, err
+	}
+	e.Destination = d.Topics.Destination
+	if err := d.addLetters(ctx, &e, p.UserID); err != nil {
+		return e, err
+	}
+	return e, d.addLanes(ctx, &e)
+}
+
+// Judge returns what the directory alone says of a person. requests is where the commands' requests are.
+func Judge(scan topic.Scanner, p Person, requests fact.Partition) (Explanation, error) {
+	r, err := find(scan, p)
+	if err != nil {
 		return Explanation{}, err
 	}
-	e := Explanation{State: Unknown, Destination: d.Topics.Destination, Hash: r.hash, Barred: r.account.Barred}
+	e := Explanation{State: Unknown, Hash: r.hash, Barred: r.account.Barred}
 	switch {
 	case r.account.Active():
 		e.Account = "active"
@@ -101,25 +123,38 @@ func (d Directory) Explain(ctx context.Context, p Person, progress Progress) (Ex
 	case p.UserID != "":
 		e.Account = "unknown"
 	}
-	d.describe(&e, &address)
-	if err := d.addLetters(ctx, &e, p.UserID); err != nil {
-		return e, err
+	if address := r.addresses[r.hash]; address != nil {
+		e.describe(address, requests)
 	}
-	return e, d.addLanes(ctx, &e)
+	stays := e.Operation == event.Register.String() && e.Account != "inactive"
+	for _, hash := range r.lingering() {
+		other := OtherAddress{hash, stateOf(r.addresses[hash])}
+		e.OtherAddresses = append(e.OtherAddresses, other)
+		if !stays && e.State != DeadLettered {
+			e.State = other.State
+		}
+	}
+	return e, nil
 }
 
-func (d Directory) describe(e *Explanation, a *rules.Address) {
+func stateOf(a *rules.Address) State {
 	switch {
 	case a.Delivery == rules.Unseen:
-		return
+		return Unknown
 	case a.Delivery == rules.Owed:
-		e.State = Pending
+		return Pending
 	case a.Delivery == rules.DeadLettered:
-		e.State = DeadLettered
+		return DeadLettered
 	case a.Wanted():
-		e.State = Registered
-	default:
-		e.State = Removed
+		return Registered
+	}
+	return Removed
+}
+
+func (e *Explanation) describe(a *rules.Address, requests fact.Partition) {
+	e.State, e.AddressState = stateOf(a), stateOf(a)
+	if a.Delivery == rules.Unseen {
+		return
 	}
 	if a.Delivery == rules.Confirmed {
 		e.ConfirmedAt = time.Unix(0, a.SettledAt).UTC()
@@ -131,7 +166,7 @@ func (d Directory) describe(e *Explanation, a *rules.Address) {
 	e.Operation, e.Barred, e.Holders, e.HeldBy = rules.OpFor(a.Wanted()).String(), e.Barred || a.KeptOut(), len(a.Claims), a.ID
 	mark, source := a.Cause.Mark, a.Cause.Mark.Log.Partition
 	if mark.FromCommand() {
-		source, mark.Time = d.Topic.Requests, a.Cause.Published
+		source, mark.Time = requests, a.Cause.Published
 	}
 	e.Cause = &Cause{Type: a.Cause.Type, Time: time.Unix(0, mark.Time).UTC(), Topic: source.Topic(), Partition: source.ID(), Offset: mark.Offset}
 	if span := fact.SpanContext(a.Cause.Trace); span.IsValid() {
@@ -144,6 +179,9 @@ const maxLetters = 20
 
 func (d Directory) addLetters(ctx context.Context, e *Explanation, userID string) error {
 	filter := deadletter.Filter{People: slices.DeleteFunc([]string{e.Hash, userID}, func(name string) bool { return name == "" })}
+	for _, other := range e.OtherAddresses {
+		filter.People = append(filter.People, other.Hash)
+	}
 	return d.Letters.Scan(ctx, filter, func(s *deadletter.Stored) error {
 		if e.State == Unknown {
 			e.State = DeadLettered
@@ -167,7 +205,7 @@ func (d Directory) addLanes(ctx context.Context, e *Explanation) error {
 		for _, events := range at[:len(lane.Events)] {
 			e.UnreadEvents += events.End - events.Offset
 		}
-		if e.State != Pending {
+		if e.AddressState != Pending {
 			continue
 		}
 		err = l.Journal.Pending(ctx, lane.ID, at[len(lane.Events)].Commit, func(r *journal.Record) {

@@ -2,9 +2,10 @@
 package person
 
 import (
-	"bytes"
 	"cmp"
 	"context"
+	"maps"
+	"slices"
 
 	"connectsync/worker/internal/deadletter"
 	"connectsync/worker/internal/directory/format"
@@ -29,48 +30,74 @@ type Directory struct {
 	Telemetry *observe.Telemetry
 }
 
+func (d Directory) scanner(ctx context.Context, progress Progress) topic.Scanner {
+	return func(visit func(*replica.Entry) error) error {
+		return d.Topic.ScanAll(ctx, d.Topics.Destination, progress, visit)
+	}
+}
+
 // records is what the directory holds of one person.
 type records struct {
 	account rules.Account
 	hash    string // the one given, or else the account's last
-	// address is the body of hash's record, if found says that one was met after hash was known.
-	address []byte
-	found   bool
+	// addresses has that one and all that it leads to. One is nil until it is known.
+	addresses map[string]*rules.Address
 }
 
-// scan reads the directory once.
-func (d Directory) scan(ctx context.Context, p Person, progress Progress) (r records, err error) {
-	r.hash = p.Hash
-	accountKey, addressKey := format.AccountKey(rules.KeyOf(p.UserID)), format.AddressKey(p.Hash)
-	err = d.Topic.ScanAll(ctx, d.Topics.Destination, progress, func(e *replica.Entry) error {
-		switch key := e.Key; {
-		case string(key) == addressKey:
-			r.address, r.found = append(r.address[:0], e.Body...), true
-		case string(key) == accountKey && p.UserID != "":
-			r.account = rules.Account{}
-			err := format.ReadAccount(bytes.Clone(e.Body), &r.account)
-			if hash := cmp.Or(p.Hash, r.account.LastAddress()); hash != r.hash {
-				r.hash, addressKey, r.address, r.found = hash, format.AddressKey(hash), nil, false
+// find reads the directory again for as long as a record leads to an address whose
+// own came before it. Mostly that comes later, from when its call was confirmed.
+func find(scan topic.Scanner, p Person) (*records, error) {
+	r := &records{addresses: map[string]*rules.Address{}}
+	r.follow(p.Hash)
+	accountKey := format.AccountKey(rules.KeyOf(p.UserID))
+	for unknown := true; unknown; unknown = slices.Contains(slices.Collect(maps.Values(r.addresses)), nil) {
+		for hash := range r.addresses {
+			r.addresses[hash] = new(rules.Address) // if this reading meets no record, there is none
+		}
+		err := scan(func(e *replica.Entry) (err error) {
+			if _, wanted := r.addresses[string(e.Key[1:])]; wanted && e.Key[0] == format.KindAddress {
+				a := new(rules.Address)
+				r.addresses[string(e.Key[1:])], err = a, format.ReadAddress(e.Body, a)
+				r.follow(a.Earlier...)
+			} else if string(e.Key) == accountKey && p.UserID != "" {
+				r.account = rules.Account{}
+				err = format.ReadAccount(e.Body, &r.account)
+				r.follow(r.account.Addresses()...)
 			}
 			return err
+		})
+		if err != nil {
+			return nil, err
 		}
-		return nil
-	})
-	return r, err
+	}
+	r.hash = cmp.Or(p.Hash, r.account.LastAddress())
+	return r, nil
 }
 
-// find reads the directory a second time if an account's address has no record
-// after the account's. Mostly it has, from when its call was confirmed.
-func (d Directory) find(ctx context.Context, p Person, progress Progress) (records, error) {
-	r, err := d.scan(ctx, p, progress)
-	if err != nil || r.found || r.hash == p.Hash {
-		return r, err
+func (r *records) follow(hashes ...string) {
+	for _, hash := range hashes {
+		if _, listed := r.addresses[hash]; !listed && hash != "" {
+			r.addresses[hash] = nil
+		}
 	}
-	return d.scan(ctx, Person{r.hash, p.UserID}, progress)
+}
+
+// lingering returns the person's other addresses that are not wanted, but may be registered.
+func (r *records) lingering() (hashes []string) {
+	for _, last := range append(r.account.Addresses(), r.hash) {
+		if last != "" {
+			hashes = append(append(hashes, last), r.addresses[last].Earlier...)
+		}
+	}
+	slices.Sort(hashes)
+	return slices.DeleteFunc(slices.Compact(hashes), func(hash string) bool { return hash == r.hash || !r.addresses[hash].MayLinger() })
 }
 
 // HashOf returns the hash of the address that a user holds or last had, or "".
 func (d Directory) HashOf(ctx context.Context, userID string) (string, error) {
-	r, err := d.scan(ctx, Person{UserID: userID}, nil)
-	return r.hash, err
+	r, err := find(d.scanner(ctx, nil), Person{UserID: userID})
+	if err != nil {
+		return "", err
+	}
+	return r.hash, nil
 }

@@ -41,20 +41,18 @@ func (d Directory) Remove(ctx context.Context, r Removal) error {
 	if r.Undo {
 		update.Kind, update.Type, update.Activity = rules.Undo, "remove --undo", event.ActivityUnstated
 	}
-	const group = 500
-	items := make(chan []topic.Item, len(r.People)/group+1)
-	for first := 0; first < len(r.People); first += group {
-		var some []topic.Item
-		for i := first; i < min(first+group, len(r.People)); i++ {
-			update.Hash, update.Account = r.People[i].Hash, rules.KeyOf(r.People[i].UserID)
-			some = append(some, topic.Item{ID: int64(i), Update: update})
-		}
-		items <- some
+	items := make([]topic.Item, len(r.People))
+	for i, p := range r.People {
+		update.Hash, update.Account = p.Hash, rules.KeyOf(p.UserID)
+		items[i] = topic.Item{ID: int64(i), Update: update}
 	}
-	close(items)
-	return d.Topic.Submit(ctx, d.Telemetry, items, func(done []topic.Done) error {
+	return d.Topic.Submit(ctx, d.Telemetry, topic.Items(items), func(done []topic.Done) error {
 		for _, item := range done {
-			r.Done(int(item.ID), Result{item.Calls, item.Failure()})
+			result := Result{item.Calls, item.Failure()}
+			if r.Undo && item.OtherID {
+				result.Failure = "still kept out by another removal, which only an undo of the address or ID that it named lifts"
+			}
+			r.Done(int(item.ID), result)
 		}
 		return nil
 	})

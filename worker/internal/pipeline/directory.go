@@ -6,7 +6,6 @@ import (
 	"connectsync/worker/event"
 	"connectsync/worker/internal/batch"
 	"connectsync/worker/internal/directory"
-	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/fact"
 	"connectsync/worker/internal/journal"
@@ -20,21 +19,18 @@ type accounts struct {
 	*directory.Directory
 	pipeline *Pipeline
 	lanes    int // of the group, which all come to this pipeline
-	// started says that the directory's first write is stored. No commit names it before.
-	started bool
-	now     time.Time
+	now      time.Time
 }
 
 // UseDirectory must come before the first of the group's lanes is added. The
 // table must be configured as Queued.
 func (p *Pipeline) UseDirectory(d *directory.Directory, lanes int) {
 	p.accounts = &accounts{Directory: d, pipeline: p, lanes: lanes}
-	d.AfterStored(func() { p.accounts.started = true })
 }
 
 // merge applies up to limit of a lane's records, and returns how many.
 func (a *accounts) merge(l *Lane, limit int, now time.Time) (n int) {
-	if !a.claimed() {
+	if !a.lanesClaimed() {
 		return 0 // an event could hide what an address was owed when the last owner vanished
 	}
 	for r := l.Journal.TakeRequest(); r != nil; r = l.Journal.TakeRequest() {
@@ -81,20 +77,31 @@ func (a *accounts) notePositions(l *Lane, now time.Time) {
 			a.Missed(now)
 		}
 		if to, ok := in.Progress(); ok && to != l.noted[i] {
-			at, _ := a.Position(l.partitions[i])
-			if l.noted[i] = to; to.Offset >= at.Past || to.Epoch > at.Epoch {
-				at.Past = 0
-			}
-			a.SetPosition(l.partitions[i], format.Position{Next: to.Offset, Log: to.Log, Epoch: max(at.Epoch, to.Epoch), Past: at.Past})
+			l.noted[i] = to
+			a.Advance(l.partitions[i], to.Offset, to.Log, to.Epoch)
 		}
 	}
 }
 
+// TickDirectory does the directory's periodic work, for an owner that is sure of its lease.
+func (p *Pipeline) TickDirectory(now time.Time) {
+	unread := now
+	if !p.accounts.lanesClaimed() {
+		unread = time.Time{}
+	}
+	for _, l := range p.lanes {
+		if next := l.Inputs.NextTime(now); next.Before(unread) {
+			unread = next
+		}
+	}
+	p.accounts.Tick(now, unread)
+}
+
 // caughtUp reports whether every lane is claimed, and the directory knows all that
 // workers without it have committed. Until then it could remove someone who came back.
-func (a *accounts) caughtUp() bool { return a.claimed() && !a.ReadsPast() }
+func (a *accounts) caughtUp() bool { return a.lanesClaimed() && !a.ReadsPast() }
 
-func (a *accounts) claimed() bool {
+func (a *accounts) lanesClaimed() bool {
 	for _, l := range a.pipeline.lanes {
 		if !l.Journal.Claimed() {
 			return false

@@ -152,7 +152,7 @@ func (c Cut) Equal(other Cut) bool {
 // that this owner will start no further call.
 func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
 	a := l.pipeline.accounts
-	if !l.Journal.Claimed() || a != nil && !a.started {
+	if !l.Journal.Claimed() || a != nil && !a.Claimed() {
 		return Cut{}, false
 	}
 	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()), Pending: l.Journal.Pending()}

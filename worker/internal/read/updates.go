@@ -24,12 +24,12 @@ func (c *Clock) Update(origin *fact.Fact, index int, e *event.Update, now time.T
 func (s *Source) addUpdates(chunk *Chunk, origin *fact.Fact, now time.Time) {
 	for i := range s.updates {
 		u := s.clock.Update(origin, i, &s.updates[i], now)
-		u.Mark.Log.Epoch, u.Past = s.Epoch, origin.Offset < s.Committed
+		u.Mark.Log.Epoch = s.Epoch
 		if origin.Offset < s.SignupsFrom && u.Activity != event.Inactive && u.Activity != event.ActivityUnstated {
 			u.Activity = event.ActivityUnstated
 			s.skipped[withheld]++
 		}
-		it := Item{Fact: *origin, Update: u, Past: u.Past}
+		it := Item{Fact: *origin, Update: u, Past: origin.Offset < s.Committed}
 		if it.Op, it.Time = u.Op(), u.Mark.Time; it.Op == event.Unregister {
 			it.Time = u.Latest
 		}

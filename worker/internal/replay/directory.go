@@ -53,10 +53,7 @@ func (r Replayer) submit(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	all := make(chan []topic.Item, 1)
-	all <- items
-	close(all)
-	return r.Directory.Submit(ctx, r.Telemetry, all, func(done []topic.Done) error {
+	return r.Directory.Submit(ctx, r.Telemetry, topic.Items(items), func(done []topic.Done) error {
 		for _, d := range done {
 			u := &updates[d.ID]
 			p.done(resend.Done{ID: d.ID, Overridden: u.Hash != "" && d.Wanted != (u.Op() == event.Register), Failure: d.Failure()})

@@ -113,12 +113,13 @@ func TestVersion1IsWrittenAndReadAsPinned(t *testing.T) {
 func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 	doubted := address
 	doubted.Doubt = rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 300}
+	doubted.Earlier = []string{"e0"}
 	m := Record{stamp, []byte(AddressKey("f190")), AppendAddress(nil, &doubted)}.Message()
 	want := golden(t)["address"]
-	want.Headers = []event.Header{{Key: "supplement", Value: []byte("\x01\xac\x02\x01\x02")}}
+	want.Headers = []event.Header{{Key: "supplement", Value: []byte("\x01\xac\x02\x01\x02\x01\x02e0")}}
 	same(t, m, want, nil)
 
-	for supplement, want := range map[string]rules.Address{"\x01\xac\x02\x01\x02": doubted, "\x01\xac\x02\x01\x02later": doubted, "\x02later": address} {
+	for supplement, want := range map[string]rules.Address{"\x01\xac\x02\x01\x02\x01\x02e0": doubted, "\x01\xac\x02\x01\x02\x01\x02e0later": doubted, "\x02later": address} {
 		m.Headers[0].Value = []byte(supplement)
 		r, err := Parse(&m)
 		var got rules.Address
@@ -126,6 +127,18 @@ func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 		same(t, got, want, err)
 		same(t, Summarize(r.Body).RepeatAt, want.RepeatAt, nil)
 	}
+}
+
+func TestAnAccountsSupplementIsPinned(t *testing.T) {
+	more := account
+	more.Origin, more.UndoneAt, more.ExportedAt = rules.BarOrigin{Recorded: true, Own: true, From: 4}, 5, 6
+	want := golden(t)["account"]
+	want.Headers = []event.Header{{Key: "supplement", Value: []byte{1, 3, 4, 5, 6}}}
+	same(t, Record{stamp, []byte(AccountKey(mary)), AppendAccount(nil, &more)}.Message(), want, nil)
+	r, err := Parse(&want)
+	var got rules.Account
+	err = errors.Join(err, ReadAccount(r.Body, &got))
+	same(t, got, more, err)
 }
 
 func TestALaterVersionIsToldFromJunk(t *testing.T) {

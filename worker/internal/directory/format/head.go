@@ -1,6 +1,7 @@
 package format
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -20,7 +21,9 @@ type Head struct {
 	// Since is the time from which no event was missed, or zero if none ever was.
 	Since time.Time `json:"since,omitzero"`
 	// Horizon is the time of the newest departure that has expired, in Unix nanoseconds.
-	Horizon  int64          `json:"horizon,omitempty"`
+	Horizon int64 `json:"horizon,omitempty"`
+	// Copied says that the topic begins with records that were copied from another.
+	Copied   bool           `json:"copied,omitempty"`
 	Takeover rules.Takeover `json:"takeover,omitzero"`
 	// Sweep is the key at which the search for expired records goes on.
 	Sweep []byte `json:"sweep,omitempty"`
@@ -40,8 +43,12 @@ type Position struct {
 	Epoch int   `json:"epoch,omitempty"`
 	// Log identifies the log that Next was read in.
 	Log string `json:"log,omitempty"`
-	// Past is where the events end that a worker without the directory committed.
-	Past int64 `json:"past,omitempty"`
+	// Past is where the events end that are committed, but that the directory lacks.
+	// Adopts says that the group had no directory before those.
+	Past   int64 `json:"past,omitempty"`
+	Adopts bool  `json:"adopts,omitempty"`
+	// Handled is where the events end for which calls may have been made that the directory does not know of.
+	Handled int64 `json:"handled,omitempty"`
 }
 
 // Counts counts addresses.
@@ -100,6 +107,9 @@ func (h *Head) Body() []byte {
 	body, _ := json.Marshal(h) // only a time beyond the year 9999 can fail
 	return body
 }
+
+// SaysCopied reports whether a head's body has Copied set, without decoding it.
+func SaysCopied(body []byte) bool { return bytes.Contains(body, []byte(`"copied":true`)) }
 
 // ReadHead reads the body of the head's record.
 func ReadHead(body []byte) (h Head, err error) {

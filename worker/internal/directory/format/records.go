@@ -26,6 +26,12 @@ func ReadAccount(body []byte, a *rules.Account) error {
 }
 
 func (c *codec) account(a *rules.Account) {
+	c.supplement(a.Origin.Recorded || a.UndoneAt != 0 || a.ExportedAt != 0, func(c *codec) {
+		c.flags(&a.Origin.Recorded, &a.Origin.Own)
+		number(c, &a.Origin.From)
+		number(c, &a.UndoneAt)
+		number(c, &a.ExportedAt)
+	})
 	c.flags(&a.Implied, &a.Verified, &a.Barred)
 	number(c, &a.GoneAt)
 	c.text(&a.ID)
@@ -100,10 +106,13 @@ func ReadAddress(body []byte, a *rules.Address) error {
 }
 
 func (c *codec) address(a *rules.Address) {
-	c.supplement(a.Doubt != rules.Doubt{}, func(c *codec) {
+	c.supplement(a.Doubt != rules.Doubt{} || len(a.Earlier) > 0, func(c *codec) {
 		number(c, &a.RepeatAt)
 		number(c, &a.MayLand[event.Register])
 		number(c, &a.MayLand[event.Unregister])
+		for i := range count(c, &a.Earlier) {
+			c.text(&a.Earlier[i])
+		}
 	})
 	s := Summary{Wanted: a.Wanted(), KeptOut: a.KeptOut(), Delivery: a.Delivery, Ticket: a.Ticket}
 	c.summary(&s)

@@ -62,6 +62,7 @@ type Outcome struct {
 // Result is what one update of a request came to.
 type Result struct {
 	// Wanted says that the update's Hash is wanted. The others are as in rules.Effect.
+	// An undo has no other ID, so that flag holds its StillBarred.
 	Wanted, OtherID, TooOld bool
 	// Owed has the addresses that it concerns and that are still owed a call.
 	// Later records of the directory say what becomes of them.

@@ -59,12 +59,16 @@ type State struct {
 	Layout int
 	// Next is the offset to read next.
 	Next int64
+	// Log identifies the log that it was read in.
+	Log string
 	Fence
 	// Complete is a time by which it has missed no deletion: when it was last at
 	// the topic's end, or was empty.
 	Complete time.Time
 	Tickets  uint64
 	Counts   format.Counts
+	// SinceHead is how many records have counted since the last head.
+	SinceHead int64
 }
 
 // Replica is the directory as of some offset.
@@ -76,7 +80,8 @@ type Replica struct {
 	Strays map[string]time.Time
 
 	store     Store
-	saved     time.Time // Complete, as the store has it
+	recovered map[string]format.Stamp // the strays that were their keys' only copies
+	saved     time.Time               // Complete, as the store has it
 	changes   []Change
 	queued    []byte                    // the memory of the changes to the queue
 	summaries map[string]format.Summary // of the addresses in changes
@@ -85,7 +90,7 @@ type Replica struct {
 // Open returns the replica in a store, which may be empty. deleteRetention is
 // how long the topic keeps the record of a deletion.
 func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, error) {
-	r := &Replica{State: State{Layout: layout, Complete: now}, Strays: map[string]time.Time{}, store: store, summaries: map[string]format.Summary{}}
+	r := &Replica{State: State{Layout: layout, Complete: now}, Strays: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, summaries: map[string]format.Summary{}}
 	switch stored, err := store.Get(stateKey); {
 	case err != nil || stored == nil:
 		return r, err
@@ -131,10 +136,20 @@ func (r *Replica) apply(e *Entry) error {
 	case err != nil || kind != format.KindAccount && kind != format.KindAddress && string(e.Key) != format.HeadKey:
 		return err
 	case counts:
+		r.SinceHead++
+		if kind == format.KindHead {
+			r.SinceHead = 0
+		}
+		delete(r.recovered, string(e.Key))
 		return r.set(e)
 	}
+	only, err := r.onlyCopy(e)
+	if only {
+		r.recovered[string(e.Key)] = e.Stamp
+		err = r.set(e)
+	}
 	r.stray(e.Key, e.Written)
-	return nil
+	return err
 }
 
 func strayKey(key []byte) []byte { return append([]byte{kindStray}, key...) }

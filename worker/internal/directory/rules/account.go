@@ -33,13 +33,18 @@ type Account struct {
 	Implied bool
 	// Verified says that an event has activated it, and not only an export.
 	Verified bool
-	// Former is the address that it last gave up or was deactivated with, while it holds none.
+	// Former is the address that it last gave up or was deactivated with, while it
+	// holds none that has a record.
 	Former string
 	// GoneAt is when the directory learnt that the user has left, in Unix nanoseconds.
 	GoneAt int64
-	// Barred says that it was removed by hand. BarredAddresses are kept out for that.
+	// Barred says that a removal by hand reaches it. BarredAddresses are its ties.
 	Barred          bool
 	BarredAddresses []string
+	Origin          BarOrigin
+	// UndoneAt is when the last undo of its bar was asked for, and ExportedAt when the
+	// backfill began that gave it its address, in Unix nanoseconds.
+	UndoneAt, ExportedAt int64
 	// Digests is room for further digests, such as a phone number's. It is kept
 	// as it is until the user leaves.
 	Digests string
@@ -67,6 +72,11 @@ func (a *Account) LastAddress() string {
 	return a.Former
 }
 
+// Addresses returns those from which all of the account's that may be registered can be found.
+func (a *Account) Addresses() []string {
+	return slices.DeleteFunc([]string{a.Held(), a.Former}, func(hash string) bool { return hash == "" })
+}
+
 // Newest returns the mark of the newest statement about the account.
 func (a *Account) Newest() Mark {
 	activity, address := a.Activity.Newest().Mark, a.Address.Newest().Mark
@@ -92,6 +102,13 @@ func (a *Account) read(m Mark) (_ Mark, first bool) {
 		a.Reads[i] = m
 	}
 	return m, first
+}
+
+// losesToOwnExport reports whether u is a second row for the account in one export.
+// The greater hash wins, so that the order of the rows does not matter.
+func (a *Account) losesToOwnExport(u *Update) bool {
+	held := a.Address.Newest()
+	return u.Mark.FromCommand() && a.ExportedAt != 0 && a.ExportedAt == u.Published && held.Time == u.Mark.Time && u.Hash < held.Value
 }
 
 // depart keeps the least of someone who has left.

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 
@@ -28,10 +29,15 @@ type Departure struct {
 	Anonymous bool
 }
 
-func (d Departure) ends(c Claim) bool { return (d.Anonymous || c.Weak) && d.compare(c.Mark) >= 0 }
+func (d Departure) ends(c Claim) bool {
+	if !d.Anonymous && d.FromCommand() && c.FromCommand() {
+		return c.Weak && d.Time > c.Time // an export's rows are all of one moment
+	}
+	return (d.Anonymous || c.Weak) && d.compare(c.Mark) >= 0
+}
 
-// Bar keeps an address out because one of its accounts was removed by hand. A
-// lifted one stays listed, so that an interrupted undo can find the account again.
+// Bar ties an address to a barred account, and keeps it out. A lifted one stays
+// listed, so that an interrupted undo can find the account again.
 type Bar struct {
 	Account Key
 	Lifted  bool
@@ -66,6 +72,8 @@ type Address struct {
 	// Barred says that it was itself removed by hand.
 	Barred bool
 	Bars   []Bar
+	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed.
+	Earlier []string
 
 	Delivery Delivery
 	// Ticket numbers its last change among all the directory's, and is its place in the queue.
@@ -108,7 +116,8 @@ func (a *Address) claimOf(account Key, log Log) int {
 
 // betterHolder prefers an ID that events use, then any ID, then the newest claim.
 func betterHolder(a, b Claim) int {
-	return cmp.Or(compareBools(!a.Weak, !b.Weak), compareBools(a.Account != Key{}, b.Account != Key{}), cmp.Compare(a.Time, b.Time))
+	return cmp.Or(compareBools(!a.Weak, !b.Weak), compareBools(a.Account != Key{}, b.Account != Key{}), cmp.Compare(a.Time, b.Time),
+		bytes.Compare(a.Account[:], b.Account[:]))
 }
 
 // claim adds or renews c, and reports whether it stands. A renewed claim keeps

@@ -2,43 +2,121 @@ package rules
 
 import "slices"
 
+// A removal by hand bars an address or an account. From there the bar spreads
+// along ties: an address bars each account that is tied to it, and an account bars
+// the addresses that it holds from then on. An account lists its ties in
+// BarredAddresses, in that order, and an address lists them in Bars.
+
+// maxTies bounds an account's list. Past it, the oldest tie is forgotten there, so
+// that only an undo of that address lifts it.
+const maxTies = 1000
+
+// BarOrigin says why an account is barred.
+type BarOrigin struct {
+	// Recorded is false for a bar that was stored without its origin.
+	Recorded bool
+	// Own says that the account was itself removed by hand, which bars its
+	// BarredAddresses from index From on.
+	Own  bool
+	From int
+}
+
 // remove bars the update's account, or its address and that address's accounts.
 func (r *Rules) remove() {
 	u := r.update
 	if u.Account != (Key{}) {
-		a := r.Records.Account(u.Account)
-		r.bar(u.Account, a, a.LastAddress())
+		a := r.recordOrigin(u.Account)
+		r.barWith(u.Account, a, a.LastAddress())
+		a.UndoneAt = 0
+		if !a.Origin.Own {
+			a.Origin.Own, a.Origin.From = true, max(0, len(a.BarredAddresses)-1)
+		}
+		for _, hash := range a.Addresses() {
+			r.touchUnconfirmed(hash)
+		}
 	}
 	if u.Hash != "" {
 		address := r.touch(u.Hash).Address
-		address.Barred = true
+		for _, bar := range address.Bars {
+			r.recordOrigin(bar.Account)
+		}
 		for _, c := range address.Claims {
 			if c.Account != (Key{}) {
-				r.bar(c.Account, r.Records.Account(c.Account), u.Hash)
+				r.barWith(c.Account, r.recordOrigin(c.Account), u.Hash)
 			}
 		}
+		address.Barred = true
+		r.touchUnconfirmed(u.Hash)
 	}
 	for i := range r.touched {
 		r.touched[i].resend = true // the command waits for a confirmation of its own
 	}
 }
 
-// spreadBars bars an account that holds or held a barred address, and the present
-// address of a barred account. It stops there: others who share that one are not barred.
-func (r *Rules) spreadBars(a *Account, before string) {
-	for _, hash := range [...]string{before, a.Held()} {
-		if hash != "" && (r.Records.Address(hash).Barred || a.Barred && hash == a.Held()) {
-			r.bar(r.update.Account, a, hash)
+// recordOrigin returns an account. If its bar has no origin, that is taken to be
+// an address of its list that was removed by hand, or else the account itself.
+func (r *Rules) recordOrigin(key Key) *Account {
+	a := r.Records.Account(key)
+	if a.Barred && !a.Origin.Recorded {
+		caught := slices.ContainsFunc(a.BarredAddresses, func(hash string) bool { return r.Records.Address(hash).Barred })
+		a.Origin = BarOrigin{Recorded: true, Own: !caught}
+	}
+	return a
+}
+
+// spreadBars bars the update's account if any of the addresses that tie it is kept
+// out, and bars what a barred account holds. taken is another address that it has held, if any.
+func (r *Rules) spreadBars(a *Account, taken string, tied ...string) {
+	key := r.update.Account
+	r.dropLiftedBar(key, a)
+	for _, hash := range tied {
+		if hash != "" && hash != a.Held() && r.Records.Address(hash).KeptOut() {
+			r.barBy(key, a, hash)
 		}
+	}
+	if !a.Barred && (a.Held() == "" || !r.Records.Address(a.Held()).KeptOut()) {
+		return
+	}
+	if taken != "" && !slices.Contains(a.BarredAddresses, taken) {
+		r.barWith(key, a, taken)
+	}
+	r.barWith(key, a, a.Held())
+}
+
+// spreadAnonymousBar bars the address that replaces one which is kept out. An
+// account that stands for the change ties the two.
+func (r *Rules) spreadAnonymousBar(previous, next string) {
+	if previous != "" && next != "" && r.Records.Address(previous).KeptOut() {
+		key := KeyOf("\x00" + previous + "\x00" + next)
+		a := r.recordOrigin(key)
+		r.barBy(key, a, previous)
+		r.barWith(key, a, next)
 	}
 }
 
-func (r *Rules) bar(key Key, a *Account, hash string) {
-	if a.Barred = true; hash == "" {
+// barBy bars an account because of an address that it no longer holds.
+func (r *Rules) barBy(key Key, a *Account, hash string) {
+	if !slices.Contains(a.BarredAddresses, hash) && len(a.BarredAddresses) < maxTies {
+		a.BarredAddresses = slices.Insert(a.BarredAddresses, 0, hash)
+		if a.Origin.Own {
+			a.Origin.From++
+		}
+	}
+	a.Barred, a.Origin.Recorded = true, true
+	r.touch(hash).setBar(Bar{Account: key})
+}
+
+// barWith bars an account together with its latest address, if it has one.
+func (r *Rules) barWith(key Key, a *Account, hash string) {
+	a.Barred, a.Origin.Recorded = true, true
+	if hash == "" {
 		return
 	}
-	if !slices.Contains(a.BarredAddresses, hash) {
+	if n := len(a.BarredAddresses); n == 0 || a.BarredAddresses[n-1] != hash {
 		a.BarredAddresses = append(a.BarredAddresses, hash)
+	}
+	if len(a.BarredAddresses) > maxTies {
+		a.BarredAddresses, a.Origin.From = a.BarredAddresses[1:], max(0, a.Origin.From-1)
 	}
 	r.touch(hash).setBar(Bar{Account: key})
 }
@@ -51,31 +129,12 @@ func (a *Address) setBar(bar Bar) {
 	}
 }
 
-// undo lifts the bars of the update's account, or of its address and that address's accounts.
-func (r *Rules) undo() {
-	u := r.update
-	if u.Account != (Key{}) {
-		r.lift(u.Account)
+// dropLiftedBar finishes an undo that a crash cut short, after the addresses were stored.
+func (r *Rules) dropLiftedBar(key Key, a *Account) {
+	if !a.Barred || r.recordOrigin(key).Origin.Own {
+		return
 	}
-	if u.Hash != "" && r.Records.Address(u.Hash).Delivery != Unseen {
-		address := r.touch(u.Hash).Address
-		address.Barred = false
-		if !address.everOut() {
-			address.setBar(Bar{Lifted: true}) // the only trace of its removal
-		}
-		for i, bar := range address.Bars {
-			address.Bars[i].Lifted = true
-			r.lift(bar.Account)
-		}
+	if !slices.ContainsFunc(a.BarredAddresses, func(hash string) bool { return r.Records.Address(hash).KeptOut() }) {
+		a.Barred, a.BarredAddresses, a.Origin = false, nil, BarOrigin{}
 	}
-}
-
-func (r *Rules) lift(key Key) {
-	a := r.Records.Account(key)
-	for _, hash := range a.BarredAddresses {
-		t := r.touch(hash)
-		t.Barred = false
-		t.setBar(Bar{key, true})
-	}
-	a.Barred, a.BarredAddresses = false, nil
 }

@@ -1,30 +1,40 @@
 package rules
 
+import "slices"
+
 // expired reports whether a departure later than t may have been forgotten.
 func expired(t, horizon int64) bool { return horizon != 0 && t <= horizon }
 
+// mayHaveLeftSince reports whether an activation could undo a departure that has expired.
+// A deactivation that was read again says nothing of what followed it.
+func (a *Account) mayHaveLeftSince(activation Mark, horizon int64) bool {
+	return expired(activation.Time, horizon) && !a.Active() && a.Activity.Newest().Time <= activation.Time
+}
+
 // ExpireAccount forgets an account if the user left before the deadline, and the
-// removal of their address was confirmed by then. Times are Unix nanoseconds.
+// removal of each of their addresses was confirmed by then. Times are Unix nanoseconds.
 func (r *Rules) ExpireAccount(key Key, deadline int64) {
 	a := r.Records.Account(key)
-	if !a.Expires(deadline) {
+	r.dropLiftedBar(key, a)
+	if a.Barred || !a.MayExpire(deadline) {
 		return
 	}
-	if hash := a.LastAddress(); hash != "" {
-		if address := r.Records.Address(hash); address.Delivery != Unseen && !address.Wanted() && !address.removedBy(deadline) {
+	for _, last := range a.Addresses() {
+		addresses := append([]string{last}, r.Records.Address(last).Earlier...)
+		if slices.ContainsFunc(addresses, func(hash string) bool { return !r.Records.Address(hash).overBy(deadline) }) {
 			return
 		}
 	}
-	if len(a.Activity) > 0 {
-		r.Horizon = max(r.Horizon, a.Activity.Newest().Time)
-	}
+	r.Horizon = max(r.Horizon, a.Newest().Time)
 	*a = Account{}
 }
 
-// ExpireAddress forgets an address whose removal was confirmed before the deadline.
+// ExpireAddress forgets an address whose removal, and that of each earlier one, was
+// confirmed before the deadline. Any other forgets just those earlier ones.
 func (r *Rules) ExpireAddress(hash string, deadline int64) {
 	a := r.Records.Address(hash)
-	if !a.Expires(deadline) {
+	a.Earlier = slices.DeleteFunc(a.Earlier, func(earlier string) bool { return r.Records.Address(earlier).overBy(deadline) })
+	if len(a.Earlier) > 0 || !a.MayExpire(deadline) {
 		return
 	}
 	for _, d := range a.Departures {
@@ -33,16 +43,22 @@ func (r *Rules) ExpireAddress(hash string, deadline int64) {
 	*a = Address{}
 }
 
-// Expires reports whether ExpireAccount may have anything to do.
-func (a *Account) Expires(deadline int64) bool {
-	return a.GoneAt != 0 && a.GoneAt < deadline && !a.Barred
+// MayExpire reports whether ExpireAccount may have anything to do. Nothing later
+// than the deadline is forgotten, so the horizon never passes it.
+func (a *Account) MayExpire(deadline int64) bool {
+	if a.Barred {
+		return !a.Origin.Own
+	}
+	return a.GoneAt != 0 && a.GoneAt < deadline && a.Newest().Time < deadline
 }
 
-// Expires reports whether ExpireAddress would forget the address.
-func (a *Address) Expires(deadline int64) bool {
-	return len(a.Claims) == 0 && !a.KeptOut() && a.removedBy(deadline)
+// MayExpire reports whether ExpireAddress may have anything to do.
+func (a *Address) MayExpire(deadline int64) bool {
+	recent := slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline })
+	return len(a.Earlier) > 0 || len(a.Claims) == 0 && !a.KeptOut() && a.Delivery != Unseen && a.overBy(deadline) && !recent
 }
 
-func (a *Address) removedBy(deadline int64) bool {
-	return a.Delivery == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
+// overBy reports whether someone who left the address has had nothing to wait for since the deadline.
+func (a *Address) overBy(deadline int64) bool {
+	return a.Delivery == Unseen || a.Wanted() || a.Delivery == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
 }

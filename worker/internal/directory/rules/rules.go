@@ -8,6 +8,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 
 	"connectsync/worker/event"
@@ -67,11 +68,19 @@ type Effect struct {
 	TooOld bool
 	// OtherID says that events have given its address to an account with another ID.
 	OtherID bool
+	// StillBarred says that it is an undo, but that another removal reaches its account or address.
+	StillBarred bool
 }
 
 // Apply applies one update. now is in Unix nanoseconds.
 func (r *Rules) Apply(u *Update, now int64) Effect {
 	r.update, r.now, r.touched, r.effect = u, now, r.touched[:0], Effect{Hashes: r.effect.Hashes[:0]}
+	var account *Account
+	var had [2]string
+	if u.Account != (Key{}) {
+		account = r.Records.Account(u.Account)
+		had = [2]string{account.Held(), account.Former}
+	}
 	switch u.Kind {
 	case State:
 		r.state()
@@ -85,6 +94,13 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 	for i := range r.touched {
 		r.settle(&r.touched[i])
 		r.effect.Hashes = append(r.effect.Hashes, r.touched[i].hash)
+	}
+	switch {
+	case u.Kind == Remove || u.Kind == Undo:
+	case account != nil:
+		r.linkAccount(account, had)
+	default:
+		r.linkEarlier(u.Hash, r.effect.Hashes)
 	}
 	return r.effect
 }
@@ -139,11 +155,12 @@ func (r *Rules) stateAnonymous() {
 			t.URL = u.URL
 		}
 	}
+	r.spreadAnonymousBar(u.PreviousHash, u.Hash)
 }
 
 func (r *Rules) stateAccount() {
 	u, a := r.update, r.Records.Account(r.update.Account)
-	before := a.Held()
+	before, former := a.Held(), a.Former
 	if u.Op() == event.Unregister {
 		u.Mark = u.Mark.orLater(u.Latest)
 	}
@@ -166,7 +183,14 @@ func (r *Rules) stateAccount() {
 		r.giveUp(a, u.Hash, a.Address.Newest().Mark) // the update is stale: the account had moved on by then
 	}
 	r.hold(a)
-	r.spreadBars(a, before)
+	switch {
+	case !first: // reading it again must not bring back a bar that was lifted
+		r.spreadBars(a, "", before)
+	case u.Address == event.Holds:
+		r.spreadBars(a, u.Hash, before, former, u.PreviousHash, u.Hash)
+	default:
+		r.spreadBars(a, "", before, former, u.PreviousHash, u.Hash)
+	}
 }
 
 func (r *Rules) stateFields(a *Account, at Mark, first bool) {
@@ -177,7 +201,7 @@ func (r *Rules) stateFields(a *Account, at Mark, first bool) {
 		r.effect.UnknownAccount = !a.Known()
 		a.Activity.state(Statement{at, ""})
 		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
-	case !a.Known() && expired(at.Time, r.Horizon):
+	case a.mayHaveLeftSince(at, r.Horizon):
 		r.effect.TooOld = true
 		a.depart(r.now) // so that what is remembered here expires again
 	case u.Activity == event.Active:
@@ -187,12 +211,20 @@ func (r *Rules) stateFields(a *Account, at Mark, first bool) {
 		a.Implied, a.Verified = true, a.Verified || !at.FromCommand()
 	}
 	switch held := a.Held(); {
+	case u.Address == event.Holds && a.losesToOwnExport(u):
+		return
 	case u.Address == event.Holds:
 		a.Address.state(Statement{at, u.Hash})
 	case u.Address == event.GivesUp, u.PreviousHash != "" && u.Activity != event.Inactive && (held == "" || held == u.PreviousHash):
 		a.Address.state(Statement{at, ""})
 	}
-	if a.ID = u.ID; u.URL != "" && (a.URL == "" || first && at.compare(a.Newest()) >= 0) {
+	if newest := a.Address.Newest().Mark; !newest.FromCommand() {
+		a.ExportedAt = 0
+	} else if newest == at {
+		a.ExportedAt = u.Published
+	}
+	a.ID = cmp.Or(u.ID, a.ID)
+	if u.URL != "" && (a.URL == "" || first && at.compare(a.Newest()) >= 0) {
 		a.URL = u.URL
 	}
 }
@@ -209,9 +241,6 @@ func (r *Rules) hold(a *Account) {
 		t := r.touch(held)
 		r.effect.OtherID = !a.Verified && len(t.Claims) > 0 && !t.Claims[0].Weak
 		present = t.claim(Claim{u.Account, a.Newest(), !a.Verified}, r.Horizon)
-	}
-	if held != "" {
-		a.Former = ""
 	}
 	if present {
 		a.GoneAt = 0
@@ -256,13 +285,14 @@ func (r *Rules) settle(t *touched) {
 		t.ID, t.URL = a.ID, a.URL
 	}
 	kept := t.left && wanted && t.wanted && (t.holder() != u.Account || u.Account == Key{})
+	misled := u.mayHaveMisled(t.hash, wanted)
 	r.effect.Kept = r.effect.Kept || kept
 	switch {
 	case t.resend || t.Delivery == Unseen || wanted != t.wanted:
 	case wanted && r.SendsAccounts && (kept || t.ID != t.id || t.URL != t.url):
 	case !wanted && t.left && (t.Delivery == DeadLettered || u.Mark.FromCommand()):
 	case u.Mark.FromCommand() && (t.Delivery == DeadLettered || t.Delivery == Assumed):
-	case !wanted && t.Delivery != Owed && u.registeredWithout(t.hash):
+	case misled && t.Delivery != Owed:
 	default:
 		return
 	}
@@ -274,7 +304,7 @@ func (r *Rules) settle(t *touched) {
 	if u.Kind != Resend || t.Delivery == Unseen || wanted != t.wanted {
 		t.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
 	}
-	if u.Past && wanted && (t.Delivery == Unseen || t.Delivery == Assumed) {
+	if u.History == Adopted && wanted && !misled && (t.Delivery == Unseen || t.Delivery == Assumed) {
 		t.Delivery = Assumed
 		return
 	}

@@ -81,8 +81,20 @@ func placed(u Update, partition int, offset, time int64) Update {
 	return u
 }
 
+func from(previous string, u Update) Update {
+	u.PreviousHash = previous
+	return u
+}
+
+// row is a signup from one particular export.
+func row(id, hash string) Update {
+	u := signup(id, hash)
+	u.Published = 99
+	return u
+}
+
 func past(u Update) Update {
-	u.Past = true
+	u.History = Adopted
 	return u
 }
 
@@ -130,8 +142,37 @@ func TestWhatEachUpdateCosts(t *testing.T) {
 		"a resend": {{signup("1", "x"), 1, 1, "+x:1"}, {request(Resend, "", "x"), export, 0, "+x:1"}, {request(Resend, "", "y"), export, 0, "-y"}},
 		"a bar on an address": {
 			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "", "x"), export, 2, "-x"}, {change("1", "y"), 1, 3, "-y"},
-			{signup("2", "x"), 1, 4, ""}, {change("2", "z"), 1, 5, "-z"}, {signup("3", "y"), 1, 6, ""}, {change("3", "w"), 1, 7, "+w:3"},
-			{request(Undo, "", "x"), export, 8, "+y:1 +z:2"},
+			{signup("2", "x"), 1, 4, ""}, {change("2", "z"), 1, 5, "-z"}, {signup("3", "y"), 1, 6, ""}, {change("3", "w"), 1, 7, "-w"},
+			{request(Undo, "", "x"), export, 8, "+w:3 +y:1 +z:2"},
+		},
+		"a bar follows a previous address": {
+			{request(Remove, "", "x"), export, 1, "-x"}, {from("x", change("1", "y")), 1, 2, "-y"}, {from("y", change("", "z")), 1, 3, "-z"},
+			{request(Undo, "", "x"), export, 4, "+z:"},
+		},
+		"a bar follows the next holder of a barred account's address": {
+			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "1", ""), export, 2, "-x"}, {signup("2", "x"), 1, 3, ""}, {change("2", "y"), 1, 4, "-y"},
+			{request(Undo, "", "x"), export, 5, ""}, {request(Undo, "1", ""), export, 6, "+x:1 +y:2"},
+		},
+		"an undo for someone who mistyped a barred address": {
+			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "", "x"), export, 2, "-x"}, {signup("7", "x"), 1, 3, ""}, {change("7", "y"), 1, 4, "-y"},
+			{request(Undo, "7", ""), export, 5, "+y:7"}, {change("7", "z"), 1, 6, "-y +z:7"},
+		},
+		"two removals of one person": {
+			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "", "x"), export, 2, "-x"}, {request(Remove, "1", ""), export, 3, "-x"},
+			{request(Undo, "1", ""), export, 4, ""}, {request(Remove, "1", ""), export, 5, "-x"}, {request(Undo, "", "x"), export, 6, ""},
+			{request(Undo, "1", ""), export, 7, "+x:1"},
+		},
+		"an account's removal does not keep its former address out": {
+			{signup("1", "x"), 1, 1, "+x:1"}, {request(Remove, "", "x"), export, 2, "-x"}, {signup("7", "x"), 1, 3, ""}, {change("7", "y"), 1, 4, "-y"},
+			{request(Remove, "7", ""), export, 5, "-y"}, {request(Undo, "", "x"), export, 6, "+x:1"},
+		},
+		"a row that takes the address of a later row's account": {
+			{signup("1", "x"), 1, 1, "+x:1"}, {signup("2", "x"), export, 5, ""}, {signup("1", "y"), export, 5, "+x:2 +y:1"},
+		},
+		"two rows of one account":       {{row("1", "x"), export, 5, "+x:1"}, {row("1", "y"), export, 5, "-x +y:1"}},
+		"the same, the other way round": {{row("1", "y"), export, 5, "+y:1"}, {row("1", "x"), export, 5, "-x"}, {signup("1", "x"), export, 5, "+x:1 -y"}},
+		"a shared address that was removed before the directory": {
+			{past(signup("1", "x")), 1, 1, ""}, {past(signup("2", "x")), 1, 2, ""}, {past(deactivation("2", "x")), 1, 3, "+x:1"},
 		},
 		"a bar on an account": {
 			{request(Remove, "1", ""), export, 1, ""}, {signup("1", "x"), 1, 2, "-x"}, {signup("1", "x"), export, 3, ""},
@@ -208,8 +249,44 @@ func TestRetentionStartsWhenTheRemovalIsConfirmed(t *testing.T) {
 			t.Errorf("an update older than the expired departure was not refused: %+v", u)
 		}
 	}
+	d.apply(placed(deactivation("1", ""), 2, 0, 2))
+	if e := d.apply(placed(signup("1", "x"), 3, 0, 3)); !e.TooOld || d.Account(KeyOf("1")).Active() {
+		t.Error("an older departure, read again, let an old signup activate the account")
+	}
 	if d.apply(placed(signup("1", "x"), 1, 2, 6)); d.deliver() == nil {
 		t.Error("a later signup was refused")
+	}
+}
+
+func TestHorizonNeverPassesTheDeadline(t *testing.T) {
+	d := newDirectory()
+	for i, u := range []Update{signup("1", "x"), deactivation("1", ""), deactivation("1", "")} {
+		d.apply(placed(u, 1, int64(i), []int64{1, 5, 3000}[i]))
+		d.deliver()
+	}
+	for deadline, want := range []int64{2000: 0, 3001: 3000} {
+		d.ExpireAccount(KeyOf("1"), int64(deadline))
+		d.ExpireAddress("x", int64(deadline))
+		if d.Horizon != want {
+			t.Fatalf("at deadline %d the horizon is %d, want %d", deadline, d.Horizon, want)
+		}
+	}
+}
+
+func TestRetentionWaitsForEveryAddressOfThePerson(t *testing.T) {
+	d := newDirectory()
+	d.apply(placed(signup("1", "x"), 1, 0, 1))
+	d.apply(placed(change("1", "y"), 1, 1, 2))
+	d.Settle("x", d.Address("x").Ticket, DeadLettered, d.clock, d.clock)
+	d.apply(placed(deactivation("1", ""), 1, 2, 3))
+	for _, confirmed := range []bool{false, true} {
+		d.deliver()
+		d.ExpireAccount(KeyOf("1"), 5000)
+		d.ExpireAddress("y", 5000)
+		if d.Account(KeyOf("1")).Known() == confirmed || (d.Address("y").Delivery == Unseen) != confirmed {
+			t.Errorf("with the former address confirmed: %t, there are %+v and %+v", confirmed, d.Account(KeyOf("1")), d.Address("y"))
+		}
+		d.apply(request(Resend, "", "x"))
 	}
 }
 

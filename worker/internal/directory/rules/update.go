@@ -24,6 +24,7 @@ const (
 // The types of the updates that are no events.
 const (
 	TypeBackfill = "backfill"
+	TypeAudit    = "audit --fix"
 	TypeResend   = "resend"
 )
 
@@ -46,9 +47,23 @@ type Update struct {
 	Latest    int64
 	Published int64
 	Trace     string
-	// Past says that a worker without the directory has committed it, so it owes only removals.
-	Past bool
+	History   History
 }
+
+// History is what may have been done about an event that the directory has no record of.
+type History uint8
+
+// The histories.
+const (
+	// Unhandled is the usual case.
+	Unhandled History = iota
+	// MaybeHandled says that a worker may have made calls for it, while the directory
+	// was off or in a part of its log that was lost. All its addresses are sent again.
+	MaybeHandled
+	// Adopted says that it was committed before the group had a directory, so its
+	// signup is taken to have been sent.
+	Adopted
+)
 
 // maxText bounds a stored ID or URL, so that every record fits Kafka.
 const maxText = 4096
@@ -81,10 +96,18 @@ func (u *Update) Op() event.Op {
 	return OpFor(u.Activity != event.Inactive && u.Address != event.GivesUp)
 }
 
-// registeredWithout reports whether a worker without the directory, which knows
-// no bars and no accounts, will have registered hash for the update.
-func (u *Update) registeredWithout(hash string) bool {
-	return u.Past && u.Hash == hash && (u.Activity == event.Active || u.Activity == event.ActiveIfUnknown)
+// mayHaveMisled reports whether a call that was made for the update can have left
+// an address in another state than the one that is wanted.
+func (u *Update) mayHaveMisled(hash string, wanted bool) bool {
+	switch {
+	case u.History != Adopted:
+		return u.History == MaybeHandled
+	case u.Activity == event.ActivityUnstated:
+		return false // a worker without the directory skips it
+	case wanted:
+		return hash == u.PreviousHash || hash == u.Hash && u.Activity == event.Inactive
+	}
+	return hash == u.Hash && u.Activity != event.Inactive
 }
 
 // OpFor returns the call for an address that is, or is not, wanted.

@@ -2,6 +2,7 @@ package topic
 
 import (
 	"context"
+	"errors"
 	"os"
 	"time"
 
@@ -12,6 +13,14 @@ import (
 // Copy reads the whole directory, which need not exist, into a temporary cache
 // that the caller may change. Unless there is an error, the caller must discard it.
 func (t Topic) Copy(ctx context.Context) (r *replica.Replica, discard func(), err error) {
+	r, discard, err = t.load(ctx, false)
+	if errors.Is(err, replica.ErrCopied) {
+		r, discard, err = t.load(ctx, true)
+	}
+	return r, discard, t.advise(err)
+}
+
+func (t Topic) load(ctx context.Context, copied bool) (r *replica.Replica, discard func(), err error) {
 	dir, err := os.MkdirTemp("", "connectsync-")
 	if err != nil {
 		return nil, nil, err
@@ -34,6 +43,7 @@ func (t Topic) Copy(ctx context.Context) (r *replica.Replica, discard func(), er
 		r, err = replica.Open(store, 0, time.Now())
 	}
 	if err == nil {
+		r.Copied = copied
 		err = t.readInto(ctx, r)
 	}
 	if err != nil {
@@ -51,5 +61,8 @@ func (t Topic) readInto(ctx context.Context, r *replica.Replica) error {
 			err = r.Apply(entries, reader.Next)
 		}
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return r.Verify()
 }

@@ -1,6 +1,7 @@
 package topic
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,7 +92,7 @@ func (f *Follower) Run(ctx context.Context) error {
 			}
 			continue
 		case Final(err) || errors.Is(err, errStateDir):
-			return err
+			return f.advise(err)
 		case errors.Is(err, cache.ErrFull):
 			f.setNotReady("the directory's cache cannot be written: " + cache.ErrFull.Error())
 			disk.Set(ctx, observe.Disk, "the disk is full, so this worker leaves the work to others until --state-dir has room")
@@ -166,6 +167,7 @@ func (f *Follower) step(ctx context.Context) (err error) {
 	if f.fetched = began; f.targetAt.IsZero() {
 		f.target, f.targetAt = f.reader.End, now
 	}
+	r.Log = f.reader.LogID(f.reader.Next)
 	complete := f.reader.Next >= f.target
 	if complete {
 		r.Complete, f.targetAt = f.targetAt, time.Time{}
@@ -175,7 +177,7 @@ func (f *Follower) step(ctx context.Context) (err error) {
 	}
 	if complete && !ready {
 		// A flush shows whether the disk has room.
-		if err := f.cache.Flush(); err != nil {
+		if err := cmp.Or(f.cache.Flush(), r.Verify()); err != nil {
 			return err
 		}
 		f.setNotReady("")
@@ -211,6 +213,7 @@ func (f *Follower) open(ctx context.Context) (err error) {
 		}
 		f.Telemetry.Rebuilding(f.folder.Path(), why)
 	}
+	r.Copied = r.Copied || errors.Is(f.discarded, replica.ErrCopied)
 	f.replica, f.reader, f.targetAt, f.discarded = r, f.NewReader(r.Next), time.Time{}, nil
 	return nil
 }
@@ -236,7 +239,9 @@ var errFound = errors.New("found a record")
 // verify returns an error unless the topic is the one that r was read from.
 func (f *Follower) verify(ctx context.Context, r *replica.Replica) (err error) {
 	var first *replica.Entry
-	for reader, more := f.Kafka.NewReader(f.Records, r.LastOffset, 16), true; more && err == nil; {
+	reader := f.Kafka.NewReader(f.Records, r.LastOffset, 16)
+	reader.Expect(r.Log, r.LastOffset)
+	for more := true; more && err == nil; {
 		more, err = f.visit(ctx, reader, 0, func(e *replica.Entry) error {
 			if e.Seq == 0 {
 				return nil

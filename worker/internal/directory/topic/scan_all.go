@@ -10,6 +10,9 @@ import (
 // Progress hears what share of some work is done, from 0 to 1. It may be nil.
 type Progress func(share float64)
 
+// Scanner visits the directory's records as Topic.Scan does.
+type Scanner func(visit func(*replica.Entry) error) error
+
 // ScanAll is Scan of the whole directory, for a command that needs it to exist
 // and to be that of its destination.
 func (t Topic) ScanAll(ctx context.Context, destination string, progress Progress, visit func(*replica.Entry) error) error {
@@ -30,10 +33,11 @@ func (t Topic) ScanAll(ctx context.Context, destination string, progress Progres
 	}
 	const every = 1 << 14
 	records := 0
-	return t.Scan(ctx, 0, func(e *replica.Entry) error {
+	_, err = t.Scan(ctx, 0, func(e *replica.Entry) error {
 		if records++; records%every == 0 && progress != nil {
 			progress(min(1, float64(e.Offset)/float64(end)))
 		}
 		return visit(e)
 	})
+	return err
 }

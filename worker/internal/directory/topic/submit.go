@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/kafkaio"
 	"connectsync/worker/internal/observe"
+	"connectsync/worker/internal/send"
 )
 
 // ErrNoWorker says that nobody is there to act on a command's requests.
@@ -101,10 +103,33 @@ type submission struct {
 	finished   []Done
 }
 
-// Submit hands items to the owner until the channel is closed, and waits until
-// every address that they concern is confirmed or given up. done hears of finished
-// items, in groups and at least twice a second. Call Ready first.
-func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, items <-chan []Item, done func([]Done) error) error {
+// Submit hands items to the owner, and waits until every address that they concern
+// is confirmed or given up. done hears of finished items, in groups and at least twice
+// a second. all runs on a goroutine of its own, which is not waited for. Call Ready first.
+func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, all iter.Seq2[Item, error], done func([]Done) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	items := make(chan []Item, 32)
+	go func() {
+		if err := send.Feed(ctx, all, items); err != nil {
+			cancel(err)
+		}
+	}()
+	if err := t.submit(ctx, telemetry, items, done); err != nil {
+		return cmp.Or(context.Cause(ctx), err)
+	}
+	return nil
+}
+
+// Items returns a list as Submit takes it.
+func Items(list []Item) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		for i := 0; i < len(list) && yield(list[i], nil); i++ {
+		}
+	}
+}
+
+func (t Topic) submit(ctx context.Context, telemetry *observe.Telemetry, items <-chan []Item, done func([]Done) error) error {
 	_, end, err := t.Kafka.Bounds(ctx, t.Records)
 	if err != nil {
 		return err
@@ -112,7 +137,7 @@ func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, items <
 	watch := telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
 	s := &submission{unanswered: map[format.ID][]*unfinished{}, owed: map[string][]*unfinished{}}
-	reader, take := t.NewReader(end), counting(new(replica.Fence), s.take)
+	reader, take := t.NewReader(end), counting(&replica.Fence{Copied: true}, s.take)
 	for heard := time.Now(); items != nil || s.count > 0; s.finished = s.finished[:0] {
 		var group []Item
 		if group, items = receive(ctx, items, maxUnfinished-s.count, s.count == 0); len(group) > 0 {

@@ -38,7 +38,25 @@ func (t Topic) Lost(evidence string) error {
 }
 
 // Final reports whether trying again cannot mend err.
-func Final(err error) bool { return errors.Is(err, ErrLost) || errors.Is(err, record.ErrNewer) }
+func Final(err error) bool {
+	return errors.Is(err, ErrLost) || errors.Is(err, record.ErrNewer) || errors.Is(err, replica.ErrBadCopy)
+}
+
+// advise says what to do about an unsound copy.
+func (t Topic) advise(err error) error {
+	if errors.Is(err, replica.ErrBadCopy) {
+		return fmt.Errorf("%w. Let the copying finish, or delete topic %q and copy it again from its start", err, t.Records.Topic())
+	}
+	return err
+}
+
+// OtherDirectory says how the topic differs from the directory that the group had.
+func (t Topic) OtherDirectory(had string, found replica.Fence) string {
+	if found.Empty() {
+		return fmt.Sprintf("group %q had directory %s, but its topic is empty", t.Group, had)
+	}
+	return fmt.Sprintf("group %q had directory %s, but its topic holds directory %s", t.Group, had, found.Last.Directory)
+}
 
 // NewReader returns a reader of the directory's records.
 func (t Topic) NewReader(from int64) *kafkaio.Reader { return t.Kafka.NewReader(t.Records, from, 8192) }
@@ -85,13 +103,22 @@ func (t Topic) Fetch(ctx context.Context, reader *kafkaio.Reader, wait time.Dura
 }
 
 // Scan visits the records that count, from an offset to the present end, and needs
-// no cache. A key's last record is its present one. Each is valid only during its call.
-func (t Topic) Scan(ctx context.Context, from int64, visit func(*replica.Entry) error) (err error) {
-	var fence replica.Fence
+// no cache. A key's last record is its present one, though the scan may start over.
+// Each is valid only during its call.
+func (t Topic) Scan(ctx context.Context, from int64, visit func(*replica.Entry) error) (replica.Fence, error) {
+	// What tells a copy from an original lies at the topic's start.
+	fence, err := t.scan(ctx, from, replica.Fence{Copied: from > 0}, visit)
+	if errors.Is(err, replica.ErrCopied) {
+		fence, err = t.scan(ctx, from, replica.Fence{Copied: true}, visit)
+	}
+	return fence, t.advise(err)
+}
+
+func (t Topic) scan(ctx context.Context, from int64, fence replica.Fence, visit func(*replica.Entry) error) (_ replica.Fence, err error) {
 	for reader, more := t.NewReader(from), true; more && err == nil; {
 		more, err = t.visit(ctx, reader, 0, counting(&fence, visit))
 	}
-	return err
+	return fence, err
 }
 
 // counting returns a visitor that passes on only the records that count.
@@ -112,7 +139,7 @@ func (t Topic) Head(ctx context.Context) (head *format.Head, err error) {
 	_, end, err := t.Kafka.Bounds(ctx, t.Records)
 	for back, from := int64(64), end; err == nil && head == nil && from > 0; back *= 16 {
 		from = max(0, end-back)
-		err = t.Scan(ctx, from, func(e *replica.Entry) error {
+		_, err = t.Scan(ctx, from, func(e *replica.Entry) error {
 			if string(e.Key) != format.HeadKey {
 				return nil
 			}
@@ -120,6 +147,9 @@ func (t Topic) Head(ctx context.Context) (head *format.Head, err error) {
 			head = &found
 			return err
 		})
+		if from > 0 && errors.Is(err, replica.ErrBadCopy) {
+			head, err = nil, nil // it may have begun in the middle of a repeated run
+		}
 	}
 	return head, err
 }

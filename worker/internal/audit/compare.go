@@ -1,0 +1,279 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
+)
+
+// Comparison finds the differences in bounded memory. It sorts both sides by address,
+// and then what differs by account. It must be closed.
+type Comparison struct {
+	Options
+	Result
+
+	addresses, accounts, differences buckets
+	eventShapes                      []string
+}
+
+// Run compares, in so many temporary files.
+func (c *Comparison) Run(ctx context.Context, dir string, files int, scan topic.Scanner) error {
+	err := cmp.Or(c.addresses.open(dir, files-files/5), c.accounts.open(dir, max(1, files/5)), c.differences.open(dir, 1))
+	for _, step := range []func() error{func() error { return scan(c.addRecord) }, c.addRows, c.chooseLevel} {
+		if err == nil {
+			err = step()
+		}
+	}
+	for i := 0; i < len(c.addresses.spills) && err == nil; i++ {
+		err = cmp.Or(eachAddress(c.addresses.spills[i], c.compareAddress), ctx.Err())
+	}
+	for i := 0; i < len(c.accounts.spills) && err == nil; i++ {
+		err = cmp.Or(c.compareAccounts(c.accounts.spills[i]), ctx.Err())
+	}
+	return err
+}
+
+// Close deletes the temporary files.
+func (c *Comparison) Close() {
+	c.addresses.close()
+	c.accounts.close()
+	c.differences.close()
+}
+
+func (c *Comparison) later(m rules.Mark) bool { return !c.AsOf.IsZero() && m.Time > c.AsOf.UnixNano() }
+
+func (c *Comparison) addRecord(e *replica.Entry) error {
+	switch key := string(e.Key[1:]); e.Key[0] {
+	case format.KindHead:
+		head, err := format.ReadHead(e.Body)
+		c.eventShapes = head.IDShapes
+		return err
+	case format.KindAddress:
+		return c.addresses.add(key, &entry{hash: key, body: string(e.Body)})
+	case format.KindAccount:
+		var a rules.Account
+		err := format.ReadAccount(e.Body, &a)
+		left := a.Known() && !a.Active() && c.later(a.Activity.Newest().Mark)
+		moved := c.later(a.Address.Newest().Mark)
+		// An account counts if the export has a say in it.
+		return cmp.Or(err, c.accounts.add(key, &entry{account: key, counted: !left && !moved && !a.Barred}))
+	}
+	return nil
+}
+
+func (c *Comparison) addRows() error {
+	for row, err := range c.Rows {
+		if err != nil {
+			return err
+		}
+		e := entry{kind: exported, row: row.ID, hash: row.Account.EmailHash, id: row.Account.AccountID, url: row.Account.AccountURL}
+		e.account = textOf(rules.KeyOf(e.id))
+		if err := c.addresses.add(e.hash, &e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func textOf(key rules.Key) string {
+	if key == (rules.Key{}) {
+		return ""
+	}
+	return string(key[:])
+}
+
+// address is both sides of one address. It has one row for each account.
+type address struct {
+	rules.Address
+	hash string
+	rows []entry
+}
+
+func (a *address) claimOf(row *entry) *rules.Claim {
+	if i := slices.IndexFunc(a.Claims, func(c rules.Claim) bool { return textOf(c.Account) == row.account }); i >= 0 {
+		return &a.Claims[i]
+	}
+	return nil
+}
+
+func (a *address) hasRow(account string) bool {
+	return slices.ContainsFunc(a.rows, func(row entry) bool { return row.account == account })
+}
+
+// eachAddress takes a bucket, which has the directory's entries before the export's.
+func eachAddress(bucket *spill, visit func(*address) error) error {
+	type sides struct {
+		body string
+		rows []entry
+	}
+	found := map[string]sides{}
+	for e, err := range bucket.all {
+		if err != nil {
+			return err
+		}
+		s := found[e.hash]
+		if e.kind == stored {
+			s.body = e.body // a key's last record is its present one
+		} else if len(s.rows) < rules.MaxClaims && !(&address{rows: s.rows}).hasRow(e.account) {
+			s.rows = append(s.rows, e)
+		}
+		found[e.hash] = s
+	}
+	for hash, s := range found {
+		a := address{hash: hash, rows: s.rows}
+		if err := format.ReadAddress([]byte(s.body), &a.Address); err != nil {
+			return err
+		}
+		if err := visit(&a); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// enoughRows is a sample that tells whether the export has the events' IDs.
+const enoughRows = 1000
+
+// chooseLevel compares accounts if the rows mostly give an address the account that
+// holds it. Otherwise every account would look extra, and a fix would put accounts in
+// their place that no deletion finds.
+func (c *Comparison) chooseLevel() (err error) {
+	var rows, likeEvents, agree, disagree int
+	for i := 0; i < len(c.addresses.spills) && err == nil && agree+disagree < enoughRows; i++ {
+		err = eachAddress(c.addresses.spills[i], func(a *address) error {
+			byEvents := slices.ContainsFunc(a.Claims, func(c rules.Claim) bool { return !c.Weak })
+			for _, row := range a.rows {
+				rows++
+				if row.id != "" && (len(c.eventShapes) == 0 || slices.Contains(c.eventShapes, rules.ShapeOf(row.id).String())) {
+					likeEvents++
+				}
+				switch claim := a.claimOf(&row); {
+				case row.id == "" || len(a.Claims) == 0 || a.Claims[0].Account == rules.Key{}:
+				case claim != nil && (!claim.Weak || !byEvents):
+					agree++
+				default:
+					disagree++
+				}
+			}
+			return nil
+		})
+	}
+	c.ByAccount = 2*likeEvents > rows && disagree <= agree+1
+	return err
+}
+
+func (c *Comparison) compareAddress(a *address) error {
+	wanted, inExport := a.Wanted(), len(a.rows) > 0
+	claimedSince := slices.ContainsFunc(a.Claims, func(claim rules.Claim) bool { return c.later(claim.Mark) })
+	leftSince := slices.ContainsFunc(a.Departures, func(d rules.Departure) bool { return c.later(d.Mark) })
+	if wanted {
+		c.Wanted++
+	}
+	if inExport {
+		c.Exported++
+	}
+	if wanted && !inExport && claimedSince || !wanted && inExport && (a.KeptOut() || leftSince) {
+		c.Ignored++
+	}
+	var found []entry
+	switch {
+	case wanted && !inExport && !claimedSince:
+		found = append(c.strangers(a, extraHolder), entry{kind: extraAddress, counted: true, hash: a.hash, id: a.ID})
+	case wanted && c.ByAccount && !a.hasRow(""):
+		found = c.strangers(a, extraSharer)
+	}
+	losesAccounts := len(found) > 0
+	for i, row := range a.rows {
+		switch claim := a.claimOf(&row); {
+		case claim != nil && claim.Weak && losesAccounts:
+			row.kind = restatedRow
+		case claim != nil || a.KeptOut() || leftSince || len(a.Claims) == rules.MaxClaims:
+			row = entry{kind: matched, account: row.account, counted: claim != nil}
+		case !wanted || c.ByAccount && row.id != "":
+			row.kind, row.counted = missingRow, c.ByAccount || i == 0
+		default:
+			continue
+		}
+		found = append(found, row)
+	}
+	return c.passOn(found)
+}
+
+// strangers returns the accounts that hold an address, and that the export does not give it.
+func (c *Comparison) strangers(a *address, kind kind) (found []entry) {
+	for i, claim := range a.Claims {
+		if account := textOf(claim.Account); account != "" && !c.later(claim.Mark) && !a.hasRow(account) {
+			found = append(found, entry{kind: kind, counted: kind == extraSharer, hash: a.hash, account: account})
+			if i == 0 {
+				found[0].id = a.ID
+			}
+		}
+	}
+	return found
+}
+
+func (c *Comparison) passOn(found []entry) (err error) {
+	for i := 0; i < len(found) && err == nil; i++ {
+		if e := &found[i]; e.account != "" {
+			err = c.accounts.add(e.account, e)
+		} else if e.kind != matched {
+			err = c.differs(e)
+		}
+	}
+	return err
+}
+
+// compareAccounts drops the differences that the rest of their account explains.
+func (c *Comparison) compareAccounts(bucket *spill) error {
+	type account struct{ exempt, holdsARow, inExport bool }
+	accounts := map[string]account{}
+	for e, err := range bucket.all {
+		if err != nil {
+			return err
+		}
+		a := accounts[e.account]
+		switch e.kind {
+		case stored:
+			a.exempt = !e.counted
+		case matched, restatedRow, missingRow:
+			a.inExport = true
+			a.holdsARow = a.holdsARow || e.kind == restatedRow || e.kind == matched && e.counted
+		}
+		accounts[e.account] = a
+	}
+	for e, err := range bucket.all {
+		switch a := accounts[e.account]; {
+		case err != nil || e.kind == stored || e.kind == matched:
+		case e.kind == missingRow && (a.exempt || a.holdsARow):
+			if e.counted {
+				c.Ignored++
+			}
+		case e.kind == missingRow || e.kind == restatedRow || !a.inExport:
+			err = c.differs(&e)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Comparison) differs(e *entry) error {
+	if err := c.differences.add("", e); err != nil || !e.counted {
+		return err
+	}
+	if e.kind == missingRow {
+		c.Missing++
+	} else {
+		c.Extra++
+	}
+	if c.Difference == nil {
+		return nil
+	}
+	return c.Difference(Difference{e.kind == missingRow, e.row, e.hash, e.id})
+}

@@ -1,0 +1,50 @@
+package rules
+
+import "slices"
+
+// maxEarlier bounds the earlier addresses that one address lists.
+const maxEarlier = 1000
+
+// MayLinger reports whether the address is not wanted, and yet may be registered.
+// A person is removed only when none of their addresses is wanted or may linger.
+func (a *Address) MayLinger() bool {
+	return !a.Wanted() && (a.Delivery == Owed || a.Delivery == DeadLettered)
+}
+
+// linkEarlier has a person's last address list those of the others that may linger,
+// and those that the others list.
+func (r *Rules) linkEarlier(last string, others []string) {
+	for _, other := range others {
+		if other == last || other == "" || last == "" || r.Records.Address(last).Delivery == Unseen {
+			continue
+		}
+		a := r.Records.Address(last)
+		for _, hash := range append([]string{other}, r.Records.Address(other).Earlier...) {
+			if hash != last && !slices.Contains(a.Earlier, hash) && len(a.Earlier) < maxEarlier && r.Records.Address(hash).MayLinger() {
+				a.Earlier = append(a.Earlier, hash)
+			}
+		}
+	}
+}
+
+// linkAccount runs linkEarlier for an account that had these addresses before the update.
+func (r *Rules) linkAccount(a *Account, had [2]string) {
+	if held := a.Held(); held != "" && r.Records.Address(held).Delivery != Unseen {
+		a.Former = ""
+	}
+	last := a.Former
+	if last == "" {
+		last = a.Held()
+	}
+	r.linkEarlier(last, had[:])
+	r.linkEarlier(last, r.effect.Hashes)
+}
+
+// touchUnconfirmed touches an address and its earlier ones, as far as they may linger.
+func (r *Rules) touchUnconfirmed(last string) {
+	for _, hash := range append([]string{last}, r.Records.Address(last).Earlier...) {
+		if r.Records.Address(hash).MayLinger() {
+			r.touch(hash)
+		}
+	}
+}
