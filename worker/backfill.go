@@ -3,9 +3,9 @@ package worker
 import (
 	"context"
 
-	"connectsync/worker/internal/backfill"
+	"connectsync/worker/internal/command/backfill"
 	"connectsync/worker/internal/directory/topic"
-	"connectsync/worker/internal/resend"
+	"connectsync/worker/internal/plain/resend"
 )
 
 type (

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"connectsync/worker/internal/deadletter"
-	"connectsync/worker/internal/replay"
+	"connectsync/worker/internal/command/replay"
+	"connectsync/worker/internal/delivery/deadletter"
 )
 
 // DeadLetter is an event that was set aside.

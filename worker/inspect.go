@@ -3,8 +3,8 @@ package worker
 import (
 	"context"
 
-	"connectsync/worker/internal/check"
-	"connectsync/worker/internal/status"
+	"connectsync/worker/internal/command/check"
+	"connectsync/worker/internal/command/status"
 )
 
 type (

@@ -17,21 +17,21 @@ import (
 	"connectsync/hashing"
 	"connectsync/worker/destination"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/check"
-	"connectsync/worker/internal/deadletter"
-	"connectsync/worker/internal/directory"
+	"connectsync/worker/internal/command/check"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/core/kafkaio"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/deadletter"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/delivery/observe"
+	"connectsync/worker/internal/delivery/send"
+	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/topic"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/group"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/layout"
-	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/owner"
 	"connectsync/worker/internal/pipeline"
-	"connectsync/worker/internal/resend"
-	"connectsync/worker/internal/send"
+	"connectsync/worker/internal/pipeline/group"
+	"connectsync/worker/internal/pipeline/layout"
+	"connectsync/worker/internal/pipeline/owner"
+	"connectsync/worker/internal/plain/resend"
 )
 
 // New checks cfg. It opens no connection.
@@ -117,9 +117,9 @@ func (c *Config) ownersDirectory(t *topic.Topic, telemetry *observe.Telemetry) *
 		return nil
 	}
 	info := c.Destination.Info()
-	return &owner.Directory{Follower: topic.NewFollower(*t, telemetry, c.StateDir), Rebuild: c.RebuildDirectory, Config: directory.Config{
+	return &owner.Directory{Follower: topic.NewFollower(*t, telemetry, c.StateDir), Rebuild: c.RebuildDirectory, Config: ledger.Config{
 		Group: c.Group, Destination: info.Name(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
-		Retention: c.DirectoryRetention, LateWindow: c.lateWindow(), MaxWrite: directory.MaxWrite,
+		Retention: c.DirectoryRetention, LateWindow: c.lateWindow(), MaxWrite: ledger.MaxWrite,
 	}}
 }
 

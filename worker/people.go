@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"connectsync/worker/internal/audit"
-	"connectsync/worker/internal/backfill"
-	"connectsync/worker/internal/person"
+	"connectsync/worker/internal/command/backfill"
+	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/person"
 )
 
 // ErrNoDirectory is returned by what needs the directory, where Config.Directory is false.

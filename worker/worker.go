@@ -12,13 +12,13 @@ import (
 	"strings"
 	"time"
 
-	"connectsync/worker/internal/check"
-	"connectsync/worker/internal/deadletter"
+	"connectsync/worker/internal/command/check"
+	"connectsync/worker/internal/delivery/deadletter"
+	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/directory/topic"
-	"connectsync/worker/internal/group"
-	"connectsync/worker/internal/layout"
-	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/resend"
+	"connectsync/worker/internal/pipeline/group"
+	"connectsync/worker/internal/pipeline/layout"
+	"connectsync/worker/internal/plain/resend"
 )
 
 // Worker is a checked Config and its connections. Of Run, DryRun, Backfill and

@@ -4,19 +4,19 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/directory"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/order"
-	"connectsync/worker/internal/read"
+	"connectsync/worker/internal/pipeline/order"
+	"connectsync/worker/internal/pipeline/read"
 )
 
 // accounts puts the directory between the lanes and the table. Events go into it,
 // and are committed once it has stored them. The table gets what it says is owed.
 type accounts struct {
-	*directory.Directory
+	*ledger.Ledger
 	pipeline *Pipeline
 	lanes    int // of the group, which all come to this pipeline
 	now      time.Time
@@ -24,8 +24,8 @@ type accounts struct {
 
 // UseDirectory must come before the first of the group's lanes is added. The
 // table must be configured as Queued.
-func (p *Pipeline) UseDirectory(d *directory.Directory, lanes int) {
-	p.accounts = &accounts{Directory: d, pipeline: p, lanes: lanes}
+func (p *Pipeline) UseDirectory(d *ledger.Ledger, lanes int) {
+	p.accounts = &accounts{Ledger: d, pipeline: p, lanes: lanes}
 }
 
 // merge applies up to limit of a lane's records, and returns how many.

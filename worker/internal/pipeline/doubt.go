@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/delivery/journal"
 )
 
 // inheritDoubts takes over the calls that the lane's last owner may have left

@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/commit"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/order"
-	"connectsync/worker/internal/read"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/pipeline/commit"
+	"connectsync/worker/internal/pipeline/order"
+	"connectsync/worker/internal/pipeline/read"
 )
 
 // Lane is the unit of ownership: the event partitions that can hold one key,

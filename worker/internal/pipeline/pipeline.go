@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/commit"
-	"connectsync/worker/internal/deadletter"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/order"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/deadletter"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/pipeline/commit"
+	"connectsync/worker/internal/pipeline/order"
 )
 
 // Entry and Call are the table's, with this package's bookkeeping.

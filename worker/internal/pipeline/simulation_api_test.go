@@ -7,9 +7,9 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/journal"
 )
 
 // lateCall is one that got no answer, and takes effect at some time before until.

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"connectsync/worker/internal/batch"
-	"connectsync/worker/internal/commit"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/read"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/pipeline/commit"
+	"connectsync/worker/internal/pipeline/read"
 )
 
 // owner drives a pipeline as the worker does, one step at a time.

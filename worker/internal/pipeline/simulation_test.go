@@ -12,10 +12,10 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/commit"
-	"connectsync/worker/internal/deadletter"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/deadletter"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/pipeline/commit"
 )
 
 var (

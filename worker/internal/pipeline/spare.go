@@ -1,6 +1,6 @@
 package pipeline
 
-import "connectsync/worker/internal/fact"
+import "connectsync/worker/internal/core/fact"
 
 // maxSpare is above what the calls under way usually hold.
 const maxSpare = 1 << 15

@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/fact"
 )
 
 // ErrMalformed marks bytes that are no record of their kind.

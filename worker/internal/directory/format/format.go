@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/record"
 )
 
 // Version is the first byte of every value.

@@ -11,9 +11,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/core/record"
+	"connectsync/worker/internal/core/record/recordtest"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/record"
-	"connectsync/worker/internal/record/recordtest"
 )
 
 var (

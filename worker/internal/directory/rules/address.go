@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"slices"
 
-	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/core/fact"
 )
 
 // MaxClaims is how many active accounts are remembered for one address, so that

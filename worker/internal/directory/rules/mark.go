@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/core/fact"
 )
 
 // Log is a sequence of updates: an event partition, or the commands' requests,

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/fact"
+	"connectsync/worker/internal/core/fact"
 )
 
 // directory keeps records in maps, beside a destination that is always up.

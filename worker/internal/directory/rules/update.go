@@ -2,8 +2,8 @@ package rules
 
 import (
 	"connectsync/worker/event"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/record"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/core/record"
 )
 
 // Kind is what an update asks for.

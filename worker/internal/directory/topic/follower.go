@@ -9,11 +9,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"connectsync/worker/internal/batch"
+	"connectsync/worker/internal/core/kafkaio"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/directory/cache"
 	"connectsync/worker/internal/directory/replica"
-	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/observe"
 )
 
 // followWait is how long a fetch waits, and so how long Acquire may have to.

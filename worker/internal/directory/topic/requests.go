@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
+	"connectsync/worker/internal/core/kafkaio"
+	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/record"
 )
 
 // A request is bounded so that it fits a record and one write of the directory.

@@ -11,12 +11,12 @@ import (
 
 	"github.com/cenkalti/backoff/v4"
 
+	"connectsync/worker/internal/core/kafkaio"
+	"connectsync/worker/internal/delivery/observe"
+	"connectsync/worker/internal/delivery/send"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/observe"
-	"connectsync/worker/internal/send"
 )
 
 // ErrNoWorker says that nobody is there to act on a command's requests.

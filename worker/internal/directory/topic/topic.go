@@ -10,12 +10,12 @@ import (
 	"log/slog"
 	"time"
 
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/core/kafkaio"
+	"connectsync/worker/internal/core/record"
+	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
-	"connectsync/worker/internal/fact"
-	"connectsync/worker/internal/journal"
-	"connectsync/worker/internal/kafkaio"
-	"connectsync/worker/internal/record"
 )
 
 // Topic is a group's directory.

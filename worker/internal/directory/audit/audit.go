@@ -1,0 +1,95 @@
+// Package audit compares the directory with a full export, and mends the differences.
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"os"
+	"time"
+
+	"connectsync/worker/internal/command/backfill"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/topic"
+)
+
+// Options describes an audit.
+type Options struct {
+	// Rows are the users who should be registered. An error ends the audit.
+	Rows iter.Seq2[backfill.Row, error]
+	// AsOf is when the export was made. Addresses that have changed since are
+	// ignored; with the zero time, none is.
+	AsOf time.Time
+	// Fix sends the differences, dated AsOf. Force lets it remove over a tenth of the users.
+	Fix, Force bool
+	// AllowGap and AllowUnreadable are as in a backfill.
+	AllowGap, AllowUnreadable bool
+	// Difference, if set, hears of each before any is mended. An error ends the audit.
+	Difference func(Difference) error
+	Progress   topic.Progress
+}
+
+// Difference is an address, or an account with its address, on which the directory and the export disagree.
+type Difference struct {
+	// Missing says that the export has it, in the row with the ID Row. Otherwise
+	// only the directory wants it.
+	Missing      bool
+	Row          int64
+	Hash, UserID string
+}
+
+// Result counts addresses. With ByAccount, the differences count accounts too.
+type Result struct {
+	Exported int64 `json:"exported"`
+	Wanted   int64 `json:"wanted"`
+	// ByAccount says that the export has the events' IDs.
+	ByAccount bool `json:"by_account"`
+	// Ignored differ, but have changed since the export or were removed by hand.
+	Ignored int64 `json:"ignored"`
+	// Missing are in the export and not wanted. Extra are wanted and not in the export.
+	Missing int64 `json:"missing"`
+	Extra   int64 `json:"extra"`
+	// Fixed counts the differences that are mended, or that a later event has settled.
+	Fixed int64 `json:"fixed"`
+}
+
+// ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.
+var ErrTooManyRemovals = errors.New("mending would remove over a tenth of the users, as an export that was cut off would: " +
+	"nothing was changed; if the export is whole, pass --force")
+
+// fileCount keeps a file's share of ten million users to a few megabytes, and the
+// open files under every system's limit.
+const fileCount = 200
+
+// Auditor audits one group.
+type Auditor struct {
+	backfill.Backfiller
+	// TempDir is where the two sides are sorted. If it is empty, the system chooses.
+	TempDir string
+}
+
+// Audit reads the directory from Kafka, and needs a running worker only to fix.
+func (a Auditor) Audit(ctx context.Context, o Options) (Result, error) {
+	if o.Fix && o.AsOf.IsZero() {
+		return Result{}, errors.New("--fix needs --as-of, the time at which the export began")
+	}
+	if a.TempDir != "" {
+		if err := os.MkdirAll(a.TempDir, 0o700); err != nil {
+			return Result{}, fmt.Errorf("--state-dir: %w", err)
+		}
+	}
+	c := &Comparison{Options: o}
+	defer c.Close()
+	err := c.Run(ctx, a.TempDir, fileCount, func(visit func(*replica.Entry) error) error {
+		return a.Directory.ScanAll(ctx, a.Destination, o.Progress, visit)
+	})
+	switch {
+	case err != nil || !o.Fix || c.Missing+c.Extra == 0:
+	case 10*c.Extra > c.Wanted && !o.Force:
+		err = ErrTooManyRemovals
+	default:
+		err = a.fix(ctx, c)
+	}
+	return c.Result, err
+}

@@ -1,0 +1,69 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
+)
+
+// Steps are the parts of a fix, in order. Removals come first, as the signups can be
+// refused for a gap. An account whose address stays leaves last, so that it stays throughout.
+var Steps = []Step{{extraAddress, extraHolder}, {missingRow, restatedRow}, {extraSharer}}
+
+// Step is the kinds of difference that are mended together.
+type Step []kind
+
+// Updates yields a step of the fix, dated as the export. An item's ID is 1 if it is a difference of its own.
+func (c *Comparison) Updates(step Step, accountURL func(id string) string, now time.Time) iter.Seq2[topic.Item, error] {
+	return func(yield func(topic.Item, error) bool) {
+		for e, err := range c.differences.spills[0].all {
+			if err == nil && !slices.Contains(step, e.kind) {
+				continue
+			}
+			f := fact.Fact{Rank: fact.Rank{Op: event.Unregister, Time: max(c.AsOf.UnixNano(), 1)}, Published: now.UnixNano()}
+			switch e.kind {
+			case missingRow, restatedRow:
+				f.Op, f.Hash, f.AccountID, f.AccountURL = event.Register, e.hash, e.id, cmp.Or(e.url, accountURL(e.id))
+			case extraAddress:
+				f.Hash = e.hash
+			}
+			item := topic.Item{Update: rules.UpdateOf(rules.State, rules.TypeAudit, &f)}
+			copy(item.Account[:], e.account)
+			if e.counted {
+				item.ID = 1
+			}
+			if !yield(item, err) {
+				return
+			}
+		}
+	}
+}
+
+func (a Auditor) fix(ctx context.Context, c *Comparison) error {
+	head, err := a.Directory.Ready(ctx)
+	for i := 0; i < len(Steps) && err == nil; i++ {
+		if c.Missing > 0 && slices.Contains(Steps[i], missingRow) {
+			err = a.CheckDirectory(ctx, head, c.AsOf, c.AllowGap, c.AllowUnreadable)
+		}
+		if err == nil {
+			err = a.Directory.Submit(ctx, a.Telemetry, c.Updates(Steps[i], a.Format.AccountURL, time.Now()), c.countFixed)
+		}
+	}
+	return err
+}
+
+func (c *Comparison) countFixed(done []topic.Done) error {
+	for _, d := range done {
+		if d.Failure() == "" {
+			c.Fixed += d.ID
+		}
+	}
+	return nil
+}

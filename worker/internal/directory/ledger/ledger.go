@@ -1,0 +1,146 @@
+// Package ledger is the owner's side of the account directory. It applies
+// updates to records, says what to write to the directory's topic, and hands out
+// the addresses that are owed a call. It has no sockets, goroutines or clock, and
+// is not safe for concurrent use. docs/directory.md explains the design.
+package ledger
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// Config is the same for every owner.
+type Config struct {
+	// Destination is empty in a dry run, which fits any directory.
+	Group, Destination string
+	// Requests is where the commands' requests are.
+	Requests fact.Partition
+	// SendsAccounts says that the destination is told an address's ID and URL.
+	SendsAccounts bool
+	// Retention is how long someone who left is remembered once their removal is confirmed.
+	Retention time.Duration
+	// LateWindow is how long after a call has ended without an answer the destination may still act on it.
+	LateWindow time.Duration
+	// MaxWrite is about how many records are written at a time.
+	MaxWrite int
+}
+
+// MaxWrite suits a worker.
+const MaxWrite = 6000
+
+// Observer hears what each update did.
+type Observer interface {
+	Applied(*rules.Update, rules.Effect)
+}
+
+// Ledger is one owner's view, from its marker to the end of its session.
+type Ledger struct {
+	cfg      Config
+	observer Observer
+	replica  *replica.Replica
+	rules    rules.Rules
+	// claimed says that its first write counts. That is only a head: in a copy of the
+	// topic, readers cannot tell that such a write came too late.
+	claimed bool
+	marker  int64
+	stamp   format.Stamp
+	err     error
+	// inherited is the stamp of the last record that counted before this owner.
+	inherited format.Stamp
+
+	head, storedHead format.Head
+	behind           map[fact.Partition]format.Position // those that have a Past or Handled
+	// open collects the changes for the next write, and writing is the one under way.
+	open, writing, spare *write
+	requests             []request
+	requested            uint64 // the last ticket as of the last request
+	queue
+	sweepAt time.Time
+	ticked  bool   // since the repeats were last looked at
+	key     []byte // the one being looked up, in memory that the next reuses
+}
+
+// New takes over a replica that has been read past this owner's marker, which is
+// at offset marker. id is the ID that the directory gets if it is new.
+func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Ledger, error) {
+	d := &Ledger{cfg: cfg, observer: observer, replica: r, marker: marker, inherited: r.Last, behind: map[fact.Partition]format.Position{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
+	if !r.Empty() {
+		id = r.Last.Directory
+	}
+	d.stamp = format.Stamp{Directory: id, Owner: r.NextOwner}
+	d.head = format.Head{Group: cfg.Group, Destination: cfg.Destination}
+	if body, err := r.Get(format.HeadKey); err != nil {
+		return nil, err
+	} else if body != nil {
+		if d.head, err = format.ReadHead(body); err != nil {
+			return nil, fmt.Errorf("the directory's head is %w", err)
+		}
+	}
+	if err := d.head.Match(cfg.Group, cmp.Or(cfg.Destination, d.head.Destination)); err != nil {
+		return nil, err
+	}
+	d.head.Copied = r.Copied
+	d.storedHead, d.head = d.head, d.head.Clone()
+	d.rules = rules.Rules{
+		Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets,
+		Window: int64(cfg.LateWindow), Takeover: d.head.Takeover,
+	}
+	d.open = d.newWrite()
+	d.open.needed = true
+	d.checkFence()
+	return d, d.err
+}
+
+// Err returns why the directory can do no more, if so. It then writes and hands out nothing.
+func (d *Ledger) Err() error { return d.err }
+
+func (d *Ledger) fail(err error) { d.err = cmp.Or(d.err, err) }
+
+// ID tells this directory from any other, also from one in a topic of the same name.
+func (d *Ledger) ID() format.ID { return d.stamp.Directory }
+
+// Counts returns the counts of what is stored.
+func (d *Ledger) Counts() format.Counts { return d.replica.Counts }
+
+// Claimed reports whether this owner's first write is stored. No commit names the directory before.
+func (d *Ledger) Claimed() bool { return d.claimed }
+
+// Room reports whether the next write can take more updates.
+func (d *Ledger) Room() bool {
+	return d.err == nil && d.claimed && len(d.open.records) < d.cfg.MaxWrite
+}
+
+// Apply applies an event or a request's update. The effect is valid until the next call.
+func (d *Ledger) Apply(u *rules.Update, now time.Time) rules.Effect {
+	if len(d.behind) > 0 && u.Kind == rules.State {
+		u.History = d.historyOf(u.Mark)
+	}
+	effect := d.rules.Apply(u, now.UnixNano())
+	if shape := u.Shape.String(); u.Shape != rules.NoID && !u.Mark.FromCommand() && !slices.Contains(d.head.IDShapes, shape) {
+		d.head.IDShapes = append(d.head.IDShapes, shape)
+	}
+	d.observer.Applied(u, effect)
+	return effect
+}
+
+// Tick does periodic work, and is only for an owner that is sure of its lease. No
+// event that is still to be read is known to be older than unread.
+func (d *Ledger) Tick(now, unread time.Time) {
+	d.replica.Complete, d.ticked = now, true
+	d.sweep(now, unread)
+	d.findOldest()
+	var oldest time.Time
+	if published := d.oldest[rules.OpFor(false)]; published != 0 {
+		oldest = time.Unix(0, published).UTC()
+	}
+	if !oldest.Equal(d.head.OldestRemoval) {
+		d.head.OldestRemoval, d.open.needed = oldest, true
+	}
+}

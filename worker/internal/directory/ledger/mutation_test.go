@@ -1,0 +1,50 @@
+//go:build mutation
+
+package ledger_test
+
+import (
+	"testing"
+
+	"connectsync/worker/internal/pipeline/pipelinetest"
+)
+
+func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
+	pipelinetest.RequireCaught(t, [][4]string{
+		{"removal owed before the account forgets", "write.go", "(format.KindAddress)\n\td.addChanged(format.KindAccount)", "(format.KindAccount)\n\td.addChanged(format.KindAddress)"},
+		{"signup stored before it is sent", "write.go", "d.writing, d.open = w, d.newWrite()", "d.writing, d.open = w, d.newWrite(); for _, e := range w.entries { if format.Summarize(e.Body).Delivery == 1 && e.Key[0] == 'h' { h := string(e.Key[1:]); d.out[h], d.changed = &handedOut{body: e.Body}, append(d.changed, h) } }"},
+		{"commit waits for the directory", "../pipeline/directory.go", "a.AfterStored(hold.Release)", "hold.Release()"},
+		{"owed until a later call is confirmed", "rules/doubt.go", "a.Ticket != ticket || ", ""},
+		{"owed although never confirmed", "rules/rules.go", "\tr.Tickets++\n", "\tif t.Delivery == Owed && wanted != t.wanted { t.Delivery = Confirmed; return }\n\tr.Tickets++\n"},
+		{"directory decides over the journal", "../pipeline/directory.go", "if a.Resume(&e.Fact, resume) {", "if _ = resume; true { table.Restore(e);"},
+		{"doubt inherited from a vanished owner", "../pipeline/doubt.go", "p.accounts.InheritDoubts(was.Worked, now)", ""},
+		{"doubt kept for the next owner", "doubt.go", "d.head.Takeover, d.open.needed = d.rules.Takeover, true", ""},
+		{"doubt noted before the address changes", "rules/rules.go", "r.inheritDoubt(t.Address, OpFor(t.wanted))", ""},
+		{"doubt noted before the address is settled", "rules/doubt.go", "\tr.inheritDoubt(a, op)\n", "\t_ = op\n"},
+		{"reversed call in doubt too", "rules/rules.go", "t.Reversed = true", ""},
+		{"repeat in doubt too", "rules/doubt.go", "(owed || a.RepeatAt != 0)", "owed"},
+		{"unanswered calls of a vanished owner", "rules/doubt.go", "max(until, r.Takeover.WindowEnd)", "until"},
+		{"repeats go on to the end", "rules/doubt.go", "a.Delivery == Confirmed && began < until", "a.SettledAt == now && began < until"},
+		{"former owners fenced", "replica/fence.go", "return false, nil // a former owner's late write", "return true, nil"},
+		{"second copies ignored", "replica/fence.go", "case !later(e.Stamp, f.Last) || len(f.Markers) == 0:", "case false:"},
+		{"late write mended before compaction", "replica/replica.go", "\tr.stray(e.Key, e.Written)\n", ""},
+		{"acknowledgement counts only with nothing between", "write.go", " || d.replica.Next+int64(len(w.entries)) != last+1", ""},
+		{"cache that missed deletions discarded", "replica/replica.go", "now.Sub(r.Complete) >= deleteRetention", "false"},
+		{"another topic's cache discarded", "replica/fence.go", "if first == nil || first.Directory != f.Last.Directory || first.Offset == f.LastOffset && first.Stamp != f.Last {", "if false {"},
+		{"nothing before the horizon activates", "rules/retention.go", "return horizon != 0 && t <= horizon", "return false"},
+		{"horizon stored before the deletions", "write.go", "d.add(format.HeadKey, d.storedHead.Body(), nil)", ""},
+		{"horizon within the retention", "rules/retention.go", " && a.Newest().Time < deadline", ""},
+		{"former addresses listed", "rules/rules.go", "r.linkAccount(account, had)", "_ = had"},
+		{"retention waits for former addresses", "rules/retention.go", "return !r.Records.Address(hash).overBy(deadline) })", "return hash == last && !r.Records.Address(hash).overBy(deadline) })"},
+		{"bar follows a former holder", "rules/bars.go", "if hash != \"\" && hash != a.Held() &&", "if false &&"},
+		{"undo leaves other removals", "rules/undo.go", "barred := r.stillBarred(tied)", "barred := newPeople()"},
+		{"undo lifts what has spread", "rules/undo.go", "\t\tr.collectAddress(p, hash)\n", "\t\t_ = hash\n"},
+		{"audit compares accounts", "../audit/compare.go", "case wanted && c.ByAccount && !a.hasRow(\"\"):", "case false:"},
+		{"audit's fix deactivates", "../audit/compare.go", "append(c.strangers(a, extraHolder), entry", "append(found, entry"},
+		{"sent again after the directory was off", "positions.go", "if now.TurnedOn || now.Replaced", "if now.Replaced"},
+		{"write after a cut ignored", "replica/fence.go", "\tcase e.foreign():\n", "\tcase e.foreign() && !f.HasHead:\n"},
+		{"copy read by the order of its stamps", "replica/fence.go", "\tcase f.Copied:\n", "\tcase false:\n"},
+		{"repeated marker fences nobody", "replica/fence.go", "case i < 0 || i >= len(f.Markers)-f.Fresh:", "case i < len(f.Markers):"},
+		{"stamps go on rising in a copy", "replica/fence.go", "e.Offset+max(0, f.Last.Owner-f.LastOffset)", "e.Offset"},
+		{"stale update leaves its address", "rules/rules.go", "if u.Address == event.Holds && u.Hash != held &&", "if false &&"},
+	})
+}

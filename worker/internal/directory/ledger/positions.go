@@ -1,0 +1,105 @@
+package ledger
+
+import (
+	"time"
+
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// Position returns how far an event partition has been applied, if it was ever read.
+func (d *Ledger) Position(p fact.Partition) (format.Position, bool) {
+	at, ok := d.head.Positions[p.String()]
+	return at, ok
+}
+
+// Advance says that an event partition has been applied up to offset next of a log.
+func (d *Ledger) Advance(p fact.Partition, next int64, log string, epoch int) {
+	at, _ := d.Position(p)
+	if epoch > at.Epoch {
+		at = format.Position{Epoch: epoch, Handled: at.Handled}
+	}
+	at.Next, at.Log = next, log
+	d.setPosition(p, at)
+}
+
+func (d *Ledger) setPosition(p fact.Partition, at format.Position) format.Position {
+	if at.Next >= at.Past {
+		at.Past, at.Adopts = 0, false
+	}
+	if at.Next >= at.Handled {
+		at.Handled = 0
+	}
+	if was, ok := d.Position(p); !ok || was != at {
+		d.head.Positions[p.String()], d.open.needed = at, true
+	}
+	delete(d.behind, p)
+	if at.Past > 0 || at.Handled > 0 {
+		d.behind[p] = at
+	}
+	return at
+}
+
+// ReadsPast reports whether events that were committed are still to be applied.
+func (d *Ledger) ReadsPast() bool {
+	for _, at := range d.behind {
+		if at.Past > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// historyOf returns what may have been done about an event.
+func (d *Ledger) historyOf(m rules.Mark) rules.History {
+	switch at := d.behind[m.Log.Partition]; {
+	case at.Adopts && m.Offset < at.Past:
+		return rules.Adopted
+	case m.Offset < at.Handled:
+		return rules.MaybeHandled
+	}
+	return rules.Unhandled
+}
+
+// Partition is how an event partition stands when an owner starts.
+type Partition struct {
+	// Start and End are its bounds, and Committed is the group's offset, or Start if it has none.
+	Start, End, Committed int64
+	// Reset says that a tool has set the offset since a worker with this directory committed.
+	Reset bool
+	// Replaced says that it is no longer the log that the directory's position is in.
+	Replaced bool
+	// TurnedOn says that the last commit was not made with this directory, and Adopts
+	// that it was made with none, and that this one is new.
+	TurnedOn, Adopts bool
+}
+
+// Begin returns where to read a partition from. That is the group's offset, unless
+// workers have committed events that the directory lacks: they worked without it,
+// or its topic has lost its end, or is a copy.
+func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
+	at, _ := d.Position(p)
+	if now.Replaced {
+		at = format.Position{Next: now.Start, Epoch: at.Epoch + 1}
+	}
+	if !now.Reset || now.Replaced || at.Next < at.Past {
+		at.Past = now.Committed
+	}
+	if now.TurnedOn || now.Replaced || at.Next < at.Past {
+		at.Handled = now.End // calls can have been made for events that were not yet committed
+	}
+	at.Next, at.Adopts = max(at.Next, now.Start), at.Adopts || now.Adopts
+	at = d.setPosition(p, at)
+	if at.Past == 0 {
+		at.Next = now.Committed
+	}
+	return at
+}
+
+// Missed says that events up to this time may have left Kafka unread.
+func (d *Ledger) Missed(until time.Time) {
+	if until.After(d.head.Since) {
+		d.head.Since, d.open.needed = until.UTC(), true
+	}
+}

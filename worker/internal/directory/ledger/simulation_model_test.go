@@ -1,0 +1,156 @@
+package ledger_test
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// model is the directory's rules as the manual states them, for events that it
+// is told of in their true order. It shares no code with the product.
+type model struct {
+	accounts [accounts]modelAccount
+	// everHeld has the addresses that each account has had.
+	everHeld [accounts]map[string]bool
+	removals []*removal
+}
+
+type modelAccount struct {
+	active  bool
+	address string
+	// exportOnly says that no event has activated it. Its claim is then unsure once another
+	// account may have left the address.
+	exportOnly, unsure bool
+}
+
+// removal is one by hand, of an account or else an address.
+type removal struct {
+	account int
+	address string
+	// first is the address that it barred at once, and caught the accounts that have held that since.
+	first  string
+	caught map[int]bool
+}
+
+// addressesOf returns the addresses that an account may take. It shares the last two.
+func addressesOf(account int) []string {
+	return []string{fmt.Sprint("a", account), fmt.Sprint("b", account), fmt.Sprint("c", account), "shared0", "shared1"}
+}
+
+func allAddresses() (all []string) {
+	for account := range accounts {
+		all = append(all, addressesOf(account)...)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// state takes an event, or an export's row or the lack of one. An empty address is a deletion.
+func (m *model) state(account int, address string, byEvent bool) {
+	was := m.accounts[account]
+	for other := range m.accounts {
+		if a := &m.accounts[other]; other != account && a.exportOnly && byEvent {
+			a.unsure = a.unsure || m.everHeld[account][a.address]
+		}
+	}
+	if address == "" {
+		m.accounts[account] = modelAccount{address: was.address}
+		return
+	}
+	m.accounts[account] = modelAccount{active: true, address: address, exportOnly: !byEvent && (!was.active || was.exportOnly)}
+	if m.everHeld[account] == nil {
+		m.everHeld[account] = map[string]bool{}
+	}
+	m.everHeld[account][address] = true
+	for _, r := range m.removals {
+		r.caught[account] = r.caught[account] || r.first == address
+	}
+}
+
+func (m *model) remove(r *removal) {
+	r.first, r.caught = r.address, map[int]bool{}
+	if r.address == "" {
+		r.caught[r.account] = true
+		if m.accounts[r.account].active {
+			r.first = m.accounts[r.account].address
+		}
+	}
+	for account, a := range m.accounts {
+		if r.address != "" && a.active && a.address == r.address && !a.exportOnly {
+			r.caught[account] = true
+		}
+	}
+	m.removals = append(m.removals, r)
+}
+
+// mustBar reports whether a removal names the address, or an account that now holds it.
+func (m *model) mustBar(address string) bool {
+	for _, r := range m.removals {
+		for account, caught := range r.caught {
+			if a := m.accounts[account]; caught && a.active && a.address == address {
+				return true
+			}
+		}
+		if r.first == address {
+			return true
+		}
+	}
+	return false
+}
+
+// mayBar returns the addresses that any chain of accounts has ever tied to a removal.
+func (m *model) mayBar() map[string]bool {
+	tied := map[string]bool{}
+	for _, r := range m.removals {
+		tied[r.address] = true
+		if r.address == "" {
+			maps.Copy(tied, m.everHeld[r.account])
+		}
+	}
+	for range accounts {
+		for _, held := range m.everHeld {
+			if slices.ContainsFunc(slices.Collect(maps.Keys(held)), func(address string) bool { return tied[address] }) {
+				maps.Copy(tied, held)
+			}
+		}
+	}
+	return tied
+}
+
+// wanted says whether an address is wanted, where the rules decide that.
+func (m *model) wanted(address string) (wanted, sure bool) {
+	if m.mustBar(address) {
+		return false, true
+	}
+	sure = true
+	for _, a := range m.accounts {
+		switch {
+		case !a.active || a.address != address:
+		case a.exportOnly && a.unsure:
+			sure = false
+		default:
+			return true, !m.mayBar()[address]
+		}
+	}
+	return false, sure
+}
+
+// drift returns what an audit of the site's table must count, where the rules decide that.
+func (m *model) drift(table map[int]string) (missing, extra int64, sure bool) {
+	gone := map[string]bool{}
+	for account, a := range m.accounts {
+		address, listed := table[account]
+		switch {
+		case a.unsure || len(m.removals) > 0:
+			return 0, 0, false
+		case a.active && !slices.Contains(slices.Collect(maps.Values(table)), a.address):
+			gone[a.address] = true
+		case a.active && !listed:
+			extra++
+		}
+		if listed && (!a.active || a.address != address) {
+			missing++
+		}
+	}
+	return missing, extra + int64(len(gone)), true
+}

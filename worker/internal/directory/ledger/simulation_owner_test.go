@@ -1,0 +1,371 @@
+package ledger_test
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"connectsync/worker/event"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/core/record"
+	"connectsync/worker/internal/delivery/batch"
+	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/ledger"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/replica/replicatest"
+	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/pipeline"
+	"connectsync/worker/internal/pipeline/commit"
+	"connectsync/worker/internal/pipeline/read"
+)
+
+// owner drives a pipeline and its directory as the worker does, one step at a time.
+type owner struct {
+	w       *world
+	marker  int64 // -1 until it is written
+	disk    replicatest.Store
+	replica *replica.Replica
+	dir     *ledger.Ledger
+	pipe    *pipeline.Pipeline
+	lanes   []*ownedLane
+
+	fetched       [partitions]int64
+	epochs        [partitions]int
+	requestAt     int64
+	writing       []record.Message
+	readAt        int64 // how far the topic had been read when the write was taken
+	calls         []*pipeline.Call
+	expectedUntil time.Time // once it has been replaced, it acts no later than this
+}
+
+type ownedLane struct {
+	*pipeline.Lane
+	log            *laneLog
+	start          []commit.Position
+	journalAt      int64
+	journalRefuses bool
+}
+
+type unobserved struct{}
+
+func (unobserved) Deferred(*fact.Fact)                 {}
+func (unobserved) Isolated(*fact.Fact)                 {}
+func (unobserved) OverrodeRemoval(*fact.Fact)          {}
+func (unobserved) Finished(*fact.Fact, batch.Outcome)  {}
+func (unobserved) Applied(*rules.Update, rules.Effect) {}
+
+var steps = [...]func(*owner){
+	(*owner).fetch, (*owner).fetch, (*owner).fetch, (*owner).writeDirectory, (*owner).writeDirectory, (*owner).readDirectory,
+	(*owner).keepJournal, (*owner).commit, (*owner).call, (*owner).complete, (*owner).storeLetters, (*owner).tick,
+}
+
+func (o *owner) step() { o.do(pick(o.w.rng, steps[:]...)) }
+
+func (o *owner) everyStep() {
+	for _, step := range steps {
+		o.do(step)
+	}
+}
+
+func (o *owner) do(step func(*owner)) {
+	switch w := o.w; {
+	case o.marker < 0:
+		o.marker = w.topic.append([]record.Message{format.Marker(o.newID()).Message()}, w.now)
+	case o.dir == nil:
+		o.open()
+	default:
+		step(o)
+		o.pipe.Admit(w.now)
+		o.pipe.OfferOwed(w.now)
+		if o.dir.Err() != nil {
+			w.failf("the rightful owner has failed: %v", o.dir.Err())
+		}
+	}
+}
+
+func (o *owner) newID() (id format.ID) {
+	for i := range id {
+		id[i] = byte(o.w.rng.Uint32())
+	}
+	return id
+}
+
+// open takes any disk that a worker has ever had.
+func (o *owner) open() {
+	w := o.w
+	given := maps.Clone(pick(w.rng, append(slices.Clip(w.disks), replicatest.Store{})...))
+	var err error
+	o.replica, o.disk, err = w.topic.open(given, w.now)
+	if err == nil {
+		cfg := ledger.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: pick(w.rng, 2, 100)}
+		o.dir, err = ledger.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
+	}
+	if err != nil {
+		o.dir = nil
+		w.failf("the directory cannot be opened: %v", err)
+		return
+	}
+	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
+	o.pipe = pipeline.New(pipeline.Config{RetryMax: time.Minute, Table: batch.Config{
+		Queued: true, BatchSize: pick(w.rng, 1, 3), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
+		MaxPending: pick(w.rng, 2, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle, LateWindow: lateWindow,
+	}}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
+	o.pipe.UseDirectory(o.dir, len(w.lanes))
+	for _, log := range w.lanes {
+		o.openLane(log)
+	}
+	o.requestAt = o.dir.NextRequest()
+}
+
+func (o *owner) openLane(log *laneLog) {
+	w, l := o.w, &ownedLane{log: log, journalAt: log.committed.Journal.Offset}
+	ours := log.committed.Journal.Directory.ID == o.dir.ID().String()
+	var all []fact.Partition
+	for i, p := range log.partitions {
+		stored, known := o.dir.Position(partition(p))
+		now := ledger.Partition{
+			Start: w.retained[p], End: int64(len(w.events[p])), Committed: max(stored.Next, stored.Past, w.retained[p]),
+			Reset: log.reset, Replaced: known && stored.Log != w.cluster, TurnedOn: !ours && log.committed.Events != nil,
+		}
+		if log.committed.Events != nil {
+			now.Committed = log.committed.Events[i].Offset
+		}
+		if now.Replaced {
+			since := o.dir.Written().Add(-time.Minute)
+			next, _ := slices.BinarySearchFunc(w.requests, since, func(r request, since time.Time) int { return r.sent.Compare(since) })
+			o.dir.Moved(int64(next), w.now)
+		}
+		begin := o.dir.Begin(partition(p), now)
+		o.fetched[p], o.epochs[p] = begin.Next, begin.Epoch
+		all, l.start = append(all, partition(p)), append(l.start, commit.Position{Offset: now.Committed})
+	}
+	stamp := int64(len(log.journal))
+	log.journal = append(log.journal, journal.Record{Kind: journal.Marker})
+	l.Lane = o.pipe.AddLane(journal.NewWriter(fact.PartitionOf("retry", 0), stamp, log.committed.Journal, journal.MaxWrite), all, l.start)
+	o.lanes = append(o.lanes, l)
+}
+
+// fetch reads a partition, which may lag far behind the others, and the next request.
+func (o *owner) fetch() {
+	w, l := o.w, pick(o.w.rng, o.lanes...)
+	i := w.rng.IntN(len(l.start))
+	p, committed := l.log.partitions[i], l.start[i].Offset
+	end := min(int64(len(w.events[p])), o.fetched[p]+1+w.rng.Int64N(4))
+	chunk := read.Chunk{Log: w.cluster, Next: commit.Position{Offset: max(end, committed), Log: w.cluster}, Reached: end, Epoch: o.epochs[p]}
+	// The lane waits for such a partition, so only an old backlog says that it is one.
+	chunk.More = end < int64(len(w.events[p])) && w.now.UnixNano()-w.events[p][end].Published > int64(retention/2)
+	for _, u := range w.events[p][o.fetched[p]:end] {
+		u.Mark.Log.Epoch = o.epochs[p]
+		f := fact.Fact{Rank: fact.Rank{Time: u.Mark.Time, Op: u.Op()}, Offset: u.Mark.Offset}
+		chunk.Items = append(chunk.Items, read.Item{Fact: f, Update: &u, Past: f.Offset < committed})
+	}
+	o.fetched[p] = end
+	l.Inputs[i].Feed(chunk)
+
+	if o.requestAt < int64(len(w.requests)) {
+		request, err := format.ReadRequest(w.requests[o.requestAt].Value())
+		if err != nil {
+			w.failf("a request cannot be read: %v", err)
+		}
+		o.dir.AddRequest(request, o.requestAt)
+		o.requestAt++
+	}
+}
+
+// writeDirectory stores some of the write under way, or has that time out.
+func (o *owner) writeDirectory() {
+	w := o.w
+	if !o.dir.Writing() {
+		o.writing, o.readAt = o.dir.TakeWrite(w.now), o.replica.Next
+	}
+	if len(o.writing) == 0 {
+		return
+	}
+	taken := o.writing[:1+w.rng.IntN(len(o.writing))]
+	if w.chance(0.1) {
+		w.ghosts = append(w.ghosts, func() { w.topic.append(taken, w.now) })
+		return
+	}
+	last := w.topic.append(taken, w.now)
+	if o.writing = o.writing[len(taken):]; len(o.writing) == 0 {
+		if o.dir.Acknowledged(last); w.owner == o && len(o.replica.Strays) == 0 {
+			w.topic.mended = o.readAt
+		}
+	}
+}
+
+func (o *owner) readDirectory() {
+	if len(o.writing) == 0 {
+		o.dir.Read(o.w.topic.read(o.replica.Next, 1+o.w.rng.IntN(12)))
+	}
+}
+
+// keepJournal writes the journal, reads it back and restores its retries. The
+// pipeline's own simulation has the journal's faults.
+func (o *owner) keepJournal() {
+	w, l := o.w, pick(o.w.rng, o.lanes...)
+	if l.journalRefuses && !w.calm && l.Journal.Rebuilt() && w.chance(0.9) {
+		return
+	}
+	l.journalRefuses = l.Journal.Issued() > 1 && w.chance(0.5)
+	l.log.journal = append(l.log.journal, l.Journal.TakeWrites()...)
+	end := int64(len(l.log.journal))
+	storedFrom := func(from int64) (records []journal.Stored) {
+		for ; from < end; from++ {
+			records = append(records, journal.Stored{Offset: from, Written: w.now, Record: &l.log.journal[from]})
+		}
+		return records
+	}
+	for _, s := range storedFrom(l.journalAt) {
+		w.must(l.Read(s, w.now))
+	}
+	l.journalAt = end
+	if count, from := l.Journal.Unrestored(); count > 0 && o.pipe.MayRestore() {
+		l.Restore(storedFrom(from), end, w.now)
+	}
+}
+
+func (o *owner) commit() { o.commitLanes(false) }
+
+// commitLanes reports whether every lane's commit calls the handover clean.
+func (o *owner) commitLanes(last bool) (drained bool) {
+	drained = true
+	for _, l := range o.lanes {
+		cut, ok := l.Cut(last, o.w.now)
+		if ok {
+			o.checkStored(l, cut)
+			cut.Events = slices.Clone(cut.Events)
+			l.log.committed, l.log.reset = cut, false
+		}
+		drained = drained && cut.Journal.DrainedAt != 0
+	}
+	return drained
+}
+
+// checkStored requires that a commit passes no event whose effects are still to be stored.
+func (o *owner) checkStored(l *ownedLane, cut pipeline.Cut) {
+	head, _ := format.ReadHead(o.disk[format.HeadKey])
+	for i, p := range l.log.partitions {
+		if cut.Events[i].Offset > max(l.start[i].Offset, head.Positions[partition(p).String()].Next) {
+			o.w.failf("%s is committed before it is stored", partition(p))
+		}
+	}
+}
+
+func (o *owner) storeLetters() {
+	letters := o.pipe.Letters.Waiting()
+	for _, letter := range letters {
+		o.w.letters = append(o.w.letters, letter.Fact)
+	}
+	o.pipe.Letters.Stored(len(letters))
+}
+
+func (o *owner) call() {
+	call := o.pipe.Table.Next(o.w.now, false)
+	if call == nil {
+		return
+	}
+	o.calls = append(o.calls, call)
+	for _, e := range call.Entries {
+		stored := o.disk[format.AddressKey(e.Hash)]
+		// A write that has been read back only in part does not change the table yet.
+		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !format.Summarize(stored).Wanted) {
+			o.w.failf("%s is registered, but not stored as wanted", e.Hash)
+		}
+	}
+}
+
+func (o *owner) complete() {
+	if len(o.calls) == 0 {
+		return
+	}
+	w, i := o.w, o.w.rng.IntN(len(o.calls))
+	call, result := o.calls[i], batch.Result{Failed: true}
+	o.calls = slices.Delete(o.calls, i, i+1)
+	if w.chance(0.1) {
+		result.Unanswered = true
+		w.landLater(call, w.now.Add(lateWindow))
+	} else if !w.chance(0.1) {
+		result = w.apply(call)
+		result.Failed = w.chance(0.1) // it took effect, but the reply was lost
+	}
+	o.pipe.Table.Complete(call, result, w.now)
+}
+
+// loseCalls lets most calls under way take effect later, without their owner hearing of it.
+func (o *owner) loseCalls() {
+	for _, call := range o.calls {
+		if o.w.rng.IntN(5) > 0 {
+			o.w.landLater(call, o.expectedUntil)
+		}
+	}
+	o.calls = nil
+}
+
+// drain makes the owner's last commit, and reports whether that calls the handover clean.
+func (o *owner) drain() bool {
+	if o.dir == nil {
+		return false
+	}
+	for range 1 + o.w.rng.IntN(8) {
+		o.complete()
+		o.writeDirectory()
+		o.readDirectory()
+		o.keepJournal()
+	}
+	return o.commitLanes(true)
+}
+
+func (w *world) apply(call *pipeline.Call) (r batch.Result) {
+	for _, e := range call.Entries {
+		if w.chance(w.omission) {
+			r.Missing = append(r.Missing, e.Hash)
+			if w.chance(0.5) {
+				continue // otherwise it did arrive, as an audience cannot say which rows are missing
+			}
+		}
+		w.registered[e.Hash] = call.Op == event.Register
+	}
+	return r
+}
+
+func (o *owner) tick() {
+	longest := 3 * time.Second
+	if o.w.chance(0.05) {
+		longest = 2 * lateWindow
+	}
+	o.w.pass(time.Duration(o.w.rng.Int64N(int64(longest))))
+	if o.dir != nil {
+		o.pipe.TickDirectory(o.w.now)
+	}
+}
+
+// idle reports whether everything is read, stored, sent and committed.
+func (o *owner) idle() bool {
+	if !o.waiting() {
+		return false
+	}
+	counts := o.dir.Counts()
+	return len(o.w.late)+o.pipe.Table.Len() == 0 && counts.Owed == [2]int64{} && counts.Repeating == [2]int64{}
+}
+
+// waiting reports whether nothing is left to do but calls.
+func (o *owner) waiting() bool {
+	w := o.w
+	if o.dir == nil || !o.dir.Flushed() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) {
+		return false
+	}
+	for _, l := range o.lanes {
+		if !l.Journal.Rebuilt() || l.log.committed.Journal.Directory.ID == "" || l.log.committed.Events == nil {
+			return false
+		}
+		for i, p := range l.log.partitions {
+			at, _ := o.dir.Position(partition(p))
+			if end := int64(len(w.events[p])); l.log.committed.Events[i].Offset < end || at.Next < end || at.Log != w.cluster {
+				return false
+			}
+		}
+	}
+	return true
+}

@@ -1,0 +1,223 @@
+package ledger_test
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"connectsync/fbapi"
+	"connectsync/worker/event"
+	"connectsync/worker/internal/command/backfill"
+	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/person"
+	"connectsync/worker/internal/directory/rules"
+)
+
+// change changes the site's table, and returns the event for that. A deletion may have only the ID.
+func (w *world) change(account int, deleted bool) rules.Update {
+	before, active := w.table[account]
+	if deleted {
+		delete(w.table, account)
+		return rules.Update{Activity: event.Inactive, Hash: pick(w.rng, "", before)}
+	}
+	w.table[account] = pick(w.rng, addressesOf(account)...)
+	u := rules.Update{Activity: event.Active, Address: event.Holds, Hash: w.table[account]}
+	if active && w.model.accounts[account].active {
+		u.Activity = event.ActiveIfUnknown
+	}
+	return u
+}
+
+// publish changes an account, with an event that has no key.
+func (w *world) publish(account int, deleted bool) {
+	u := w.change(account, deleted)
+	if u.Activity == event.Inactive && u.Hash != w.model.accounts[account].address {
+		u.Hash = ""
+	}
+	w.model.state(account, w.table[account], true)
+	w.pass(time.Millisecond)
+	p := w.rng.IntN(partitions)
+	u.SetAccount(fmt.Sprint(account), "")
+	u.Mark, u.Published = rules.Mark{Log: rules.Log{Partition: partition(p)}, Offset: int64(len(w.events[p])), Time: w.now.UnixNano()}, w.now.UnixNano()
+	w.events[p] = append(w.events[p], u)
+}
+
+// ask sends a command's updates. Kafka may store them twice.
+func (w *world) ask(updates ...rules.Update) {
+	w.pass(time.Millisecond)
+	for range pick(w.rng, 1, 1, 1, 2) {
+		w.requests = append(w.requests, request{format.Request{Updates: updates}, w.now})
+	}
+}
+
+// awaitStored lets the faults go on until the directory has stored every event and request.
+func (w *world) awaitStored() {
+	for round := 0; w.err == nil && !w.owner.waiting(); round++ {
+		if round == 500 {
+			w.failf("the events are never stored")
+		}
+		if round < 3 {
+			w.work(10, 0)
+		}
+		w.owner.everyStep()
+	}
+}
+
+// removeOrUndo is the command remove. What it bars depends on the events read, so none is under way.
+func (w *world) removeOrUndo() {
+	w.awaitStored()
+	r, kind := &removal{account: w.rng.IntN(accounts), address: pick(w.rng, "", pick(w.rng, allAddresses()...))}, rules.Remove
+	if a := w.model.accounts[r.account]; a.active && w.rng.IntN(2) == 0 {
+		r.address = a.address
+	}
+	if len(w.model.removals) > 0 && w.rng.IntN(2) == 0 {
+		r = pick(w.rng, w.model.removals...)
+	}
+	same := func(other *removal) bool {
+		return other.address == r.address && (r.address != "" || other.account == r.account)
+	}
+	if slices.ContainsFunc(w.model.removals, same) {
+		w.model.removals, kind = slices.DeleteFunc(w.model.removals, same), rules.Undo
+	} else {
+		w.model.remove(r)
+	}
+	u := rules.Update{Kind: kind, Hash: r.address, Mark: rules.Mark{Time: w.now.UnixNano()}, Published: w.now.UnixNano()}
+	if r.address == "" {
+		u.Account = rules.KeyOf(fmt.Sprint(r.account))
+	}
+	w.ask(u)
+	w.awaitStored()
+	w.removals++
+}
+
+// rows returns the site's table, in any order.
+func (w *world) rows() (rows []backfill.Row) {
+	for _, account := range w.rng.Perm(accounts) {
+		if address, listed := w.table[account]; listed {
+			rows = append(rows, backfill.Row{Account: fbapi.Account{EmailHash: address, AccountID: fmt.Sprint(account)}})
+		}
+	}
+	return rows
+}
+
+// export keeps an export for a later backfill, if the events have told the directory all of it.
+func (w *world) export() {
+	if missing, extra, sure := w.model.drift(w.table); !sure || missing+extra > 0 {
+		return
+	}
+	w.pass(time.Millisecond)
+	w.exported = nil
+	for _, row := range w.rows() {
+		f := fact.Fact{Rank: fact.Rank{Time: w.now.UnixNano()}, Published: w.now.UnixNano(), Hash: row.Account.EmailHash, AccountID: row.Account.AccountID}
+		w.exported = append(w.exported, rules.UpdateOf(pick(w.rng, rules.State, rules.Resend), rules.TypeBackfill, &f))
+	}
+}
+
+// audit changes the table behind the events' back, and requires an audit to count and mend that.
+func (w *world) audit() {
+	if len(w.model.removals) > 0 {
+		return
+	}
+	for range w.rng.IntN(3) {
+		w.change(w.rng.IntN(accounts), w.rng.IntN(2) == 0)
+	}
+	w.pass(time.Millisecond)
+	c := w.compare(w.now)
+	defer c.Close()
+	if !c.ByAccount && len(w.table) > 0 {
+		w.forgetDrift()
+		return
+	}
+	if missing, extra, sure := w.model.drift(w.table); sure && (c.Missing != missing || c.Extra != extra) {
+		w.failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Result, missing, extra, w.model.accounts)
+	}
+	for _, step := range audit.Steps {
+		var updates []rules.Update
+		for item, err := range c.Updates(step, func(string) string { return "" }, w.now) {
+			w.must(err)
+			updates = append(updates, item.Update)
+		}
+		// The order of a comparison's results is not repeatable.
+		slices.SortFunc(updates, func(a, b rules.Update) int {
+			return slices.Compare(append(a.Account[:], a.Hash...), append(b.Account[:], b.Hash...))
+		})
+		w.ask(updates...)
+	}
+	for account, a := range w.model.accounts {
+		if a.active && a.unsure && w.table[account] == "" {
+			// If its claim had ended, it is no difference, and stays active.
+			w.publish(account, true)
+		} else {
+			w.model.state(account, w.table[account], false)
+		}
+	}
+	w.finishWork()
+	again := w.compare(c.AsOf)
+	defer again.Close()
+	if again.Missing+again.Extra > 0 {
+		w.failf("a second audit of %v counts %+v", w.table, again.Result)
+	}
+	w.audits++
+}
+
+// forgetDrift puts the table back to what the events have said.
+func (w *world) forgetDrift() {
+	clear(w.table)
+	for account, a := range w.model.accounts {
+		if a.active {
+			w.table[account] = a.address
+		}
+	}
+}
+
+func (w *world) compare(asOf time.Time) *audit.Comparison {
+	rows := w.rows()
+	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Rows: func(yield func(backfill.Row, error) bool) {
+		for _, row := range rows {
+			yield(row, nil)
+		}
+	}}}
+	w.must(c.Run(context.Background(), "", 1, w.topic.scan))
+	return c
+}
+
+// replayLetters is the command dead-letters replay.
+func (w *world) replayLetters() {
+	for _, f := range w.letters {
+		w.ask(rules.UpdateOf(rules.Resend, rules.TypeResend, &f))
+		w.deadLetters++
+	}
+	w.letters = nil
+}
+
+// checkExplanations requires each account's answer to be true of the API.
+func (w *world) checkExplanations() {
+	for account, a := range w.model.accounts {
+		e, err := person.Judge(w.topic.scan, person.Person{UserID: fmt.Sprint(account)}, fact.Partition{})
+		w.must(err)
+		var lingering []string
+		for _, address := range addressesOf(account)[:3] {
+			if wanted, sure := w.model.wanted(address); w.registered[address] && sure && !wanted {
+				lingering = append(lingering, address)
+			}
+		}
+		wanted, sure := w.model.wanted(a.address)
+		switch {
+		case e.State == person.Removed && w.registered[e.Hash], e.State == person.Registered && !w.registered[e.Hash]:
+		case e.Account == "active" && !a.active:
+		case len(lingering) > 0 && e.State != person.DeadLettered && (e.State != person.Registered || !a.active):
+		case a.active && sure && e.State != person.DeadLettered && wanted != (e.State == person.Registered):
+		default:
+			continue
+		}
+		w.failf("account %d is %+v and explained as %+v, but the API has %v", account, a, e, w.registeredList())
+	}
+}
+
+func (w *world) registeredList() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(w.registered)), func(address string) bool { return !w.registered[address] })
+}

@@ -1,0 +1,188 @@
+package ledger
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"connectsync/worker/internal/core/record"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
+)
+
+// ErrSuperseded says that a later owner has marked the directory's topic.
+var ErrSuperseded = errors.New("a later owner has taken the directory")
+
+// usualSize is a little more than most records take, with their keys.
+const usualSize = 176
+
+// write is the changes that go to Kafka together.
+type write struct {
+	records []*loaded
+	byKey   map[string]*loaded
+	answers []answer
+	waiters []func()
+	// needed says that the head has changed.
+	needed bool
+
+	// These are set once it is taken. The entries' keys and bodies are in encoded,
+	// which is never reused: a request that has timed out may still be reading it.
+	entries []replica.Entry
+	encoded []byte
+}
+
+// newWrite returns an empty write, in the memory of a finished one if there is any.
+func (d *Ledger) newWrite() *write {
+	old := d.spare
+	if d.spare = nil; old == nil {
+		return &write{byKey: map[string]*loaded{}}
+	}
+	clear(old.byKey)
+	clear(old.records)
+	clear(old.entries)
+	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0]}
+}
+
+// AfterStored has stored called once every change so far is safe in Kafka.
+func (d *Ledger) AfterStored(stored func()) { d.open.waiters = append(d.open.waiters, stored) }
+
+// Flushed reports whether every change so far is safe in Kafka, and every late write is mended.
+func (d *Ledger) Flushed() bool {
+	return d.writing == nil && !d.open.pending() && len(d.replica.Strays) == 0
+}
+
+func (w *write) pending() bool { return w.needed || len(w.records)+len(w.answers)+len(w.waiters) > 0 }
+
+// TakeWrite returns records for the directory's topic, or nil. The caller stores
+// them in order, and reports that with Acknowledged. One write is under way at a time.
+//
+// A crash can leave any prefix of a write, so the order matters. The horizon comes
+// before the deletions that raise it. An address is owed its removal before its
+// account forgets it. The positions come last.
+func (d *Ledger) TakeWrite(now time.Time) []record.Message {
+	if d.writing != nil {
+		return nil
+	}
+	d.rewriteStrays()
+	w := d.open
+	if d.err != nil || !w.pending() {
+		return nil
+	}
+	w.encoded = make([]byte, 0, usualSize*len(w.records))
+	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
+		d.storedHead.Horizon = d.head.Horizon
+		d.add(format.HeadKey, d.storedHead.Body(), nil)
+	}
+	outcomes := d.outcomes()
+	d.head.Counts = d.replica.Counts
+	d.addChanged(format.KindAddress)
+	d.addChanged(format.KindAccount)
+	for i := range outcomes {
+		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
+	}
+	if len(w.entries) == 0 && !w.needed {
+		d.open, d.spare = d.newWrite(), w
+		w.notify()
+		return nil
+	}
+	d.head.Written = now.UTC()
+	d.add(format.HeadKey, d.head.Body(), nil)
+	d.storedHead = d.head.Clone()
+	d.writing, d.open = w, d.newWrite()
+
+	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, len(w.encoded))
+	for i := range w.entries {
+		messages[i] = w.entries[i].MessageIn(&values)
+	}
+	return messages
+}
+
+func (d *Ledger) add(key string, body []byte, was *format.Summary) {
+	w, start := d.open, len(d.open.encoded)
+	d.stamp.Seq++
+	w.encoded = append(w.encoded, key...)
+	w.entries = append(w.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: w.encoded[start:], Body: body}, Was: was})
+}
+
+// addChanged adds the records of one kind that have changed.
+func (d *Ledger) addChanged(kind byte) {
+	w := d.open
+	for _, l := range w.records {
+		if l.key[0] != kind {
+			continue
+		}
+		start := len(w.encoded)
+		if kind == format.KindAccount {
+			w.encoded = format.AppendAccount(w.encoded, l.account)
+		} else {
+			w.encoded = format.AppendAddress(w.encoded, l.address)
+		}
+		body := w.encoded[start:]
+		if l.release(); !l.rewrite && bytes.Equal(body, l.body) {
+			continue
+		}
+		var was *format.Summary
+		if kind == format.KindAddress {
+			was = new(format.Summarize(l.body))
+			d.head.Counts.Change(*was, format.Summarize(body))
+		}
+		l.body = body
+		d.add(l.key, body, was)
+	}
+}
+
+func (d *Ledger) rewriteStrays() {
+	if len(d.replica.Strays) == 0 || !d.claimed {
+		return
+	}
+	d.open.needed = true
+	for _, key := range slices.Sorted(maps.Keys(d.replica.Strays)) {
+		if key != format.HeadKey {
+			d.load([]byte(key)).rewrite = true
+		}
+	}
+}
+
+// Acknowledged says that Kafka has stored the write, the last record at this
+// offset. If nothing else was written in between, no marker can have fenced it.
+// Otherwise it counts only once it has been Read.
+func (d *Ledger) Acknowledged(last int64) {
+	w := d.writing
+	if w == nil || d.err != nil || d.replica.Next+int64(len(w.entries)) != last+1 {
+		return
+	}
+	for i := range w.entries {
+		w.entries[i].Offset = d.replica.Next + int64(i)
+	}
+	d.Read(w.entries, last+1)
+}
+
+// Writing reports whether a write has been taken and does not count yet.
+func (d *Ledger) Writing() bool { return d.writing != nil }
+
+// Read takes the next records of the directory's topic, up to offset next.
+func (d *Ledger) Read(entries []replica.Entry, next int64) {
+	if d.err == nil {
+		d.fail(d.replica.Apply(entries, next))
+	}
+	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
+		w := d.writing
+		d.writing, d.spare, d.claimed = nil, w, true
+		d.queueStored(w)
+		w.notify()
+	}
+}
+
+func (d *Ledger) checkFence() {
+	if d.replica.Marker != d.marker {
+		d.fail(ErrSuperseded)
+	}
+}
+
+func (w *write) notify() {
+	for _, stored := range w.waiters {
+		stored()
+	}
+}
