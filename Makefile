@@ -17,7 +17,7 @@ lint:
 	lint=$$(.ci/tool golangci-lint) && "$$lint" run ./...
 
 integration:
-	.ci/with-kafka go test -count=1 -race -tags realkafka -timeout 30m ./integration_test/... ./worker/internal/pipeline/group $(ARGS)
+	.ci/with-kafka go test -count=1 -race -tags realkafka -timeout 30m ./integration_test/... ./worker $(ARGS)
 
 ci:
 	.ci/run

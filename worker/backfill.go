@@ -3,23 +3,22 @@ package worker
 import (
 	"context"
 
-	"connectsync/worker/internal/command/backfill"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/directory/topic"
-	"connectsync/worker/internal/plain/resend"
 )
 
 type (
 	// Backfill describes a bulk transfer.
-	Backfill = backfill.Options
+	Backfill = command.Backfill
 	// Row is one user of an export.
-	Row = backfill.Row
+	Row = command.Row
 	// Result is a row that needs nothing more.
-	Result = backfill.Result
+	Result = command.Done
 	// GapError says that events which could be later than what is to be sent may
 	// have left Kafka.
-	GapError = resend.GapError
+	GapError = command.GapError
 	// UnreadableError says that later events which may be removals cannot be read.
-	UnreadableError = resend.UnreadableError
+	UnreadableError = command.UnreadableError
 )
 
 // ErrNoWorker is returned by what needs a running worker with the directory, where there is none.
@@ -30,8 +29,8 @@ var ErrNoWorker = topic.ErrNoWorker
 // an interrupted run is resumed; without, it cannot check. With the directory, a
 // running worker sends them, and Backfill waits for that.
 func (w *Worker) Backfill(ctx context.Context, b Backfill) error {
-	if w.noBrokers && w.directory != nil && !w.preview {
-		return ErrNoBrokers // the rows would pass the directory and its bars by
+	if w.noBrokers && !w.backfillsOffline {
+		return ErrNoBrokers
 	}
-	return backfill.Backfiller{Resender: w.resender, Topics: w.topics, Offline: w.noBrokers, Directory: w.directory, Preview: w.preview}.Run(ctx, b)
+	return w.mode.Backfill(ctx, b)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"connectsync/worker/internal/command/replay"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/delivery/deadletter"
 )
 
@@ -55,9 +55,9 @@ func (w *Worker) DeadLetters(ctx context.Context, filter Filter, visit func(Dead
 
 type (
 	// Replay describes a resending of dead letters.
-	Replay = replay.Options
+	Replay = command.Replay
 	// Replayed is what became of a dead letter.
-	Replayed = replay.Result
+	Replayed = command.Replayed
 )
 
 // Replay resends dead letters, reading unreadable events again under the
@@ -68,5 +68,5 @@ func (w *Worker) Replay(ctx context.Context, r Replay) error {
 	if w.noBrokers {
 		return ErrNoBrokers
 	}
-	return replay.Replayer{Resender: w.resender, Topics: w.topics, Directory: w.directory}.Replay(ctx, r)
+	return w.mode.Replay(ctx, r)
 }

@@ -50,5 +50,5 @@ func (w *Worker) Status(ctx context.Context) (Status, error) {
 	if w.noBrokers {
 		return Status{Group: w.topics.Group, ByReason: map[string]int{}}, ErrNoBrokers
 	}
-	return status.Read(ctx, w.topics, w.letters, w.directory)
+	return status.Read(ctx, w.topics, w.letters, w.mode.Summarize)
 }

@@ -2,11 +2,11 @@ package worker
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"go.opentelemetry.io/otel/metric"
@@ -17,6 +17,7 @@ import (
 	"connectsync/hashing"
 	"connectsync/worker/destination"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/command/check"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
@@ -25,12 +26,16 @@ import (
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/delivery/send"
+	"connectsync/worker/internal/directory"
 	"connectsync/worker/internal/directory/ledger"
+	"connectsync/worker/internal/directory/metrics"
 	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/pipeline/group"
 	"connectsync/worker/internal/pipeline/layout"
 	"connectsync/worker/internal/pipeline/owner"
+	"connectsync/worker/internal/plain"
+	"connectsync/worker/internal/plain/newest"
 	"connectsync/worker/internal/plain/resend"
 )
 
@@ -52,75 +57,80 @@ func New(cfg Config) (*Worker, error) {
 		Log:     cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		Tracers: cmp.Or[trace.TracerProvider](cfg.TracerProvider, tracenoop.NewTracerProvider()),
 		Meters:  cmp.Or[metric.MeterProvider](cfg.MeterProvider, metricnoop.NewMeterProvider()),
-		Group:   cfg.Group, Topics: cfg.Topics, RetryTopic: cfg.RetryTopic, BatchSize: cfg.BatchSize, MaxPending: cfg.MaxPending, Directory: cfg.Directory,
+		Group:   cfg.Group, Topics: cfg.Topics, RetryTopic: cfg.RetryTopic, BatchSize: cfg.BatchSize, MaxPending: cfg.MaxPending,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("register the metrics: %w", err)
 	}
-	return assemble(&cfg, format, standard, telemetry), nil
+	return assemble(&cfg, format, standard, telemetry)
 }
 
-// assemble gives each job what it needs. docs/architecture.md has a line for each.
-func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) *Worker {
+// mode is plain.Mode or directory.Mode. Only assemble knows which.
+type mode interface {
+	owner.Mode
+	Backfill(context.Context, Backfill) error
+	Replay(context.Context, Replay) error
+	Check(context.Context, layout.Layout) (level Level, detail string)
+	Summarize(context.Context, *DirectoryStatus) error
+}
+
+// assemble chooses the mode, and gives each job what it needs.
+func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) (*Worker, error) {
 	info := cfg.Destination.Info()
 	name, log := info.Name(), telemetry.Log
-	records, requests := cfg.directoryTopics()
-	own := []string{cfg.RetryTopic, cfg.DeadLetterTopic}
-	if cfg.Directory {
-		own = append(own, records, requests)
-	}
-	kafka := kafkaio.New(kafkaio.Config{Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: slices.Concat(cfg.Topics, own)})
-	retries := journal.Topic{Kafka: kafka, Name: cfg.RetryTopic, Log: log}
-	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Scheme: info.Scheme, Log: log}
 	topics := &layout.Topics{
-		Kafka: kafka, Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: retries, DeadLetters: letters.Name,
-		Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
+		Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: journal.Topic{Name: cfg.RetryTopic, Log: log},
+		DeadLetters: cfg.DeadLetterTopic, Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
 	}
-	var accounts *topic.Topic
 	if cfg.Directory {
-		topics.Directory, topics.Requests = records, requests
-		accounts = &topic.Topic{
-			Kafka: kafka, Log: log, Group: cfg.Group, Journal: retries, Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
-		}
+		topics.Further, topics.OneOwner = directory.Topics(cfg.directoryTopics()), true
 	}
+	kafka := kafkaio.New(kafkaio.Config{Brokers: cfg.Brokers, TLS: cfg.TLS, SASL: cfg.SASL, Topics: topics.All()})
+	topics.Kafka, topics.Journal.Kafka = kafka, kafka
+	letters := deadletter.Topic{Kafka: kafka, Name: cfg.DeadLetterTopic, Scheme: info.Scheme, Log: log}
 	sender := &send.Sender{Destination: cfg.Destination, Timeout: cfg.CallTimeout, Telemetry: telemetry}
 	table := batch.Config{
 		BatchSize: cfg.BatchSize, BatchWait: cfg.BatchWait, MaxInFlight: cfg.MaxInFlight, MaxPending: cfg.MaxPending,
 		MaxAttempts: cfg.RetryAttempts, RetryDelay: batch.Curve(cfg.RetryInitial, cfg.RetryMax), Shuffle: rand.Shuffle,
 		LateWindow: cfg.lateWindow(),
 	}
-	resender := &resend.Resender{
-		Stream: resend.Stream{
-			Kafka: kafka, Topics: cfg.Topics, Letters: letters, Group: cfg.Group, Destination: name,
-			Scheme: info.Scheme, Format: format, Standard: standard, Telemetry: telemetry,
-		},
-		Table: table, Pacer: cfg.pacer(), Sender: sender,
-	}
-	table.Queued = cfg.Directory
-	return &Worker{
-		noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters, resender: resender,
-		directory: accounts, stateDir: cfg.StateDir, preview: destination.IsPreview(cfg.Destination),
-		checker: check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize, Directory: accounts, Rebuild: cfg.RebuildDirectory, Abandon: cfg.AbandonDirectory},
-		member: &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
-			Kafka: kafka, Journal: retries, DeadLetters: letters, Format: format, Telemetry: telemetry,
-			Sender: sender, Pacing: sender.NewPacing(cfg.pacer()),
-			Directory: cfg.ownersDirectory(accounts, telemetry), AbandonDirectory: cfg.AbandonDirectory,
-			Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
-			SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
-			Group:           cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
-		}},
-	}
-}
+	stream := command.Stream{Kafka: kafka, Events: cfg.Topics, Letters: letters, Group: cfg.Group, Destination: name, Format: format, Telemetry: telemetry}
+	resender := &resend.Resender{Stream: resend.Stream{Stream: stream, Standard: standard}, Table: table, Pacer: cfg.pacer(), Sender: sender}
 
-func (c *Config) ownersDirectory(t *topic.Topic, telemetry *observe.Telemetry) *owner.Directory {
-	if t == nil {
-		return nil
+	w := &Worker{noBrokers: len(cfg.Brokers) == 0, telemetry: telemetry, topics: topics, letters: letters}
+	preview := destination.IsPreview(cfg.Destination)
+	if cfg.Directory {
+		counted, err := metrics.New(telemetry)
+		if err != nil {
+			return nil, fmt.Errorf("register the metrics: %w", err)
+		}
+		records, requests := cfg.directoryTopics()
+		t := topic.Topic{
+			Kafka: kafka, Telemetry: telemetry, Group: cfg.Group, Journal: topics.Journal,
+			Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
+		}
+		w.directory = &directory.Mode{
+			Stream: stream, Follower: topic.NewFollower(t, counted, cfg.StateDir), Rebuild: cfg.RebuildDirectory, Preview: preview, Print: resender.SendAsIs,
+			Ledger: ledger.Config{
+				Group: cfg.Group, Destination: name, Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
+				Retention: cfg.DirectoryRetention, LateWindow: table.LateWindow, MaxWrite: ledger.MaxWrite,
+			},
+		}
+		// Without Kafka, a backfill's rows would pass the directory and its bars by.
+		w.mode, w.backfillsOffline, table.RemovalsFirst = w.directory, preview, true
+	} else {
+		w.mode = plain.Mode{Resender: resender, Topics: topics, Offline: w.noBrokers, Preview: preview, Abandon: cfg.AbandonDirectory}
+		w.backfillsOffline, table.Judge = true, newest.JudgeEntry
 	}
-	info := c.Destination.Info()
-	return &owner.Directory{Follower: topic.NewFollower(*t, telemetry, c.StateDir), Rebuild: c.RebuildDirectory, Config: ledger.Config{
-		Group: c.Group, Destination: info.Name(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
-		Retention: c.DirectoryRetention, LateWindow: c.lateWindow(), MaxWrite: ledger.MaxWrite,
+	w.checker = check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize, Directory: w.mode.Check}
+	w.member = &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
+		Kafka: kafka, Journal: topics.Journal, DeadLetters: letters, Format: format, Telemetry: telemetry,
+		Sender: sender, Pacing: sender.NewPacing(cfg.pacer()), Mode: w.mode,
+		Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
+		SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
+		Group:           cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
 	}}
+	return w, nil
 }
 
 func (c *Config) lateWindow() time.Duration {

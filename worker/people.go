@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"connectsync/worker/internal/command/backfill"
 	"connectsync/worker/internal/directory/audit"
 	"connectsync/worker/internal/directory/person"
 )
@@ -14,14 +13,13 @@ var ErrNoDirectory = errors.New("--directory is needed for this command: set it 
 	"and backfill an export so that it knows the users whose signups have left Kafka")
 
 func (w *Worker) people() (person.Directory, error) {
-	d := person.Directory{Topic: w.directory, Topics: w.topics, Letters: w.letters, Telemetry: w.telemetry}
 	switch {
 	case w.directory == nil:
-		return d, ErrNoDirectory
+		return person.Directory{}, ErrNoDirectory
 	case w.noBrokers:
-		return d, ErrNoBrokers
+		return person.Directory{}, ErrNoBrokers
 	}
-	return d, nil
+	return person.Directory{Topic: w.directory.Follower.Topic, Topics: w.topics, Letters: w.letters}, nil
 }
 
 type (
@@ -98,6 +96,5 @@ func (w *Worker) Audit(ctx context.Context, a Audit) (AuditResult, error) {
 	if _, err := w.people(); err != nil {
 		return AuditResult{}, err
 	}
-	backfiller := backfill.Backfiller{Resender: w.resender, Topics: w.topics, Directory: w.directory}
-	return audit.Auditor{Backfiller: backfiller, TempDir: w.stateDir}.Audit(ctx, a)
+	return w.directory.Audit(ctx, a)
 }

@@ -15,25 +15,23 @@ import (
 	"connectsync/worker/internal/command/check"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/observe"
-	"connectsync/worker/internal/directory/topic"
+	"connectsync/worker/internal/directory"
 	"connectsync/worker/internal/pipeline/group"
 	"connectsync/worker/internal/pipeline/layout"
-	"connectsync/worker/internal/plain/resend"
 )
 
 // Worker is a checked Config and its connections. Of Run, DryRun, Backfill and
 // Replay, one may be under way at a time.
 type Worker struct {
-	noBrokers bool
-	telemetry *observe.Telemetry
-	topics    *layout.Topics
-	letters   deadletter.Topic
-	member    *group.Member
-	resender  *resend.Resender
-	checker   check.Checker
-	directory *topic.Topic // nil without one
-	stateDir  string
-	preview   bool // the destination only prints
+	noBrokers        bool
+	telemetry        *observe.Telemetry
+	topics           *layout.Topics
+	letters          deadletter.Topic
+	member           *group.Member
+	checker          check.Checker
+	mode             mode
+	backfillsOffline bool
+	directory        *directory.Mode // for the commands that only it has; nil without one
 }
 
 // ErrNoBrokers is returned by what needs Kafka, where Config.Brokers is empty.

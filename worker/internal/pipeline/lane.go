@@ -4,9 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
-	"connectsync/worker/internal/delivery/batch"
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/pipeline/commit"
 	"connectsync/worker/internal/pipeline/order"
@@ -16,122 +14,61 @@ import (
 // Lane is the unit of ownership: the event partitions that can hold one key,
 // and one partition of the retry topic.
 type Lane struct {
-	Inputs  order.Merge
-	Journal *journal.Writer
+	Partitions []fact.Partition
+	Inputs     order.Merge // one for each partition
+	Commits    *commit.Tracker
+	Journal    *journal.Writer
 
-	pipeline   *Pipeline
-	partitions []fact.Partition
-	commits    *commit.Tracker
-	noted      []order.Progress // what the directory was last told of each input
-	doubtsEnd  time.Time        // when the last owner's calls can no longer land
+	pipeline *Pipeline
 }
 
 // AddLane adds a lane whose event partitions are committed at these positions.
 // It stays idle until its claim has been read back.
 func (p *Pipeline) AddLane(claimed *journal.Writer, partitions []fact.Partition, committed []commit.Position) *Lane {
-	l := &Lane{Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p, partitions: partitions}
-	l.commits = commit.NewTracker(l.Inputs.Positions)
-	p.lanes, l.noted = append(p.lanes, l), make([]order.Progress, len(partitions))
-	for _, partition := range partitions {
-		p.laneOf[partition] = l
-	}
+	l := &Lane{Partitions: partitions, Inputs: order.NewMerge(committed), Journal: claimed, pipeline: p}
+	l.Commits = commit.NewTracker(l.Inputs.Positions)
+	p.Lanes = append(p.Lanes, l)
 	return l
 }
 
-// merge admits up to limit records in the lane's order, and returns how many.
-func (l *Lane) merge(limit int, now time.Time) int {
-	if a := l.pipeline.accounts; a != nil {
-		return a.merge(l, limit, now)
-	}
-	if !l.Journal.Rebuilt() {
-		return 0
-	}
-	admit := func(it *read.Item) { l.admit(it, now) }
-	for n := range limit {
-		if l.Journal.Full() || l.pipeline.Letters.Full() {
-			return n
+// Next passes the items of the lane's next record to admit, or sets an unreadable
+// one aside. It reports false if that must wait.
+func (l *Lane) Next(admit func(*read.Item)) bool {
+	merged := !l.pipeline.Letters.Full() && l.Inputs.Next(func(it *read.Item) {
+		if it.Letter == nil {
+			admit(it)
+			return
 		}
-		if r := l.Journal.TakeRequest(); r != nil {
-			// The signup may have been sent already, after the command's own call.
-			l.pipeline.Table.Offer(&Entry{Fact: r.Removal, Tag: Tag{lane: l, request: r}}, now)
-		} else if l.Inputs.Next(admit) {
-			l.commits.Merged()
-		} else {
-			return n
-		}
+		hold := l.Commits.Hold()
+		l.pipeline.setAside(it.Letter, hold.Release)
+	})
+	if merged {
+		l.Commits.Merged()
 	}
-	return limit
-}
-
-func (l *Lane) admit(it *read.Item, now time.Time) {
-	p := l.pipeline
-	if it.Letter != nil {
-		hold := l.commits.Hold()
-		p.setAside(it.Letter, hold.Release)
-		return
-	}
-	if it.Update != nil {
-		p.accounts.admit(it, now)
-		return
-	}
-	if it.Op == event.Unregister && !it.Past && now.Before(l.doubtsEnd) {
-		p.Table.Doubt(it.Op, it.Hash, l.doubtsEnd)
-	}
-	var verdict order.Verdict
-	// In a lane of one partition, log order leaves nothing to remember.
-	if len(l.Inputs) > 1 {
-		it.Rank, verdict = p.recent.Remember(&it.Fact)
-	}
-	switch {
-	case it.Past:
-	case verdict == order.Stale || l.removedByCommand(&it.Fact):
-		p.observer.Finished(&it.Fact, batch.Stale)
-	default:
-		if verdict == order.OverridesRemoval {
-			p.observer.OverrodeRemoval(&it.Fact)
-		}
-		p.Table.Offer(p.spare.entry(&it.Fact, Tag{lane: l, hold: l.commits.Hold()}), now)
-	}
-}
-
-// removedByCommand reports whether f is a signup that a command has since undone.
-func (l *Lane) removedByCommand(f *fact.Fact) bool {
-	removal := l.Journal.Requested(f.Hash)
-	if removal == nil || f.Op == removal.Op {
-		return false
-	}
-	_, stale := order.Judge(f.Rank, removal.Rank)
-	return stale
+	return merged
 }
 
 // Read takes the next record of the lane's journal.
 func (l *Lane) Read(s journal.Stored, now time.Time) error {
+	l.pipeline.Mode.Read(l, s)
 	claimed := l.Journal.Claimed()
 	err := l.Journal.Read(s)
 	if !claimed && l.Journal.Claimed() {
-		l.inheritDoubts(now)
+		l.pipeline.Mode.Claimed(l, now)
 	}
 	return err
 }
 
 // Restore takes records of the journal that were read again, up to offset next,
-// and puts the pending retries among them in the table.
+// and gives the mode the pending retries among them.
 func (l *Lane) Restore(records []journal.Stored, next int64, now time.Time) {
-	latest := now.Add(l.pipeline.cfg.RetryMax)
+	latest := now.Add(l.pipeline.Config.RetryMax)
 	l.Journal.Restore(records, next, func(r *journal.Record) {
-		e := &Entry{Fact: r.Fact, Tag: Tag{lane: l}, Attempts: r.Attempt, Due: r.Due}
+		e := &Entry{Fact: r.Fact, Tag: Tag{Lane: l}, Attempts: r.Attempt, Due: r.Due}
 		if e.Due.After(latest) {
 			e.Due = latest
 		}
-		switch {
-		case l.pipeline.accounts != nil:
-			l.pipeline.accounts.restore(e, now)
-		case l.removedByCommand(&r.Fact):
-			l.Journal.Close(&r.Fact, journal.Replaced)
-			l.pipeline.observer.Finished(&r.Fact, batch.Overtaken)
-		default:
-			l.pipeline.Table.Restore(e)
-		}
+		l.pipeline.Mode.Restore(e, now)
 	})
 }
 
@@ -151,21 +88,14 @@ func (c Cut) Equal(other Cut) bool {
 // Cut returns the furthest cut that is safe, once the lane is claimed. last says
 // that this owner will start no further call.
 func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
-	a := l.pipeline.accounts
-	if !l.Journal.Claimed() || a != nil && !a.Claimed() {
+	if !l.Journal.Claimed() {
 		return Cut{}, false
 	}
-	cut := Cut{Events: l.commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()), Pending: l.Journal.Pending()}
-	passed := func(p fact.Partition, offset int64) bool {
-		i := slices.Index(l.partitions, p)
-		return i < 0 || cut.Events[i].Offset > offset
+	cut := Cut{
+		Events:  l.Commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()),
+		Journal: l.Journal.Cut(last && l.pipeline.Table.Quiet(now)),
+		Pending: l.Journal.Pending(),
 	}
-	quiet := l.pipeline.Table.Quiet(now) && (a == nil || a.Quiet(now))
-	cut.Journal = l.Journal.Cut(passed, last && quiet)
-	if a != nil {
-		cut.Journal.Directory = a.note()
-	} else {
-		cut.Journal.Doubts = l.pipeline.doubts(now)
-	}
-	return cut, true
+	ok := l.pipeline.Mode.Amend(l, &cut, now)
+	return cut, ok
 }

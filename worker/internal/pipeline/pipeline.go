@@ -15,7 +15,6 @@ import (
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/pipeline/commit"
-	"connectsync/worker/internal/pipeline/order"
 )
 
 // Entry and Call are the table's, with this package's bookkeeping.
@@ -26,19 +25,40 @@ type (
 
 // Tag ties an entry to its lane.
 type Tag struct {
-	lane *Lane
-	// Whichever the entry came from is held until it is finished or in the journal.
-	hold    commit.Hold
-	request *journal.Request
-	ticket  uint64 // the directory's, if it came from there
+	Lane *Lane
+	// Hold is released, and Safe called, once the entry is finished or in the journal.
+	Hold commit.Hold
+	Safe func()
+	// Ticket is the mode's own.
+	Ticket uint64
 }
 
 func (t *Tag) release() {
-	t.hold.Release()
-	if t.request != nil {
-		t.lane.Journal.Handled(t.request)
-		t.request = nil
+	t.Hold.Release()
+	if t.Safe != nil {
+		t.Safe()
+		t.Safe = nil
 	}
+}
+
+// Mode decides what becomes of the lanes' events, and what the table is offered.
+// There are two: plain, and the directory.
+type Mode interface {
+	// Admit takes buffered events while there is room.
+	Admit(now time.Time)
+	// Fill must run before each call is taken from the table.
+	Fill(now time.Time)
+	// Read sees each record of a lane's journal first, and Claimed follows this owner's claim.
+	Read(l *Lane, s journal.Stored)
+	Claimed(l *Lane, now time.Time)
+	// Restore takes a retry that an earlier owner left, while MayRestore holds.
+	MayRestore() bool
+	Restore(e *Entry, now time.Time)
+	Finished(e *Entry, how batch.Outcome)
+	// Undelivered notes what waits outside the lanes and the table.
+	Undelivered(note func(op event.Op, published int64))
+	// Amend adds to a lane's cut, and reports whether it may be committed.
+	Amend(l *Lane, cut *Cut, now time.Time) bool
 }
 
 // Observer hears of outcomes, for metrics and traces.
@@ -68,60 +88,48 @@ type Pipeline struct {
 	// Letters gives the dead letters to store.
 	Letters deadletter.Queue
 
-	cfg      Config
-	observer Observer
-	recent   *order.Recent
-	lanes    []*Lane
-	laneOf   map[fact.Partition]*Lane
-	accounts *accounts // nil without the directory
-	spare    spareEntries
-	turn     int
+	// Mode must be set before the first lane is added.
+	Mode     Mode
+	Lanes    []*Lane
+	Config   Config
+	Observer Observer
+
+	spare spareEntries
+	turn  int
 }
 
 // New returns a pipeline with no lanes.
 func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
-	p := &Pipeline{cfg: cfg, observer: observer, recent: order.NewRecent(cfg.OrderMemory), laneOf: map[fact.Partition]*Lane{}}
+	p := &Pipeline{Config: cfg, Observer: observer}
 	p.Table = batch.New[Tag](cfg.Table, pacer, listener{p})
 	return p
 }
 
-// mergeTurn is how many events a lane may add before the next lane has its turn.
-const mergeTurn = 128
+// MergeTurn is how many events a lane may add before the next lane has its turn.
+const MergeTurn = 128
 
-// Admit moves buffered events into the table, or the directory, while it has room.
-func (p *Pipeline) Admit(now time.Time) {
-	for idle := 0; idle < len(p.lanes); {
-		room := p.room(now)
-		if room == 0 {
-			return
+// TakeTurns has the lanes merge their records in turn, and reports whether they ran out before the room did.
+func (p *Pipeline) TakeTurns(room func() int, merge func(l *Lane, limit int) int) bool {
+	for idle := 0; idle < len(p.Lanes); idle++ {
+		limit := min(room(), MergeTurn)
+		if limit == 0 {
+			return false
 		}
-		p.turn = (p.turn + 1) % len(p.lanes)
-		if p.lanes[p.turn].merge(min(room, mergeTurn), now) > 0 {
-			idle = 0
-		} else {
-			idle++
+		p.turn = (p.turn + 1) % len(p.Lanes)
+		if merge(p.Lanes[p.turn], limit) > 0 {
+			idle = -1
 		}
 	}
-	if a := p.accounts; a != nil && a.caughtUp() {
-		a.ApplyRequests(now)
-	}
+	return true
 }
 
-func (p *Pipeline) room(now time.Time) int {
-	switch {
-	case p.accounts == nil:
-		p.Table.Park(now)
-		return p.Table.Room()
-	case p.accounts.Room():
-		return mergeTurn
-	}
-	return 0
+// Offer adds a fresh fact to the table.
+func (p *Pipeline) Offer(f *fact.Fact, tag Tag, now time.Time) {
+	p.Table.Offer(p.spare.entry(f, tag), now)
 }
 
 // MayRestore reports whether there is room for more of the retries that earlier owners left.
-func (p *Pipeline) MayRestore() bool {
-	return !p.Table.Full() && (p.accounts == nil || p.accounts.caughtUp() && p.accounts.Room())
-}
+func (p *Pipeline) MayRestore() bool { return !p.Table.Full() && p.Mode.MayRestore() }
 
 // Oldest returns, for each operation, when the oldest event that may still be
 // undelivered was published, in Unix nanoseconds; 0 if there is none.
@@ -134,14 +142,12 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 	for e := range p.Table.All() {
 		note(e.Op, e.Published)
 	}
-	for _, l := range p.lanes {
+	for _, l := range p.Lanes {
 		l.Inputs.Undelivered(note)
 		l.Journal.NoteUnrestored(note)
 	}
-	if p.accounts != nil {
-		for op, at := range p.accounts.Oldest() {
-			note(event.Op(op), at)
-		}
+	if p.Mode != nil {
+		p.Mode.Undelivered(note)
 	}
 	return published
 }
@@ -149,7 +155,7 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 // Pending returns how many retries are pending, restored or not.
 func (p *Pipeline) Pending() int {
 	pending := p.Table.Pending()
-	for _, l := range p.lanes {
+	for _, l := range p.Lanes {
 		unrestored, _ := l.Journal.Unrestored()
 		pending += unrestored
 	}
@@ -167,12 +173,12 @@ func (p *Pipeline) Rewrite(now time.Time) {
 	// In order, so that a simulation can be repeated.
 	slices.SortFunc(pending, func(a, b *Entry) int { return cmp.Compare(a.Hash, b.Hash) })
 	for _, e := range pending {
-		e.Tag.lane.Journal.Rewrite(&e.Fact, e.Attempts, e.Due, now)
+		e.Tag.Lane.Journal.Rewrite(&e.Fact, e.Attempts, e.Due, now)
 	}
 }
 
 func (p *Pipeline) setAside(letter *deadletter.Letter, stored func()) {
-	letter.Destination = p.cfg.Destination
+	letter.Destination = p.Config.Destination
 	p.Letters.Add(letter, stored)
 }
 
@@ -181,12 +187,12 @@ func (p *Pipeline) setAside(letter *deadletter.Letter, stored func()) {
 type listener struct{ *Pipeline }
 
 func (l listener) Deferred(e *Entry) {
-	e.Tag.lane.Journal.Open(&e.Fact, e.Attempts, e.Due)
+	e.Tag.Lane.Journal.Open(&e.Fact, e.Attempts, e.Due)
 	e.Tag.release()
-	l.observer.Deferred(&e.Fact)
+	l.Observer.Deferred(&e.Fact)
 }
 
-func (l listener) Isolated(e *Entry) { l.observer.Isolated(&e.Fact) }
+func (l listener) Isolated(e *Entry) { l.Observer.Isolated(&e.Fact) }
 
 func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 	letter := &deadletter.Letter{Fact: e.Fact, Attempts: e.Attempts}
@@ -203,12 +209,12 @@ func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 
 func (l listener) Finished(e *Entry, how batch.Outcome) {
 	if e.Pending() {
-		e.Tag.lane.Journal.Close(&e.Fact, closedAs(how)) // or a rebuild would revive it
+		e.Tag.Lane.Journal.Close(&e.Fact, closedAs(how)) // or a rebuild would revive it
 	}
-	if e.Tag.release(); l.accounts != nil {
-		l.accounts.finished(e, how)
-	}
-	if l.observer.Finished(&e.Fact, how); how == batch.Delivered {
+	e.Tag.release()
+	l.Mode.Finished(e, how)
+	l.Observer.Finished(&e.Fact, how)
+	if how == batch.Delivered {
 		l.spare.put(e)
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/layout"
 )
 
@@ -15,9 +14,8 @@ type Checker struct {
 	Topics    *layout.Topics
 	Format    *event.Format
 	BatchSize int
-	// Directory is nil without one. Rebuild and Abandon are the worker's settings for it.
-	Directory        *topic.Topic
-	Rebuild, Abandon bool
+	// Directory says what the mode makes of the group's directory, or of the lack of one, if anything.
+	Directory func(context.Context, layout.Layout) (level Level, detail string)
 }
 
 // Check tests Kafka and the topics, and reads recent events.
@@ -33,7 +31,9 @@ func (c Checker) Check(ctx context.Context) *Report {
 	r.add("kafka", OK, "connected")
 	if r.passes("topics", Failure, err) {
 		checkTopics(ctx, l, r)
-		c.checkDirectory(ctx, l, r)
+		if level, detail := c.Directory(ctx, l); detail != "" {
+			r.add("directory", level, detail)
+		}
 		c.sampleEvents(ctx, l, r)
 	}
 	return r

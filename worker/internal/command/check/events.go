@@ -32,7 +32,7 @@ func (c Checker) sampleEvents(ctx context.Context, l layout.Layout, r *Report) {
 		r.Samples = append(r.Samples, t.samples[max(0, len(t.samples)-shownPerTopic):]...)
 	}
 	r.judgeAll(all)
-	if !c.Format.Directory() { // whose one owner reads every lane
+	if !l.OneOwner {
 		r.judgeOrder(all, l.Lanes)
 	}
 	for _, advice := range advisor.Advice() {

@@ -24,7 +24,7 @@ func checkTopics(ctx context.Context, l layout.Layout, r *Report) {
 	retryTopic := "topic " + l.Journal.Name
 	if r.passes("lanes", Failure, l.SplitsKeys()) && r.passes(retryTopic, Failure, l.Conflict(ctx)) {
 		detail := "%d, so replicas beyond that stand by"
-		if l.Directory != "" {
+		if l.OneOwner {
 			detail = "%d; with the directory one replica works them all, and the others stand by"
 		}
 		r.add("lanes", OK, fmt.Sprintf(detail, l.Lanes))
@@ -32,7 +32,8 @@ func checkTopics(ctx context.Context, l layout.Layout, r *Report) {
 	if l.Counts[l.Journal.Name] > 0 {
 		r.passes(retryTopic, Warning, l.ShortRetention(ctx))
 	}
-	r.passes("topic "+l.Directory, Warning, l.EarlyCompaction(ctx))
+	further, _, risk := l.JudgeFurther(ctx)
+	r.passes("topic "+further, Warning, risk)
 	for _, topic := range l.Own() {
 		r.passes("topic "+topic, Warning, l.FewReplicas(topic))
 	}

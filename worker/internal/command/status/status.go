@@ -2,7 +2,6 @@
 package status
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/layout"
 )
 
@@ -77,7 +75,8 @@ type Partition struct {
 }
 
 // Read returns the group's state. It changes nothing, and needs no running worker.
-func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, directory *topic.Topic) (Status, error) {
+// summarize adds what the mode knows of a directory that the group's offsets name.
+func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, summarize func(context.Context, *Directory) error) (Status, error) {
 	s := Status{Group: topics.Group, ByReason: map[string]int{}}
 	l, err := topics.Survey(ctx)
 	if err != nil {
@@ -105,7 +104,12 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, 
 		s.OldestRemoval = earlier(s.OldestRemoval, lane.OldestRemoval)
 	}
 	if l.Counts[l.Journal.Name] > 0 {
-		if s.Directory, err = readDirectory(ctx, l, directory); err != nil {
+		note, err := l.Journal.Directory(ctx, l.Group, 0)
+		if note.ID != "" {
+			s.Directory = &Directory{Owed: note.Owed, Barred: note.Barred}
+			err = summarize(ctx, s.Directory)
+		}
+		if err != nil {
 			return s, err
 		}
 	}
@@ -118,31 +122,6 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, 
 		return nil
 	})
 	return s, err
-}
-
-// readDirectory reads t, or where that is nil only what the group's offsets say of it.
-func readDirectory(ctx context.Context, l layout.Layout, t *topic.Topic) (*Directory, error) {
-	note, err := l.Journal.Directory(ctx, l.Group, 0)
-	if note.ID == "" {
-		return nil, err
-	}
-	if t == nil {
-		return &Directory{Owed: note.Owed, Barred: note.Barred}, nil
-	}
-	head, err := t.Head(ctx)
-	if head == nil {
-		return nil, cmp.Or(err, t.Lost("the group's offsets name a directory, but its topic is empty"))
-	}
-	counts := head.Counts
-	d := &Directory{
-		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
-		OldestRemoval: head.OldestRemoval, GivenUpRemovals: counts.DeadLettered[event.Unregister], Barred: counts.Barred, Written: head.Written,
-		RepeatedRemovals: counts.Repeating[event.Unregister], RepeatedSignups: counts.Repeating[event.Register],
-	}
-	if d.RepeatedRemovals+d.RepeatedSignups > 0 && head.Takeover.Until != 0 {
-		d.InDoubtUntil = time.Unix(0, head.Takeover.Until).UTC()
-	}
-	return d, err
 }
 
 func readLane(ctx context.Context, l layout.Layout, id int) (Lane, error) {

@@ -51,6 +51,14 @@ type Rank struct {
 	Op        event.Op
 }
 
+// Before sorts across partitions: by time, with a removal last on a tie.
+func (a Rank) Before(b Rank) bool {
+	if a.Time != b.Time {
+		return a.Time < b.Time
+	}
+	return a.Op == event.Register && b.Op == event.Unregister
+}
+
 // Fact says that one address is to be registered or unregistered.
 type Fact struct {
 	Rank

@@ -60,7 +60,7 @@ func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 
 // fillsBatch reports whether a caller with queues has a backlog of op.
 func (t *Table[T]) fillsBatch(op event.Op) bool {
-	return t.cfg.Queued && t.methods[op].fresh.len >= t.sizeLimit(op)
+	return t.cfg.RemovalsFirst && t.methods[op].fresh.len >= t.sizeLimit(op)
 }
 
 func (t *Table[T]) pick(op event.Op, now time.Time, flush bool) []*Entry[T] {

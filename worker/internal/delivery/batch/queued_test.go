@@ -24,7 +24,7 @@ type queuedTable struct {
 
 func newQueuedTable(signups, removals int) *queuedTable {
 	hour := func(int) time.Duration { return time.Hour }
-	cfg := Config{Queued: true, BatchSize: 10, BatchWait: time.Hour, MaxInFlight: 1, MaxPending: 100, MaxAttempts: 9, RetryDelay: hour}
+	cfg := Config{RemovalsFirst: true, BatchSize: 10, BatchWait: time.Hour, MaxInFlight: 1, MaxPending: 100, MaxAttempts: 9, RetryDelay: hour}
 	return &queuedTable{New[int](cfg, NewPacer(PacerConfig{Pause: hour, LongPause: hour}), unheard{}), [2]int{signups, removals}}
 }
 

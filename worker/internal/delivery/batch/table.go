@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
-	"connectsync/worker/internal/pipeline/order"
+	"connectsync/worker/internal/core/fact"
 )
 
 // Outcome is how an entry left the table.
@@ -52,9 +52,11 @@ type Config struct {
 	MaxInFlight int
 	MaxPending  int
 	MaxAttempts int
-	// Queued says that the caller has a queue of its own for each operation, and
-	// has judged its facts. The last offered is then the newest, and removals go first.
-	Queued bool
+	// RemovalsFirst suits a caller that has a queue of its own for each operation.
+	RemovalsFirst bool
+	// Judge, if set, may drop a fact that meets another for its address, and may change
+	// its rank. Otherwise the last that is offered is the newest.
+	Judge func(arrival, held *fact.Fact) (how Outcome, drop bool)
 	// LateWindow is how long after a call has ended without an answer the
 	// destination may still act on it.
 	LateWindow time.Duration
@@ -160,14 +162,9 @@ func (t *Table[T]) insert(e *Entry[T]) {
 	if present.successor != nil {
 		newest = present.successor
 	}
-	if !t.cfg.Queued && e.SameEvent(&newest.Fact) {
-		t.release(e, Duplicate) // keeps the attempts spent so far
-		return
-	}
-	if !t.cfg.Queued {
-		var stale bool
-		if e.Rank, stale = order.Judge(e.Rank, newest.Rank); stale {
-			t.release(e, Stale)
+	if t.cfg.Judge != nil {
+		if how, drop := t.cfg.Judge(&e.Fact, &newest.Fact); drop {
+			t.release(e, how)
 			return
 		}
 	}

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"encoding/json"
-	"fmt"
 	"strings"
 
 	"connectsync/worker/internal/core/kafkaio"
@@ -45,15 +44,6 @@ type Directory struct {
 	ID     string `json:"id"`
 	Owed   int64  `json:"owed"`
 	Barred int64  `json:"barred"`
-}
-
-// RefuseTurningOff returns an error if working without the directory would lose something.
-func (d Directory) RefuseTurningOff(group string) error {
-	if d.Owed == 0 && d.Barred == 0 {
-		return nil
-	}
-	return fmt.Errorf("the directory of group %q still owes %d calls and bars %d addresses, which a worker without it would forget: "+
-		"run with --directory until nothing is owed or barred, or pass --abandon-directory", group, d.Owed, d.Barred)
 }
 
 type cutJSON struct {

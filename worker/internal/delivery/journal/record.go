@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-faster/jx"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/record"
 )
@@ -68,6 +69,11 @@ type Record struct {
 	Attempt int
 	Due     time.Time
 	Outcome string // for Closed
+}
+
+// IsRequest reports whether r is a command's request.
+func (r *Record) IsRequest() bool {
+	return r.Kind == Marker && r.Fact.Hash != "" && r.Fact.Op == event.Unregister
 }
 
 // Encode appends the record's value to w.

@@ -10,6 +10,7 @@ import (
 	"github.com/go-faster/jx"
 	"github.com/google/go-cmp/cmp"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/core/record"
@@ -26,7 +27,10 @@ func encode(r *Record, id Identity) []byte {
 
 func TestRequestOfVersion1(t *testing.T) {
 	line := recordtest.Golden(t, "request-v1.jsonl", "\n")[0]
-	want := NewRequest("f190", recordtest.Ten.UnixNano(), recordtest.Mary.Partition, 12)
+	asOf := recordtest.Ten.UnixNano()
+	want := Record{Kind: Marker, Fact: fact.Fact{
+		Rank: fact.Rank{Partition: recordtest.Mary.Partition, Time: asOf, Op: event.Unregister}, Offset: 12, Published: asOf, Hash: "f190",
+	}}
 	got, _, err := Decode([]byte(line))
 	if diff := cmp.Diff(want, got, recordtest.ByValue); err != nil || diff != "" || !got.IsRequest() {
 		t.Errorf("%v\n%s", err, diff)

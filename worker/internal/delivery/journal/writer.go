@@ -28,7 +28,7 @@ var ErrSuperseded = errors.New("a later owner has claimed the lane")
 // been read back: an acknowledgement cannot say whether it was fenced. It has
 // no sockets, goroutines or clock, and is not safe for concurrent use.
 type Writer struct {
-	Requests
+	Partition fact.Partition
 
 	view     *View
 	stamp    int64
@@ -59,7 +59,7 @@ type Inheritance struct {
 // NewWriter claims the journal in partition p, which this owner has marked at
 // offset stamp, having confirmed its generation since. cut is its commit.
 func NewWriter(p fact.Partition, stamp int64, cut Cut, maxWrite int) *Writer {
-	w := &Writer{Requests: Requests{partition: p}, view: NewView(cut), stamp: stamp, maxWrite: maxWrite, waiting: map[string]int64{}}
+	w := &Writer{Partition: p, view: NewView(cut), stamp: stamp, maxWrite: maxWrite, waiting: map[string]int64{}}
 	w.inherited.HiddenRemovals = !cut.Doubts.Stated || cut.Doubts.Until[event.Unregister] != 0
 	w.write(Record{Kind: Claim})
 	return w
@@ -124,6 +124,9 @@ func (w *Writer) Confirmed() int64 {
 	return w.view.fence.Seq
 }
 
+// Fence returns the fence as far as the journal has been read.
+func (w *Writer) Fence() Fence { return w.view.fence }
+
 // Full reports whether the lane must stop reading until Kafka has caught up.
 func (w *Writer) Full() bool { return w.issued-w.Confirmed() >= 4*int64(w.maxWrite) }
 
@@ -136,9 +139,6 @@ func (w *Writer) Inherited() Inheritance { return w.inherited }
 
 // Read takes the next record of the journal.
 func (w *Writer) Read(s Stored) error {
-	if s.Record.IsRequest() {
-		w.add(s, w.view.fence)
-	}
 	if !w.Claimed() {
 		w.inherited.Worked, w.inherited.Drained = w.view.fence != Fence{}, w.view.drainedAt != 0
 		w.inherited.HiddenRemovals = w.inherited.HiddenRemovals || s.Record.Fact.Op == event.Unregister
@@ -201,13 +201,9 @@ func (w *Writer) NoteUnrestored(note func(op event.Op, published int64)) {
 	}
 }
 
-// Cut returns what to commit. passed reports whether the lane's own commit is
-// past an event, and drained says that no call of this owner can still land.
-func (w *Writer) Cut(passed func(p fact.Partition, offset int64) bool, drained bool) Cut {
+// Cut returns what to commit. drained says that no call of this owner can still land.
+func (w *Writer) Cut(drained bool) Cut {
 	cut := w.view.Cut()
-	if first := w.firstNeeded(w.Confirmed(), passed); first != nil && first.Removal.Offset < cut.Offset {
-		cut = Cut{Offset: first.Removal.Offset, Fence: first.fence}
-	}
 	if drained && w.Confirmed() == w.issued {
 		cut.DrainedAt = w.view.Next
 	}

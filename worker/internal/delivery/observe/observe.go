@@ -24,7 +24,6 @@ type Config struct {
 	RetryTopic string
 	BatchSize  int
 	MaxPending int
-	Directory  bool
 }
 
 // Telemetry is safe for concurrent use.

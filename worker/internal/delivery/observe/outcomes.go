@@ -90,6 +90,17 @@ func (o *Outcomes) Finished(f *fact.Fact, how batch.Outcome) {
 	}
 }
 
+// Unchanged records an event that costs no call, perhaps because it is stale. See CountUnchanged.
+func (o *Outcomes) Unchanged(f *fact.Fact, stale bool) {
+	o.t.unchanged.Load()[f.Op].Add(1)
+	if stale {
+		o.dropped(f)
+	}
+	if f.Trace != "" {
+		o.spanOf(f, "unchanged").End()
+	}
+}
+
 func (o *Outcomes) dropped(f *fact.Fact) {
 	if o.t.stale[f.Op].Add(1); f.Op == event.Unregister {
 		o.warnStale(f, "dropped a removal as stale: a signup for the address has a later time")

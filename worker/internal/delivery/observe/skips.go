@@ -40,7 +40,7 @@ func (t *Telemetry) Skipped(topic string, why *event.SkipError, records int) {
 	s.byType[kind] += int64(records)
 }
 
-func (s *skips) read(report series) {
+func (s *skips) read(report Series) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for kind, n := range s.byType {

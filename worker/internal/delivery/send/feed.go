@@ -33,3 +33,11 @@ func Feed[T any](ctx context.Context, all iter.Seq2[T, error], groups chan<- []T
 	close(groups)
 	return nil
 }
+
+// All returns a list as Feed takes it.
+func All[T any](list []T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for i := 0; i < len(list) && yield(list[i], nil); i++ {
+		}
+	}
+}

@@ -2,22 +2,18 @@
 package audit
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"iter"
-	"os"
 	"time"
 
-	"connectsync/worker/internal/command/backfill"
-	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/directory/topic"
 )
 
 // Options describes an audit.
 type Options struct {
 	// Rows are the users who should be registered. An error ends the audit.
-	Rows iter.Seq2[backfill.Row, error]
+	Rows iter.Seq2[command.Row, error]
 	// AsOf is when the export was made. Addresses that have changed since are
 	// ignored; with the zero time, none is.
 	AsOf time.Time
@@ -58,38 +54,6 @@ type Result struct {
 var ErrTooManyRemovals = errors.New("mending would remove over a tenth of the users, as an export that was cut off would: " +
 	"nothing was changed; if the export is whole, pass --force")
 
-// fileCount keeps a file's share of ten million users to a few megabytes, and the
+// FileCount keeps a file's share of ten million users to a few megabytes, and the
 // open files under every system's limit.
-const fileCount = 200
-
-// Auditor audits one group.
-type Auditor struct {
-	backfill.Backfiller
-	// TempDir is where the two sides are sorted. If it is empty, the system chooses.
-	TempDir string
-}
-
-// Audit reads the directory from Kafka, and needs a running worker only to fix.
-func (a Auditor) Audit(ctx context.Context, o Options) (Result, error) {
-	if o.Fix && o.AsOf.IsZero() {
-		return Result{}, errors.New("--fix needs --as-of, the time at which the export began")
-	}
-	if a.TempDir != "" {
-		if err := os.MkdirAll(a.TempDir, 0o700); err != nil {
-			return Result{}, fmt.Errorf("--state-dir: %w", err)
-		}
-	}
-	c := &Comparison{Options: o}
-	defer c.Close()
-	err := c.Run(ctx, a.TempDir, fileCount, func(visit func(*replica.Entry) error) error {
-		return a.Directory.ScanAll(ctx, a.Destination, o.Progress, visit)
-	})
-	switch {
-	case err != nil || !o.Fix || c.Missing+c.Extra == 0:
-	case 10*c.Extra > c.Wanted && !o.Force:
-		err = ErrTooManyRemovals
-	default:
-		err = a.fix(ctx, c)
-	}
-	return c.Result, err
-}
+const FileCount = 200

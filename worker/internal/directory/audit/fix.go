@@ -2,7 +2,6 @@ package audit
 
 import (
 	"cmp"
-	"context"
 	"iter"
 	"slices"
 	"time"
@@ -46,24 +45,5 @@ func (c *Comparison) Updates(step Step, accountURL func(id string) string, now t
 	}
 }
 
-func (a Auditor) fix(ctx context.Context, c *Comparison) error {
-	head, err := a.Directory.Ready(ctx)
-	for i := 0; i < len(Steps) && err == nil; i++ {
-		if c.Missing > 0 && slices.Contains(Steps[i], missingRow) {
-			err = a.CheckDirectory(ctx, head, c.AsOf, c.AllowGap, c.AllowUnreadable)
-		}
-		if err == nil {
-			err = a.Directory.Submit(ctx, a.Telemetry, c.Updates(Steps[i], a.Format.AccountURL, time.Now()), c.countFixed)
-		}
-	}
-	return err
-}
-
-func (c *Comparison) countFixed(done []topic.Done) error {
-	for _, d := range done {
-		if d.Failure() == "" {
-			c.Fixed += d.ID
-		}
-	}
-	return nil
-}
+// Registers reports whether the step sends signups.
+func (s Step) Registers() bool { return slices.Contains(s, missingRow) }

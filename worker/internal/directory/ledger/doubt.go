@@ -26,8 +26,8 @@ func (d *Ledger) InheritDoubts(worked bool, now time.Time) {
 	d.head.Takeover, d.open.needed = d.rules.Takeover, true
 }
 
-// Quiet reports whether the stored records tell of every call of an earlier owner that could still land.
-func (d *Ledger) Quiet(now time.Time) bool {
+// quiet reports whether the stored records tell of every call of an earlier owner that could still land.
+func (d *Ledger) quiet(now time.Time) bool {
 	return d.Flushed() && now.UnixNano() >= d.head.Takeover.WindowEnd
 }
 

@@ -46,9 +46,9 @@ type Ledger struct {
 	observer Observer
 	replica  *replica.Replica
 	rules    rules.Rules
-	// claimed says that its first write counts. That is only a head: in a copy of the
+	// started says that its first write counts. That is only a head: in a copy of the
 	// topic, readers cannot tell that such a write came too late.
-	claimed bool
+	started bool
 	marker  int64
 	stamp   format.Stamp
 	err     error
@@ -59,7 +59,7 @@ type Ledger struct {
 	behind           map[fact.Partition]format.Position // those that have a Past or Handled
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
-	requests             []request
+	requests             []received
 	requested            uint64 // the last ticket as of the last request
 	queue
 	sweepAt time.Time
@@ -109,12 +109,9 @@ func (d *Ledger) ID() format.ID { return d.stamp.Directory }
 // Counts returns the counts of what is stored.
 func (d *Ledger) Counts() format.Counts { return d.replica.Counts }
 
-// Claimed reports whether this owner's first write is stored. No commit names the directory before.
-func (d *Ledger) Claimed() bool { return d.claimed }
-
 // Room reports whether the next write can take more updates.
 func (d *Ledger) Room() bool {
-	return d.err == nil && d.claimed && len(d.open.records) < d.cfg.MaxWrite
+	return d.err == nil && d.started && len(d.open.records) < d.cfg.MaxWrite
 }
 
 // Apply applies an event or a request's update. The effect is valid until the next call.
@@ -130,9 +127,9 @@ func (d *Ledger) Apply(u *rules.Update, now time.Time) rules.Effect {
 	return effect
 }
 
-// Tick does periodic work, and is only for an owner that is sure of its lease. No
+// tick does periodic work, and is only for an owner that is sure of its lease. No
 // event that is still to be read is known to be older than unread.
-func (d *Ledger) Tick(now, unread time.Time) {
+func (d *Ledger) tick(now, unread time.Time) {
 	d.replica.Complete, d.ticked = now, true
 	d.sweep(now, unread)
 	d.findOldest()

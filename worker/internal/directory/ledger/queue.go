@@ -45,7 +45,7 @@ const maxDecoded = 40_000
 const maxUnwritten = 8
 
 func (d *Ledger) mayHandOut() bool {
-	return d.err == nil && d.claimed && len(d.open.records) < maxUnwritten*d.cfg.MaxWrite
+	return d.err == nil && d.started && len(d.open.records) < maxUnwritten*d.cfg.MaxWrite
 }
 
 // TakeOwed offers up to n of the addresses that are owed op, the longest owed first.
@@ -147,10 +147,8 @@ func (d *Ledger) Settle(hash string, ticket uint64, how rules.Delivery, began, n
 	}
 }
 
-// Oldest returns, for each operation, when the update was published for which the
-// head of its queue is owed, in Unix nanoseconds; 0 if nothing is. It is as of the last Tick.
-func (d *Ledger) Oldest() [2]int64 { return d.oldest }
-
+// findOldest notes, for each operation, when the update was published for which the
+// head of its queue is owed, in Unix nanoseconds; 0 if nothing is.
 func (d *Ledger) findOldest() {
 	for op := range event.Op(len(d.oldest)) {
 		from := d.first[op]

@@ -8,8 +8,8 @@ import (
 	"connectsync/worker/internal/directory/rules"
 )
 
-// request is a command's request and its offset in the requests' topic.
-type request struct {
+// received is a command's request and its offset in the requests' topic.
+type received struct {
 	format.Request
 	offset int64
 }
@@ -36,7 +36,7 @@ func (d *Ledger) Written() time.Time { return d.head.Written }
 
 // AddRequest takes the next request that has been read.
 func (d *Ledger) AddRequest(r format.Request, offset int64) {
-	d.requests = append(d.requests, request{r, offset})
+	d.requests = append(d.requests, received{r, offset})
 }
 
 // RequestsWaiting reports whether any that was added is still to be applied.

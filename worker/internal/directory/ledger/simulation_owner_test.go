@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	sim "connectsync/worker/internal/pipeline/pipelinetest"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/record"
@@ -28,6 +30,7 @@ type owner struct {
 	replica *replica.Replica
 	dir     *ledger.Ledger
 	pipe    *pipeline.Pipeline
+	intake  *ledger.Intake
 	lanes   []*ownedLane
 
 	fetched       [partitions]int64
@@ -49,10 +52,6 @@ type ownedLane struct {
 
 type unobserved struct{}
 
-func (unobserved) Deferred(*fact.Fact)                 {}
-func (unobserved) Isolated(*fact.Fact)                 {}
-func (unobserved) OverrodeRemoval(*fact.Fact)          {}
-func (unobserved) Finished(*fact.Fact, batch.Outcome)  {}
 func (unobserved) Applied(*rules.Update, rules.Effect) {}
 
 var steps = [...]func(*owner){
@@ -60,7 +59,7 @@ var steps = [...]func(*owner){
 	(*owner).keepJournal, (*owner).commit, (*owner).call, (*owner).complete, (*owner).storeLetters, (*owner).tick,
 }
 
-func (o *owner) step() { o.do(pick(o.w.rng, steps[:]...)) }
+func (o *owner) step() { o.do(sim.Pick(o.w.Rand, steps[:]...)) }
 
 func (o *owner) everyStep() {
 	for _, step := range steps {
@@ -71,22 +70,22 @@ func (o *owner) everyStep() {
 func (o *owner) do(step func(*owner)) {
 	switch w := o.w; {
 	case o.marker < 0:
-		o.marker = w.topic.append([]record.Message{format.Marker(o.newID()).Message()}, w.now)
+		o.marker = w.topic.append([]record.Message{format.Marker(o.newID()).Message()}, w.Now)
 	case o.dir == nil:
 		o.open()
 	default:
 		step(o)
-		o.pipe.Admit(w.now)
-		o.pipe.OfferOwed(w.now)
+		o.intake.Admit(w.Now)
+		o.intake.Fill(w.Now)
 		if o.dir.Err() != nil {
-			w.failf("the rightful owner has failed: %v", o.dir.Err())
+			w.Failf("the rightful owner has failed: %v", o.dir.Err())
 		}
 	}
 }
 
 func (o *owner) newID() (id format.ID) {
 	for i := range id {
-		id[i] = byte(o.w.rng.Uint32())
+		id[i] = byte(o.w.Rand.Uint32())
 	}
 	return id
 }
@@ -94,24 +93,24 @@ func (o *owner) newID() (id format.ID) {
 // open takes any disk that a worker has ever had.
 func (o *owner) open() {
 	w := o.w
-	given := maps.Clone(pick(w.rng, append(slices.Clip(w.disks), replicatest.Store{})...))
+	given := maps.Clone(sim.Pick(w.Rand, append(slices.Clip(w.disks), replicatest.Store{})...))
 	var err error
-	o.replica, o.disk, err = w.topic.open(given, w.now)
+	o.replica, o.disk, err = w.topic.open(given, w.Now)
 	if err == nil {
-		cfg := ledger.Config{Group: "group", Destination: "api", SendsAccounts: w.rng.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: pick(w.rng, 2, 100)}
+		cfg := ledger.Config{Group: "group", Destination: "api", SendsAccounts: w.Rand.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: sim.Pick(w.Rand, 2, 100)}
 		o.dir, err = ledger.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
 	}
 	if err != nil {
 		o.dir = nil
-		w.failf("the directory cannot be opened: %v", err)
+		w.Failf("the directory cannot be opened: %v", err)
 		return
 	}
-	delay := func(n int) time.Duration { return time.Second << min(n, 4) }
-	o.pipe = pipeline.New(pipeline.Config{RetryMax: time.Minute, Table: batch.Config{
-		Queued: true, BatchSize: pick(w.rng, 1, 3), BatchWait: time.Second, MaxInFlight: pick(w.rng, 1, 3),
-		MaxPending: pick(w.rng, 2, 100), MaxAttempts: w.attempts, RetryDelay: delay, Shuffle: w.rng.Shuffle, LateWindow: lateWindow,
-	}}, batch.NewPacer(batch.PacerConfig{Pause: delay, LongPause: delay}), unobserved{})
-	o.pipe.UseDirectory(o.dir, len(w.lanes))
+	o.pipe = w.NewPipeline(batch.Config{
+		RemovalsFirst: true, BatchSize: sim.Pick(w.Rand, 1, 3), MaxInFlight: sim.Pick(w.Rand, 1, 3), MaxPending: sim.Pick(w.Rand, 2, 100),
+		MaxAttempts: w.attempts, LateWindow: lateWindow,
+	}, 0)
+	o.intake = ledger.NewIntake(o.dir, o.pipe, len(w.lanes))
+	o.pipe.Mode = o.intake
 	for _, log := range w.lanes {
 		o.openLane(log)
 	}
@@ -134,7 +133,7 @@ func (o *owner) openLane(log *laneLog) {
 		if now.Replaced {
 			since := o.dir.Written().Add(-time.Minute)
 			next, _ := slices.BinarySearchFunc(w.requests, since, func(r request, since time.Time) int { return r.sent.Compare(since) })
-			o.dir.Moved(int64(next), w.now)
+			o.dir.Moved(int64(next), w.Now)
 		}
 		begin := o.dir.Begin(partition(p), now)
 		o.fetched[p], o.epochs[p] = begin.Next, begin.Epoch
@@ -148,17 +147,17 @@ func (o *owner) openLane(log *laneLog) {
 
 // fetch reads a partition, which may lag far behind the others, and the next request.
 func (o *owner) fetch() {
-	w, l := o.w, pick(o.w.rng, o.lanes...)
-	i := w.rng.IntN(len(l.start))
+	w, l := o.w, sim.Pick(o.w.Rand, o.lanes...)
+	i := w.Rand.IntN(len(l.start))
 	p, committed := l.log.partitions[i], l.start[i].Offset
-	end := min(int64(len(w.events[p])), o.fetched[p]+1+w.rng.Int64N(4))
+	end := min(int64(len(w.events[p])), o.fetched[p]+1+w.Rand.Int64N(4))
 	chunk := read.Chunk{Log: w.cluster, Next: commit.Position{Offset: max(end, committed), Log: w.cluster}, Reached: end, Epoch: o.epochs[p]}
 	// The lane waits for such a partition, so only an old backlog says that it is one.
-	chunk.More = end < int64(len(w.events[p])) && w.now.UnixNano()-w.events[p][end].Published > int64(retention/2)
-	for _, u := range w.events[p][o.fetched[p]:end] {
-		u.Mark.Log.Epoch = o.epochs[p]
-		f := fact.Fact{Rank: fact.Rank{Time: u.Mark.Time, Op: u.Op()}, Offset: u.Mark.Offset}
-		chunk.Items = append(chunk.Items, read.Item{Fact: f, Update: &u, Past: f.Offset < committed})
+	chunk.More = end < int64(len(w.events[p])) && w.Now.UnixNano()-w.events[p][end].Published > int64(retention/2)
+	for _, it := range w.events[p][o.fetched[p]:end] {
+		it.Update = new(*it.Update)
+		it.Update.Epoch, it.Past = o.epochs[p], it.Offset < committed
+		chunk.Items = append(chunk.Items, it)
 	}
 	o.fetched[p] = end
 	l.Inputs[i].Feed(chunk)
@@ -166,7 +165,7 @@ func (o *owner) fetch() {
 	if o.requestAt < int64(len(w.requests)) {
 		request, err := format.ReadRequest(w.requests[o.requestAt].Value())
 		if err != nil {
-			w.failf("a request cannot be read: %v", err)
+			w.Failf("a request cannot be read: %v", err)
 		}
 		o.dir.AddRequest(request, o.requestAt)
 		o.requestAt++
@@ -177,17 +176,17 @@ func (o *owner) fetch() {
 func (o *owner) writeDirectory() {
 	w := o.w
 	if !o.dir.Writing() {
-		o.writing, o.readAt = o.dir.TakeWrite(w.now), o.replica.Next
+		o.writing, o.readAt = o.dir.TakeWrite(w.Now), o.replica.Next
 	}
 	if len(o.writing) == 0 {
 		return
 	}
-	taken := o.writing[:1+w.rng.IntN(len(o.writing))]
-	if w.chance(0.1) {
-		w.ghosts = append(w.ghosts, func() { w.topic.append(taken, w.now) })
+	taken := o.writing[:1+w.Rand.IntN(len(o.writing))]
+	if w.Chance(0.1) {
+		w.ghosts = append(w.ghosts, func() { w.topic.append(taken, w.Now) })
 		return
 	}
-	last := w.topic.append(taken, w.now)
+	last := w.topic.append(taken, w.Now)
 	if o.writing = o.writing[len(taken):]; len(o.writing) == 0 {
 		if o.dir.Acknowledged(last); w.owner == o && len(o.replica.Strays) == 0 {
 			w.topic.mended = o.readAt
@@ -197,32 +196,32 @@ func (o *owner) writeDirectory() {
 
 func (o *owner) readDirectory() {
 	if len(o.writing) == 0 {
-		o.dir.Read(o.w.topic.read(o.replica.Next, 1+o.w.rng.IntN(12)))
+		o.dir.ReadBack(o.w.topic.read(o.replica.Next, 1+o.w.Rand.IntN(12)))
 	}
 }
 
 // keepJournal writes the journal, reads it back and restores its retries. The
 // pipeline's own simulation has the journal's faults.
 func (o *owner) keepJournal() {
-	w, l := o.w, pick(o.w.rng, o.lanes...)
-	if l.journalRefuses && !w.calm && l.Journal.Rebuilt() && w.chance(0.9) {
+	w, l := o.w, sim.Pick(o.w.Rand, o.lanes...)
+	if l.journalRefuses && !w.Calm && l.Journal.Rebuilt() && w.Chance(0.9) {
 		return
 	}
-	l.journalRefuses = l.Journal.Issued() > 1 && w.chance(0.5)
+	l.journalRefuses = l.Journal.Issued() > 1 && w.Chance(0.5)
 	l.log.journal = append(l.log.journal, l.Journal.TakeWrites()...)
 	end := int64(len(l.log.journal))
 	storedFrom := func(from int64) (records []journal.Stored) {
 		for ; from < end; from++ {
-			records = append(records, journal.Stored{Offset: from, Written: w.now, Record: &l.log.journal[from]})
+			records = append(records, journal.Stored{Offset: from, Written: w.Now, Record: &l.log.journal[from]})
 		}
 		return records
 	}
 	for _, s := range storedFrom(l.journalAt) {
-		w.must(l.Read(s, w.now))
+		w.must(l.Read(s, w.Now))
 	}
 	l.journalAt = end
 	if count, from := l.Journal.Unrestored(); count > 0 && o.pipe.MayRestore() {
-		l.Restore(storedFrom(from), end, w.now)
+		l.Restore(storedFrom(from), end, w.Now)
 	}
 }
 
@@ -232,7 +231,7 @@ func (o *owner) commit() { o.commitLanes(false) }
 func (o *owner) commitLanes(last bool) (drained bool) {
 	drained = true
 	for _, l := range o.lanes {
-		cut, ok := l.Cut(last, o.w.now)
+		cut, ok := l.Cut(last, o.w.Now)
 		if ok {
 			o.checkStored(l, cut)
 			cut.Events = slices.Clone(cut.Events)
@@ -248,21 +247,15 @@ func (o *owner) checkStored(l *ownedLane, cut pipeline.Cut) {
 	head, _ := format.ReadHead(o.disk[format.HeadKey])
 	for i, p := range l.log.partitions {
 		if cut.Events[i].Offset > max(l.start[i].Offset, head.Positions[partition(p).String()].Next) {
-			o.w.failf("%s is committed before it is stored", partition(p))
+			o.w.Failf("%s is committed before it is stored", partition(p))
 		}
 	}
 }
 
-func (o *owner) storeLetters() {
-	letters := o.pipe.Letters.Waiting()
-	for _, letter := range letters {
-		o.w.letters = append(o.w.letters, letter.Fact)
-	}
-	o.pipe.Letters.Stored(len(letters))
-}
+func (o *owner) storeLetters() { o.w.letters = append(o.w.letters, sim.StoreLetters(o.pipe)...) }
 
 func (o *owner) call() {
-	call := o.pipe.Table.Next(o.w.now, false)
+	call := o.pipe.Table.Next(o.w.Now, false)
 	if call == nil {
 		return
 	}
@@ -271,7 +264,7 @@ func (o *owner) call() {
 		stored := o.disk[format.AddressKey(e.Hash)]
 		// A write that has been read back only in part does not change the table yet.
 		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !format.Summarize(stored).Wanted) {
-			o.w.failf("%s is registered, but not stored as wanted", e.Hash)
+			o.w.Failf("%s is registered, but not stored as wanted", e.Hash)
 		}
 	}
 }
@@ -280,23 +273,23 @@ func (o *owner) complete() {
 	if len(o.calls) == 0 {
 		return
 	}
-	w, i := o.w, o.w.rng.IntN(len(o.calls))
+	w, i := o.w, o.w.Rand.IntN(len(o.calls))
 	call, result := o.calls[i], batch.Result{Failed: true}
 	o.calls = slices.Delete(o.calls, i, i+1)
-	if w.chance(0.1) {
+	if w.Chance(0.1) {
 		result.Unanswered = true
-		w.landLater(call, w.now.Add(lateWindow))
-	} else if !w.chance(0.1) {
+		w.landLater(call, w.Now.Add(lateWindow))
+	} else if !w.Chance(0.1) {
 		result = w.apply(call)
-		result.Failed = w.chance(0.1) // it took effect, but the reply was lost
+		result.Failed = w.Chance(0.1) // it took effect, but the reply was lost
 	}
-	o.pipe.Table.Complete(call, result, w.now)
+	o.pipe.Table.Complete(call, result, w.Now)
 }
 
 // loseCalls lets most calls under way take effect later, without their owner hearing of it.
 func (o *owner) loseCalls() {
 	for _, call := range o.calls {
-		if o.w.rng.IntN(5) > 0 {
+		if o.w.Rand.IntN(5) > 0 {
 			o.w.landLater(call, o.expectedUntil)
 		}
 	}
@@ -308,7 +301,7 @@ func (o *owner) drain() bool {
 	if o.dir == nil {
 		return false
 	}
-	for range 1 + o.w.rng.IntN(8) {
+	for range 1 + o.w.Rand.IntN(8) {
 		o.complete()
 		o.writeDirectory()
 		o.readDirectory()
@@ -319,9 +312,9 @@ func (o *owner) drain() bool {
 
 func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 	for _, e := range call.Entries {
-		if w.chance(w.omission) {
+		if w.Chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)
-			if w.chance(0.5) {
+			if w.Chance(0.5) {
 				continue // otherwise it did arrive, as an audience cannot say which rows are missing
 			}
 		}
@@ -332,12 +325,12 @@ func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 
 func (o *owner) tick() {
 	longest := 3 * time.Second
-	if o.w.chance(0.05) {
+	if o.w.Chance(0.05) {
 		longest = 2 * lateWindow
 	}
-	o.w.pass(time.Duration(o.w.rng.Int64N(int64(longest))))
+	o.w.pass(time.Duration(o.w.Rand.Int64N(int64(longest))))
 	if o.dir != nil {
-		o.pipe.TickDirectory(o.w.now)
+		o.intake.Tick(o.w.Now)
 	}
 }
 

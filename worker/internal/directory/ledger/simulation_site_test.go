@@ -7,9 +7,12 @@ import (
 	"slices"
 	"time"
 
+	sim "connectsync/worker/internal/pipeline/pipelinetest"
+	"connectsync/worker/internal/pipeline/read"
+
 	"connectsync/fbapi"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/command/backfill"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/audit"
 	"connectsync/worker/internal/directory/format"
@@ -18,14 +21,14 @@ import (
 )
 
 // change changes the site's table, and returns the event for that. A deletion may have only the ID.
-func (w *world) change(account int, deleted bool) rules.Update {
+func (w *world) change(account int, deleted bool) event.Update {
 	before, active := w.table[account]
 	if deleted {
 		delete(w.table, account)
-		return rules.Update{Activity: event.Inactive, Hash: pick(w.rng, "", before)}
+		return event.Update{Activity: event.Inactive, Hash: sim.Pick(w.Rand, "", before)}
 	}
-	w.table[account] = pick(w.rng, addressesOf(account)...)
-	u := rules.Update{Activity: event.Active, Address: event.Holds, Hash: w.table[account]}
+	w.table[account] = sim.Pick(w.Rand, addressesOf(account)...)
+	u := event.Update{Activity: event.Active, Address: event.Holds, Hash: w.table[account]}
 	if active && w.model.accounts[account].active {
 		u.Activity = event.ActiveIfUnknown
 	}
@@ -40,25 +43,29 @@ func (w *world) publish(account int, deleted bool) {
 	}
 	w.model.state(account, w.table[account], true)
 	w.pass(time.Millisecond)
-	p := w.rng.IntN(partitions)
-	u.SetAccount(fmt.Sprint(account), "")
-	u.Mark, u.Published = rules.Mark{Log: rules.Log{Partition: partition(p)}, Offset: int64(len(w.events[p])), Time: w.now.UnixNano()}, w.now.UnixNano()
-	w.events[p] = append(w.events[p], u)
+	p := w.Rand.IntN(partitions)
+	u.AccountID = fmt.Sprint(account)
+	at := w.Now.UnixNano()
+	f := fact.Fact{Rank: fact.Rank{Partition: partition(p), Time: at}, Offset: int64(len(w.events[p])), Published: at}
+	if u.Activity == event.Inactive {
+		f.Op = event.Unregister
+	}
+	w.events[p] = append(w.events[p], read.Item{Fact: f, Update: &read.Update{Update: u, Earliest: at}})
 }
 
 // ask sends a command's updates. Kafka may store them twice.
 func (w *world) ask(updates ...rules.Update) {
 	w.pass(time.Millisecond)
-	for range pick(w.rng, 1, 1, 1, 2) {
-		w.requests = append(w.requests, request{format.Request{Updates: updates}, w.now})
+	for range sim.Pick(w.Rand, 1, 1, 1, 2) {
+		w.requests = append(w.requests, request{format.Request{Updates: updates}, w.Now})
 	}
 }
 
 // awaitStored lets the faults go on until the directory has stored every event and request.
 func (w *world) awaitStored() {
-	for round := 0; w.err == nil && !w.owner.waiting(); round++ {
+	for round := 0; w.Err == nil && !w.owner.waiting(); round++ {
 		if round == 500 {
-			w.failf("the events are never stored")
+			w.Failf("the events are never stored")
 		}
 		if round < 3 {
 			w.work(10, 0)
@@ -70,12 +77,12 @@ func (w *world) awaitStored() {
 // removeOrUndo is the command remove. What it bars depends on the events read, so none is under way.
 func (w *world) removeOrUndo() {
 	w.awaitStored()
-	r, kind := &removal{account: w.rng.IntN(accounts), address: pick(w.rng, "", pick(w.rng, allAddresses()...))}, rules.Remove
-	if a := w.model.accounts[r.account]; a.active && w.rng.IntN(2) == 0 {
+	r, kind := &removal{account: w.Rand.IntN(accounts), address: sim.Pick(w.Rand, "", sim.Pick(w.Rand, allAddresses()...))}, rules.Remove
+	if a := w.model.accounts[r.account]; a.active && w.Rand.IntN(2) == 0 {
 		r.address = a.address
 	}
-	if len(w.model.removals) > 0 && w.rng.IntN(2) == 0 {
-		r = pick(w.rng, w.model.removals...)
+	if len(w.model.removals) > 0 && w.Rand.IntN(2) == 0 {
+		r = sim.Pick(w.Rand, w.model.removals...)
 	}
 	same := func(other *removal) bool {
 		return other.address == r.address && (r.address != "" || other.account == r.account)
@@ -85,7 +92,7 @@ func (w *world) removeOrUndo() {
 	} else {
 		w.model.remove(r)
 	}
-	u := rules.Update{Kind: kind, Hash: r.address, Mark: rules.Mark{Time: w.now.UnixNano()}, Published: w.now.UnixNano()}
+	u := rules.Update{Kind: kind, Hash: r.address, Mark: rules.Mark{Time: w.Now.UnixNano()}, Published: w.Now.UnixNano()}
 	if r.address == "" {
 		u.Account = rules.KeyOf(fmt.Sprint(r.account))
 	}
@@ -95,10 +102,10 @@ func (w *world) removeOrUndo() {
 }
 
 // rows returns the site's table, in any order.
-func (w *world) rows() (rows []backfill.Row) {
-	for _, account := range w.rng.Perm(accounts) {
+func (w *world) rows() (rows []command.Row) {
+	for _, account := range w.Rand.Perm(accounts) {
 		if address, listed := w.table[account]; listed {
-			rows = append(rows, backfill.Row{Account: fbapi.Account{EmailHash: address, AccountID: fmt.Sprint(account)}})
+			rows = append(rows, command.Row{Account: fbapi.Account{EmailHash: address, AccountID: fmt.Sprint(account)}})
 		}
 	}
 	return rows
@@ -112,8 +119,8 @@ func (w *world) export() {
 	w.pass(time.Millisecond)
 	w.exported = nil
 	for _, row := range w.rows() {
-		f := fact.Fact{Rank: fact.Rank{Time: w.now.UnixNano()}, Published: w.now.UnixNano(), Hash: row.Account.EmailHash, AccountID: row.Account.AccountID}
-		w.exported = append(w.exported, rules.UpdateOf(pick(w.rng, rules.State, rules.Resend), rules.TypeBackfill, &f))
+		f := fact.Fact{Rank: fact.Rank{Time: w.Now.UnixNano()}, Published: w.Now.UnixNano(), Hash: row.Account.EmailHash, AccountID: row.Account.AccountID}
+		w.exported = append(w.exported, rules.UpdateOf(sim.Pick(w.Rand, rules.State, rules.Resend), rules.TypeBackfill, &f))
 	}
 }
 
@@ -122,22 +129,22 @@ func (w *world) audit() {
 	if len(w.model.removals) > 0 {
 		return
 	}
-	for range w.rng.IntN(3) {
-		w.change(w.rng.IntN(accounts), w.rng.IntN(2) == 0)
+	for range w.Rand.IntN(3) {
+		w.change(w.Rand.IntN(accounts), w.Rand.IntN(2) == 0)
 	}
 	w.pass(time.Millisecond)
-	c := w.compare(w.now)
+	c := w.compare(w.Now)
 	defer c.Close()
 	if !c.ByAccount && len(w.table) > 0 {
 		w.forgetDrift()
 		return
 	}
 	if missing, extra, sure := w.model.drift(w.table); sure && (c.Missing != missing || c.Extra != extra) {
-		w.failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Result, missing, extra, w.model.accounts)
+		w.Failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Result, missing, extra, w.model.accounts)
 	}
 	for _, step := range audit.Steps {
 		var updates []rules.Update
-		for item, err := range c.Updates(step, func(string) string { return "" }, w.now) {
+		for item, err := range c.Updates(step, func(string) string { return "" }, w.Now) {
 			w.must(err)
 			updates = append(updates, item.Update)
 		}
@@ -159,7 +166,7 @@ func (w *world) audit() {
 	again := w.compare(c.AsOf)
 	defer again.Close()
 	if again.Missing+again.Extra > 0 {
-		w.failf("a second audit of %v counts %+v", w.table, again.Result)
+		w.Failf("a second audit of %v counts %+v", w.table, again.Result)
 	}
 	w.audits++
 }
@@ -176,7 +183,7 @@ func (w *world) forgetDrift() {
 
 func (w *world) compare(asOf time.Time) *audit.Comparison {
 	rows := w.rows()
-	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Rows: func(yield func(backfill.Row, error) bool) {
+	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Rows: func(yield func(command.Row, error) bool) {
 		for _, row := range rows {
 			yield(row, nil)
 		}
@@ -187,8 +194,8 @@ func (w *world) compare(asOf time.Time) *audit.Comparison {
 
 // replayLetters is the command dead-letters replay.
 func (w *world) replayLetters() {
-	for _, f := range w.letters {
-		w.ask(rules.UpdateOf(rules.Resend, rules.TypeResend, &f))
+	for _, letter := range w.letters {
+		w.ask(rules.UpdateOf(rules.Resend, rules.TypeResend, &letter.Fact))
 		w.deadLetters++
 	}
 	w.letters = nil
@@ -214,7 +221,7 @@ func (w *world) checkExplanations() {
 		default:
 			continue
 		}
-		w.failf("account %d is %+v and explained as %+v, but the API has %v", account, a, e, w.registeredList())
+		w.Failf("account %d is %+v and explained as %+v, but the API has %v", account, a, e, w.registeredList())
 	}
 }
 

@@ -2,27 +2,24 @@ package ledger_test
 
 import (
 	"bytes"
-	"flag"
-	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
+	sim "connectsync/worker/internal/pipeline/pipelinetest"
+	"connectsync/worker/internal/pipeline/read"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/replica/replicatest"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/pipeline"
-)
-
-var (
-	firstSeed = flag.Uint64("seed", 1, "first seed of the simulation")
-	schedules = flag.Uint64("schedules", 1500, "schedules that the simulation runs")
 )
 
 // TestSimulation runs the pipeline and the directory against a model of Kafka and
@@ -33,13 +30,8 @@ var (
 // directory off, and a log that is cut or copied.
 func TestSimulation(t *testing.T) {
 	var total tally
-	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
-		w := newWorld(seed, &total)
-		if err := w.run(); err != nil {
-			t.Fatalf("promise broken: %v\nrepeat with -run TestSimulation -seed %d -schedules 1", err, seed)
-		}
-	}
-	t.Logf("%d schedules: %+v", *schedules, total)
+	sim.Simulate(t, 1500, func(run *sim.Run) { newWorld(run, &total).run() })
+	t.Logf("%+v", total)
 }
 
 type tally struct {
@@ -57,10 +49,7 @@ const (
 // world is the site, Kafka, the API and everyone who has owned the directory.
 type world struct {
 	*tally
-	rng  *rand.Rand
-	now  time.Time
-	calm bool // the faults are over
-	err  error
+	*sim.Run
 
 	table    map[int]string // the site's own: the address of each active account
 	exported []rules.Update // an export that is yet to be sent
@@ -69,13 +58,13 @@ type world struct {
 	omission float64
 	attempts int
 
-	events   [partitions][]rules.Update
+	events   [partitions][]read.Item
 	retained [partitions]int64 // the first offset of each
 	cluster  string            // which changes with a move
 	lanes    []*laneLog
 	topic    topic
 	requests []request
-	letters  []fact.Fact
+	letters  []deadletter.Letter
 
 	registered map[string]bool
 	ghosts     []func() // writes that timed out, and may yet land
@@ -99,40 +88,30 @@ type request struct {
 	sent time.Time
 }
 
-func newWorld(seed uint64, total *tally) *world {
-	rng := rand.New(rand.NewPCG(seed, 0))
+func newWorld(run *sim.Run, total *tally) *world {
+	rng := run.Rand
 	w := &world{
-		tally: total, rng: rng, now: time.Unix(1e9, 0), table: map[int]string{}, registered: map[string]bool{},
-		omission: pick(rng, 0, 0.5), attempts: pick(rng, 1, 2, 1000), cluster: "first",
+		tally: total, Run: run, table: map[int]string{}, registered: map[string]bool{},
+		omission: sim.Pick(rng, 0, 0.5), attempts: sim.Pick(rng, 1, 2, 1000), cluster: "first",
 	}
-	for _, ids := range pick(rng, [][]int{{0, 1, 2}}, [][]int{{0, 2}, {1}}) {
+	for _, ids := range sim.Pick(rng, [][]int{{0, 1, 2}}, [][]int{{0, 2}, {1}}) {
 		w.lanes = append(w.lanes, &laneLog{partitions: ids})
 	}
 	return w
 }
 
-func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
-
-func (w *world) chance(p float64) bool { return !w.calm && w.rng.Float64() < p }
-
-func (w *world) failf(format string, args ...any) {
-	if w.err == nil {
-		w.err = fmt.Errorf(format, args...)
-	}
-}
-
 func (w *world) must(err error) {
 	if err != nil {
-		w.failf("unexpected error: %v", err)
+		w.Failf("unexpected error: %v", err)
 	}
 }
 
 func partition(id int) fact.Partition { return fact.PartitionOf("events", id) }
 
-func (w *world) run() error {
-	if w.chance(0.3) {
+func (w *world) run() {
+	if w.Chance(0.3) {
 		// A disk is left over from a directory whose topic has since been made anew.
-		earlier := newWorld(w.rng.Uint64(), new(tally))
+		earlier := newWorld(&sim.Run{Rand: rand.New(rand.NewPCG(w.Rand.Uint64(), 0)), Now: w.Now}, new(tally))
 		earlier.handOver()
 		earlier.work(100, 0.06)
 		earlier.finishWork()
@@ -140,19 +119,19 @@ func (w *world) run() error {
 	}
 	w.handOver()
 	w.awaitStored()
-	for range 1 + w.rng.IntN(3) {
-		for range 1 + w.rng.IntN(3) {
-			w.work(30+w.rng.IntN(150), 0.06)
-			pick(w.rng, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, func() {})()
+	for range 1 + w.Rand.IntN(3) {
+		for range 1 + w.Rand.IntN(3) {
+			w.work(30+w.Rand.IntN(150), 0.06)
+			sim.Pick(w.Rand, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, func() {})()
 		}
 		w.finishWork()
 		w.compact(func(stored) bool { return true })
-		pick(w.rng, w.passRetention, w.passRetention, w.audit, func() {})()
+		sim.Pick(w.Rand, w.passRetention, w.passRetention, w.audit, func() {})()
 	}
 	// What was stored must be enough to lift every bar, and to remove everyone.
-	w.calm = true
+	w.Calm = true
 	w.handOver()
-	for len(w.model.removals) > 0 && w.err == nil {
+	for len(w.model.removals) > 0 && w.Err == nil {
 		w.removeOrUndo()
 	}
 	w.replayLetters()
@@ -161,29 +140,28 @@ func (w *world) run() error {
 		w.publish(account, true)
 	}
 	w.finishWork()
-	return w.err
 }
 
 // work takes steps with faults. busy is the chance that the site changes in one.
 func (w *world) work(steps int, busy float64) {
-	handover := pick(w.rng, 0.005, 0.02, 0.05)
-	for ; steps > 0 && w.err == nil; steps-- {
+	handover := sim.Pick(w.Rand, 0.005, 0.02, 0.05)
+	for ; steps > 0 && w.Err == nil; steps-- {
 		switch {
-		case w.chance(handover):
+		case w.Chance(handover):
 			w.handOver()
-		case w.chance(busy):
-			w.publish(w.rng.IntN(accounts), w.rng.IntN(3) == 0)
-		case w.exported != nil && w.chance(busy/6):
+		case w.Chance(busy):
+			w.publish(w.Rand.IntN(accounts), w.Rand.IntN(3) == 0)
+		case w.exported != nil && w.Chance(busy/6):
 			w.ask(w.exported...)
-		case w.chance(busy / 20):
+		case w.Chance(busy / 20):
 			w.replayLetters()
-		case len(w.ghosts) > 0 && w.chance(0.02):
+		case len(w.ghosts) > 0 && w.Chance(0.02):
 			w.landGhost()
-		case len(w.frozen) > 0 && w.chance(0.02):
+		case len(w.frozen) > 0 && w.Chance(0.02):
 			w.thaw()
-		case w.chance(0.01):
+		case w.Chance(0.01):
 			w.compact(func(s stored) bool { return s.offset < w.topic.mended })
-		case w.chance(0.01) && w.owner.disk != nil:
+		case w.Chance(0.01) && w.owner.disk != nil:
 			w.disks = append(w.disks, maps.Clone(w.owner.disk))
 		default:
 			w.owner.step()
@@ -192,7 +170,7 @@ func (w *world) work(steps int, busy float64) {
 }
 
 func (w *world) landGhost() {
-	i := w.rng.IntN(len(w.ghosts))
+	i := w.Rand.IntN(len(w.ghosts))
 	w.ghosts[i]()
 	w.ghosts = slices.Delete(w.ghosts, i, i+1)
 	w.lateWrites++
@@ -205,10 +183,10 @@ func (w *world) handOver() {
 		if old.disk != nil {
 			w.disks = append(w.disks, maps.Clone(old.disk))
 		}
-		if clean := w.chance(0.3) && old.drain(); !clean && w.chance(0.5) {
+		if clean := w.Chance(0.3) && old.drain(); !clean && w.Chance(0.5) {
 			w.frozen = append(w.frozen, old)
 		}
-		old.expectedUntil = w.now.Add(ledger.VanishedFor)
+		old.expectedUntil = w.Now.Add(ledger.VanishedFor)
 		old.loseCalls()
 	}
 	w.owner = &owner{w: w, marker: -1}
@@ -218,12 +196,12 @@ func (w *world) handOver() {
 func (w *world) thaw() {
 	o := w.frozen[0]
 	w.frozen = w.frozen[1:]
-	if o.dir == nil || !w.now.Before(o.expectedUntil) {
+	if o.dir == nil || !w.Now.Before(o.expectedUntil) {
 		return
 	}
 	for range 3 {
 		o.writeDirectory()
-		o.pipe.OfferOwed(w.now)
+		o.intake.Fill(w.Now)
 		o.call()
 	}
 	o.loseCalls()
@@ -246,8 +224,8 @@ func (w *world) landLater(call *pipeline.Call, until time.Time) {
 
 // pass moves the clock on.
 func (w *world) pass(d time.Duration) {
-	w.now = w.now.Add(d)
-	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(0.05) })
+	w.Now = w.Now.Add(d)
+	w.landCalls(func(c lateCall) bool { return !c.until.After(w.Now) || w.Chance(0.05) })
 }
 
 func (w *world) landCalls(lands func(lateCall) bool) {
@@ -265,11 +243,11 @@ func (w *world) landCalls(lands func(lateCall) bool) {
 
 // finishWork ends the faults, lets the owner finish, and checks the promise.
 func (w *world) finishWork() {
-	defer func(calm bool) { w.calm = calm }(w.calm)
-	w.calm = true
-	for round := 0; w.err == nil && (round < 3 || !w.owner.idle()); round++ {
+	defer func(calm bool) { w.Calm = calm }(w.Calm)
+	w.Calm = true
+	for round := 0; w.Err == nil && (round < 3 || !w.owner.idle()); round++ {
 		if round == 500 {
-			w.failf("the work never ends")
+			w.Failf("the work never ends")
 		}
 		w.owner.everyStep()
 		if !w.owner.waiting() {
@@ -285,16 +263,16 @@ func (w *world) finishWork() {
 			round = 0
 		}
 		if !w.owner.idle() {
-			w.pass(lateWindow * time.Duration(1+w.rng.IntN(4)))
+			w.pass(lateWindow * time.Duration(1+w.Rand.IntN(4)))
 		}
 	}
 	for _, address := range allAddresses() {
-		setAside := slices.ContainsFunc(w.letters, func(f fact.Fact) bool { return f.Hash == address })
+		setAside := slices.ContainsFunc(w.letters, func(l deadletter.Letter) bool { return l.Fact.Hash == address })
 		if wanted, sure := w.model.wanted(address); sure && w.registered[address] != wanted && !setAside {
-			w.failf("%s: registered is %t, but the accounts are %+v", address, w.registered[address], w.model.accounts)
+			w.Failf("%s: registered is %t, but the accounts are %+v", address, w.registered[address], w.model.accounts)
 		}
 	}
-	if w.err == nil {
+	if w.Err == nil {
 		w.checkExplanations()
 		w.checkRebuild()
 	}
@@ -302,42 +280,42 @@ func (w *world) finishWork() {
 
 // checkRebuild requires that Kafka holds the truth, however far it is compacted.
 func (w *world) checkRebuild() {
-	compacted := w.topic.compacted(w.now, func(stored) bool { return true })
-	r, rebuilt, err := compacted.open(replicatest.Store{}, w.now)
+	compacted := w.topic.compacted(w.Now, func(stored) bool { return true })
+	r, rebuilt, err := compacted.open(replicatest.Store{}, w.Now)
 	if err != nil || r.Counts != w.owner.dir.Counts() {
-		w.failf("a rebuild fails, or counts otherwise than the owner: %v", err)
+		w.Failf("a rebuild fails, or counts otherwise than the owner: %v", err)
 		return
 	}
 	for _, disk := range []replicatest.Store{rebuilt, w.owner.disk} {
 		for key := range disk {
 			if key != "s" && !bytes.Equal(rebuilt[key], w.owner.disk[key]) { // that one says how far it has read
-				w.failf("at %q a rebuild has %q, and the owner's cache %q", key, rebuilt[key], w.owner.disk[key])
+				w.Failf("at %q a rebuild has %q, and the owner's cache %q", key, rebuilt[key], w.owner.disk[key])
 			}
 		}
 	}
-	if head, _ := format.ReadHead(rebuilt[format.HeadKey]); head.Horizon > w.now.Add(-retention).UnixNano() {
-		w.failf("the horizon is within the retention")
+	if head, _ := format.ReadHead(rebuilt[format.HeadKey]); head.Horizon > w.Now.Add(-retention).UnixNano() {
+		w.Failf("the horizon is within the retention")
 	}
 }
 
 func (w *world) compact(cleanable func(stored) bool) {
 	before := len(w.topic.records)
-	w.topic = w.topic.compacted(w.now, cleanable)
+	w.topic = w.topic.compacted(w.Now, cleanable)
 	w.compacted += before - len(w.topic.records)
 }
 
 // passRetention lets those who left expire, with crashes meanwhile. The deletions then
 // leave Kafka, and someone resets the group's offsets.
 func (w *world) passRetention() {
-	w.now = w.now.Add(retention)
-	if w.chance(0.3) {
-		w.publish(w.rng.IntN(accounts), true) // perhaps for the second time
+	w.Now = w.Now.Add(retention)
+	if w.Chance(0.3) {
+		w.publish(w.Rand.IntN(accounts), true) // perhaps for the second time
 		w.awaitStored()
 	}
-	w.now = w.now.Add(2 * time.Hour)
+	w.Now = w.Now.Add(2 * time.Hour)
 	w.owner.tick()
 	for range 60 {
-		if w.chance(0.05) && w.owner.dir != nil {
+		if w.Chance(0.05) && w.owner.dir != nil {
 			w.handOver()
 		}
 		w.owner.step()
@@ -348,12 +326,12 @@ func (w *world) passRetention() {
 			w.expired++
 		}
 	}
-	w.now = w.now.Add(deleteRetention)
+	w.Now = w.Now.Add(deleteRetention)
 	w.owner.tick()
 	w.finishWork()
 	w.compact(func(stored) bool { return true })
 
-	lost := w.rng.IntN(partitions)
+	lost := w.Rand.IntN(partitions)
 	w.retained[lost] = int64(len(w.events[lost]))
 	w.handOver()
 	for _, l := range w.lanes {

@@ -20,19 +20,20 @@ func (w *world) endOwners() {
 func (w *world) switchOff() {
 	w.awaitStored()
 	w.endOwners()
-	for range w.rng.IntN(6) {
-		w.publish(w.rng.IntN(accounts), w.rng.IntN(2) == 0)
+	for range w.Rand.IntN(6) {
+		w.publish(w.Rand.IntN(accounts), w.Rand.IntN(2) == 0)
 	}
 	for _, l := range w.lanes {
 		l.committed.Journal.Directory = journal.Directory{}
 		for i, p := range l.partitions {
 			at := &l.committed.Events[i].Offset
-			for _, u := range w.events[p][*at:] {
-				if u.Hash != "" && !w.chance(0.2) { // or else it becomes a dead letter
+			for _, it := range w.events[p][*at:] {
+				u := it.Update
+				if u.Hash != "" && !w.Chance(0.2) { // or else it becomes a dead letter
 					w.registered[u.Hash] = u.Activity != event.Inactive
 				}
 			}
-			*at += w.rng.Int64N(int64(len(w.events[p])) - *at + 1)
+			*at += w.Rand.Int64N(int64(len(w.events[p])) - *at + 1)
 		}
 	}
 	w.switches++
@@ -45,26 +46,26 @@ func (w *world) cutLog() {
 	}
 	w.awaitStored()
 	old := w.owner
-	w.publish(w.rng.IntN(accounts), w.chance(0.3))
+	w.publish(w.Rand.IntN(accounts), w.Chance(0.3))
 	for range 6 {
 		old.do((*owner).fetch)
 	}
-	unaware := old.dir.TakeWrite(w.now)
+	unaware := old.dir.TakeWrite(w.Now)
 	old.dir = nil
 	w.endOwners()
 	w.loseEnd()
 	w.ghosts, w.disks = nil, nil // a worker notices the cut by the leader's epoch
 	// Nothing shows the cut if it took no more than the second copies before it add.
-	if !old.replica.Copied && old.replica.Last.Owner+old.replica.Last.Seq >= w.topic.end && w.chance(0.5) {
+	if !old.replica.Copied && old.replica.Last.Owner+old.replica.Last.Seq >= w.topic.end && w.Chance(0.5) {
 		w.topic.wasCut = true
-		w.topic.append(unaware, w.now)
+		w.topic.append(unaware, w.Now)
 	}
 	w.cuts++
 }
 
 func (w *world) loseEnd() {
 	t := &w.topic
-	keep := len(t.records) - w.rng.IntN(min(20, len(t.records)))
+	keep := len(t.records) - w.Rand.IntN(min(20, len(t.records)))
 	if !slices.ContainsFunc(t.records[:keep], func(s stored) bool { return string(s.message.Key) == format.HeadKey && s.offset >= t.cleaned }) {
 		return
 	}
@@ -86,16 +87,16 @@ func (w *world) moveCluster() {
 	w.awaitStored()
 	w.endOwners()
 	w.ghosts, w.disks = nil, nil
-	if w.chance(0.3) {
+	if w.Chance(0.3) {
 		w.loseEnd()
 	}
 	var copied topic
 	for next := 0; next < len(w.topic.records); {
-		end := min(len(w.topic.records), next+1+w.rng.IntN(60))
-		copied.append(messagesOf(w.topic.records[next:end]), w.now)
+		end := min(len(w.topic.records), next+1+w.Rand.IntN(60))
+		copied.append(messagesOf(w.topic.records[next:end]), w.Now)
 		next = end
-		if w.chance(0.4) {
-			next -= w.rng.IntN(min(next, 32) + 1)
+		if w.Chance(0.4) {
+			next -= w.Rand.IntN(min(next, 32) + 1)
 		}
 	}
 	w.topic = copied
@@ -103,7 +104,7 @@ func (w *world) moveCluster() {
 	for _, l := range w.lanes {
 		l.journal = nil
 		l.committed.Journal = journal.Cut{Directory: l.committed.Journal.Directory}
-		if w.chance(0.5) {
+		if w.Chance(0.5) {
 			l.committed.Events = nil
 		}
 	}

@@ -134,7 +134,7 @@ func (d *Ledger) addChanged(kind byte) {
 }
 
 func (d *Ledger) rewriteStrays() {
-	if len(d.replica.Strays) == 0 || !d.claimed {
+	if len(d.replica.Strays) == 0 || !d.started {
 		return
 	}
 	d.open.needed = true
@@ -156,20 +156,20 @@ func (d *Ledger) Acknowledged(last int64) {
 	for i := range w.entries {
 		w.entries[i].Offset = d.replica.Next + int64(i)
 	}
-	d.Read(w.entries, last+1)
+	d.ReadBack(w.entries, last+1)
 }
 
 // Writing reports whether a write has been taken and does not count yet.
 func (d *Ledger) Writing() bool { return d.writing != nil }
 
-// Read takes the next records of the directory's topic, up to offset next.
-func (d *Ledger) Read(entries []replica.Entry, next int64) {
+// ReadBack takes the next records of the directory's topic, up to offset next.
+func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 	if d.err == nil {
 		d.fail(d.replica.Apply(entries, next))
 	}
 	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
-		d.writing, d.spare, d.claimed = nil, w, true
+		d.writing, d.spare, d.started = nil, w, true
 		d.queueStored(w)
 		w.notify()
 	}

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"connectsync/worker/internal/delivery/deadletter"
-	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
@@ -24,10 +23,9 @@ type Progress = topic.Progress
 
 // Directory is a group's directory, and the topics beside it.
 type Directory struct {
-	Topic     *topic.Topic
-	Topics    *layout.Topics
-	Letters   deadletter.Topic
-	Telemetry *observe.Telemetry
+	Topic   topic.Topic
+	Topics  *layout.Topics
+	Letters deadletter.Topic
 }
 
 func (d Directory) scanner(ctx context.Context, progress Progress) topic.Scanner {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/delivery/send"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/directory/topic"
 )
@@ -29,11 +30,7 @@ type Result struct {
 // Remove has the directory's owner bar people and remove their addresses, and
 // waits until the destination has confirmed that.
 func (d Directory) Remove(ctx context.Context, r Removal) error {
-	head, err := d.Topic.Ready(ctx)
-	if err == nil {
-		err = head.Match(d.Topics.Group, d.Topics.Destination)
-	}
-	if err != nil {
+	if _, err := d.Topic.Ready(ctx, d.Topics.Destination); err != nil {
 		return err
 	}
 	now := time.Now().UnixNano()
@@ -46,7 +43,7 @@ func (d Directory) Remove(ctx context.Context, r Removal) error {
 		update.Hash, update.Account = p.Hash, rules.KeyOf(p.UserID)
 		items[i] = topic.Item{ID: int64(i), Update: update}
 	}
-	return d.Topic.Submit(ctx, d.Telemetry, topic.Items(items), func(done []topic.Done) error {
+	return d.Topic.Submit(ctx, send.All(items), func(done []topic.Done) error {
 		for _, item := range done {
 			result := Result{item.Calls, item.Failure()}
 			if r.Undo && item.OtherID {

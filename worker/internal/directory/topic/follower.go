@@ -13,6 +13,7 @@ import (
 	"connectsync/worker/internal/delivery/batch"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/directory/cache"
+	"connectsync/worker/internal/directory/metrics"
 	"connectsync/worker/internal/directory/replica"
 )
 
@@ -25,8 +26,8 @@ var retryPause = batch.Curve(100*time.Millisecond, 5*time.Second)
 // while someone has acquired it. Whatever is wrong with the cache, it mends.
 type Follower struct {
 	Topic
-	Telemetry *observe.Telemetry
-	StateDir  string
+	Metrics  *metrics.Metrics
+	StateDir string
 
 	// turn is held by whoever may touch the fields below it.
 	turn     chan struct{}
@@ -47,8 +48,8 @@ type Follower struct {
 }
 
 // NewFollower returns a follower that does nothing until it runs.
-func NewFollower(t Topic, telemetry *observe.Telemetry, stateDir string) *Follower {
-	f := &Follower{Topic: t, Telemetry: telemetry, StateDir: stateDir, turn: make(chan struct{}, 1)}
+func NewFollower(t Topic, m *metrics.Metrics, stateDir string) *Follower {
+	f := &Follower{Topic: t, Metrics: m, StateDir: stateDir, turn: make(chan struct{}, 1)}
 	f.setNotReady(loading)
 	return f
 }
@@ -114,7 +115,7 @@ func (f *Follower) recoverFrom(failure error) error {
 		return failure
 	}
 	f.discarded = failure
-	f.Log.Warn("discarding the directory's cache", "folder", f.folder.Path(), "error", failure)
+	f.Telemetry.Log.Warn("discarding the directory's cache", "folder", f.folder.Path(), "error", failure)
 	if err := f.folder.Empty(); err != nil {
 		return fmt.Errorf("%w: %w", errStateDir, err)
 	}
@@ -128,7 +129,13 @@ func (f *Follower) close() {
 	if f.cache, f.replica, f.failure = nil, nil, nil; f.NotReady() == "" {
 		f.setNotReady(loading)
 	}
-	f.Telemetry.SetCache(observe.Cache{Loading: true})
+	f.report(0, 0)
+}
+
+func (f *Follower) report(lag, bytes int64) {
+	f.Metrics.Loading.Store(int64(min(1, len(f.NotReady()))))
+	f.Metrics.Lag.Store(lag)
+	f.Metrics.Bytes.Store(bytes)
 }
 
 func (f *Follower) stop() {
@@ -181,9 +188,9 @@ func (f *Follower) step(ctx context.Context) (err error) {
 			return err
 		}
 		f.setNotReady("")
-		f.Log.Info("loaded the directory", "folder", f.folder.Path(), "offset", r.Next)
+		f.Telemetry.Log.Info("loaded the directory", "folder", f.folder.Path(), "offset", r.Next)
 	}
-	f.Telemetry.SetCache(observe.Cache{Loading: !complete && !ready, Lag: max(0, f.reader.End-r.Next), Bytes: f.cache.Size()})
+	f.report(max(0, f.reader.End-r.Next), f.cache.Size())
 	return nil
 }
 
@@ -211,7 +218,8 @@ func (f *Follower) open(ctx context.Context) (err error) {
 		if f.discarded != nil {
 			why = f.discarded.Error()
 		}
-		f.Telemetry.Rebuilding(f.folder.Path(), why)
+		f.Metrics.Rebuilds.Add(1)
+		f.Telemetry.Log.Info("rebuilding the directory's cache from Kafka", "folder", f.folder.Path(), "cause", why)
 	}
 	r.Copied = r.Copied || errors.Is(f.discarded, replica.ErrCopied)
 	f.replica, f.reader, f.targetAt, f.discarded = r, f.NewReader(r.Next), time.Time{}, nil
@@ -272,7 +280,7 @@ func (f *Follower) Acquire(ctx context.Context, next int64) (*replica.Replica, e
 
 // Check publishes the size of the acquired cache, and returns why it has failed, if it has.
 func (f *Follower) Check() error {
-	f.Telemetry.SetCache(observe.Cache{Bytes: f.cache.Size()})
+	f.report(0, f.cache.Size())
 	return f.cache.Err()
 }
 

@@ -47,7 +47,7 @@ func (t Topic) FetchRequests(ctx context.Context, reader *kafkaio.Reader, wait t
 		case errors.Is(err, record.ErrNewer):
 			return fmt.Errorf("offset %d of %s was %w", r.Offset, t.Requests, err)
 		case err != nil:
-			t.Log.Error("ignoring a record that is no request", "topic", t.Requests.Topic(), "offset", r.Offset)
+			t.Telemetry.Log.Error("ignoring a record that is no request", "topic", t.Requests.Topic(), "offset", r.Offset)
 		default:
 			requests = append(requests, Placed{request, r.Offset})
 		}

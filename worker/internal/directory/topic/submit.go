@@ -29,8 +29,16 @@ const (
 	patience = 8 * time.Second
 )
 
-// Ready waits a little for a worker, and returns the directory's head.
-func (t Topic) Ready(ctx context.Context) (*format.Head, error) {
+// Ready waits a little for a worker, and returns the directory's head, unless that is another destination's.
+func (t Topic) Ready(ctx context.Context, destination string) (*format.Head, error) {
+	head, err := t.awaitWorker(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return head, head.Match(t.Group, destination)
+}
+
+func (t Topic) awaitWorker(ctx context.Context) (*format.Head, error) {
 	for until := time.Now().Add(patience); ; {
 		working, err := t.working(ctx)
 		if working {
@@ -106,7 +114,7 @@ type submission struct {
 // Submit hands items to the owner, and waits until every address that they concern
 // is confirmed or given up. done hears of finished items, in groups and at least twice
 // a second. all runs on a goroutine of its own, which is not waited for. Call Ready first.
-func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, all iter.Seq2[Item, error], done func([]Done) error) error {
+func (t Topic) Submit(ctx context.Context, all iter.Seq2[Item, error], done func([]Done) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	items := make(chan []Item, 32)
@@ -115,26 +123,18 @@ func (t Topic) Submit(ctx context.Context, telemetry *observe.Telemetry, all ite
 			cancel(err)
 		}
 	}()
-	if err := t.submit(ctx, telemetry, items, done); err != nil {
+	if err := t.submit(ctx, items, done); err != nil {
 		return cmp.Or(context.Cause(ctx), err)
 	}
 	return nil
 }
 
-// Items returns a list as Submit takes it.
-func Items(list []Item) iter.Seq2[Item, error] {
-	return func(yield func(Item, error) bool) {
-		for i := 0; i < len(list) && yield(list[i], nil); i++ {
-		}
-	}
-}
-
-func (t Topic) submit(ctx context.Context, telemetry *observe.Telemetry, items <-chan []Item, done func([]Done) error) error {
+func (t Topic) submit(ctx context.Context, items <-chan []Item, done func([]Done) error) error {
 	_, end, err := t.Kafka.Bounds(ctx, t.Records)
 	if err != nil {
 		return err
 	}
-	watch := telemetry.WatchKafka(observe.Produce)
+	watch := t.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
 	s := &submission{unanswered: map[format.ID][]*unfinished{}, owed: map[string][]*unfinished{}}
 	reader, take := t.NewReader(end), counting(&replica.Fence{Copied: true}, s.take)
@@ -145,7 +145,7 @@ func (t Topic) submit(ctx context.Context, telemetry *observe.Telemetry, items <
 				return err
 			}
 		}
-		err := telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
+		err := t.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
 			_, err := t.visit(ctx, reader, followWait, take)
 			if Final(err) || CacheFailed(err) || errors.Is(err, format.ErrMalformed) {
 				return backoff.Permanent(err)
@@ -156,7 +156,7 @@ func (t Topic) submit(ctx context.Context, telemetry *observe.Telemetry, items <
 			return fmt.Errorf("topic %q was truncated or made anew meanwhile: run the command again", t.Records.Topic())
 		}
 		if err == nil && len(s.finished) == 0 && time.Since(heard) > time.Second {
-			if _, err = t.Ready(ctx); !errors.Is(err, ErrNoWorker) {
+			if _, err = t.awaitWorker(ctx); !errors.Is(err, ErrNoWorker) {
 				err = ctx.Err() // the fetches wait for Kafka
 			}
 			heard = time.Now()

@@ -7,23 +7,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"time"
 
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/delivery/journal"
+	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
 )
 
 // Topic is a group's directory.
 type Topic struct {
-	Kafka   *kafkaio.Client
-	Log     *slog.Logger
-	Group   string
-	Journal journal.Topic
+	Kafka     *kafkaio.Client
+	Telemetry *observe.Telemetry
+	Group     string
+	Journal   journal.Topic
 	// Records is the only partition of the directory's topic, and Requests that of the commands'.
 	Records, Requests fact.Partition
 }
@@ -78,7 +78,7 @@ func (t Topic) visit(ctx context.Context, reader *kafkaio.Reader, wait time.Dura
 		case errors.Is(err, record.ErrNewer):
 			return fmt.Errorf("offset %d of %s was %w", r.Offset, t.Records, err)
 		case err != nil:
-			t.Log.Error("ignoring a record that does not belong in the directory", "topic", t.Records.Topic(), "offset", r.Offset)
+			t.Telemetry.Log.Error("ignoring a record that does not belong in the directory", "topic", t.Records.Topic(), "offset", r.Offset)
 			if e.Record = (format.Record{Key: r.Key}); len(r.Key) == 0 || r.Key[0] == format.KindMarker {
 				return nil
 			}

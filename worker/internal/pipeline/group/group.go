@@ -51,11 +51,9 @@ func (m *Member) Run(ctx context.Context) error {
 		return unlessStopped(ctx, err)
 	}
 	work, running := errgroup.WithContext(ctx)
-	if d := m.Owner.Directory; d != nil {
-		work.Go(func() error { return d.Follower.Run(running) })
-	}
+	work.Go(func() error { return m.Owner.Mode.Run(running) })
 	work.Go(func() (err error) {
-		for err == nil && m.awaitCache(running) {
+		for err == nil && m.awaitMode(running) {
 			if err = m.participate(running, l); err == nil && running.Err() == nil {
 				l, err = m.Topics.Prepare(running, l.Lanes, report)
 			}
@@ -65,18 +63,10 @@ func (m *Member) Run(ctx context.Context) error {
 	return unlessStopped(ctx, work.Wait())
 }
 
-// cacheFault returns why the directory's cache is not fit to work from, if there is one.
-func (m *Member) cacheFault() string {
-	if d := m.Owner.Directory; d != nil {
-		return d.Follower.NotReady()
-	}
-	return ""
-}
-
-// awaitCache keeps a worker out of the group until it could take over at once.
+// awaitMode keeps a worker out of the group until it could take over at once.
 // It reports false if ctx has ended.
-func (m *Member) awaitCache(ctx context.Context) bool {
-	for why := m.cacheFault(); why != "" && ctx.Err() == nil; why = m.cacheFault() {
+func (m *Member) awaitMode(ctx context.Context) bool {
+	for why := m.Owner.Mode.NotReady(); why != "" && ctx.Err() == nil; why = m.Owner.Mode.NotReady() {
 		m.setNotReady(why)
 		kafkaio.Sleep(ctx, 20*time.Millisecond)
 	}
@@ -121,7 +111,7 @@ func (m *Member) participate(ctx context.Context, l layout.Layout) error {
 	membership, leave := context.WithCancel(ctx)
 	defer leave()
 	group, err := l.Kafka.JoinGroup(kafkaio.GroupConfig{
-		ID: l.Group, Topics: append(slices.Clone(l.Events), l.Journal.Name), Lanes: l.Lanes, OneOwner: m.Owner.Directory != nil,
+		ID: l.Group, Topics: append(slices.Clone(l.Events), l.Journal.Name), Lanes: l.Lanes, OneOwner: l.OneOwner,
 		SessionTimeout: m.Owner.SessionTimeout, RebalanceTimeout: m.Owner.RebalanceTimeout(),
 		Blind: func() { time.AfterFunc(time.Second, leave) },
 	})
@@ -240,8 +230,8 @@ func assignedLanes(generation *kafka.Generation, l layout.Layout) (lanes []layou
 	return lanes, expected == 0
 }
 
-// awaitChange returns when a topic has changed size or gone, the directory's cache
-// has failed, or ctx has ended.
+// awaitChange returns when a topic has changed size or gone, the mode is
+// no longer ready, or ctx has ended.
 // A topic must stay missing for a while: the metadata of one that was just
 // created takes a few seconds to arrive.
 func (m *Member) awaitChange(ctx context.Context, l layout.Layout) {
@@ -252,7 +242,7 @@ func (m *Member) awaitChange(ctx context.Context, l layout.Layout) {
 			return
 		case <-time.After(time.Second):
 		}
-		if m.cacheFault() != "" {
+		if m.Owner.Mode.NotReady() != "" {
 			return
 		}
 		counts, err := l.Kafka.PartitionCounts(ctx, l.All())

@@ -30,7 +30,13 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 			"max.message.bytes": strconv.Itoa(l.largestEvent(ctx) + 64<<10),
 		}})
 	}
-	return append(specs, l.missingForDirectory()...)
+	for _, further := range l.Further {
+		if l.Counts[further.Name] == 0 {
+			further.Replicas = l.eventReplicas()
+			specs = append(specs, further.TopicSpec)
+		}
+	}
+	return specs
 }
 
 func millis(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
@@ -46,10 +52,11 @@ func (l Layout) eventReplicas() (most int) {
 
 // Own returns the names of the worker's own topics.
 func (t *Topics) Own() []string {
-	if t.Directory != "" {
-		return []string{t.Journal.Name, t.DeadLetters, t.Directory, t.Requests}
+	own := []string{t.Journal.Name, t.DeadLetters}
+	for _, further := range t.Further {
+		own = append(own, further.Name)
 	}
-	return []string{t.Journal.Name, t.DeadLetters}
+	return own
 }
 
 // FewReplicas returns an error if a topic has fewer replicas than the event topics.

@@ -26,12 +26,31 @@ type Topics struct {
 	Events             []string
 	Journal            journal.Topic
 	DeadLetters        string
-	// Directory and Requests are empty without the directory.
-	Directory, Requests string
-	Lanes               int // 0 derives it from the topics
+	// Further has the topics that the mode adds. OneOwner says that it gives one worker every lane.
+	Further  []Further
+	OneOwner bool
+	Lanes    int // 0 derives it from the topics
 
 	Create              bool
 	DeadLetterRetention time.Duration
+}
+
+// Further is a topic of a mode's own. It gets the event topics' replicas.
+type Further struct {
+	kafkaio.TopicSpec
+	// Judge, if set, returns why the topic must not be used with these settings, and what they put at risk.
+	Judge func(settings map[string]string) (conflict, risk error)
+}
+
+// JudgeFurther returns the first conflict and the first risk of those that exist.
+func (l Layout) JudgeFurther(ctx context.Context) (topic string, conflict, risk error) {
+	for _, f := range l.Further {
+		if f.Judge != nil && l.Counts[f.Name] > 0 && conflict == nil && risk == nil {
+			topic = f.Name
+			conflict, risk = f.Judge(l.Kafka.TopicSettings(ctx, topic))
+		}
+	}
+	return topic, conflict, risk
 }
 
 // All returns the name of every topic.
@@ -110,7 +129,7 @@ func (l Layout) Identity() journal.Identity {
 
 // Conflict returns why this worker must not use the retry topic, if it must not.
 func (l Layout) Conflict(ctx context.Context) error {
-	if err := l.uncompactedDirectory(ctx); err != nil {
+	if _, err, _ := l.JudgeFurther(ctx); err != nil {
 		return err
 	}
 	topic := l.Journal.Name

@@ -28,6 +28,15 @@ func (t *Topics) await(ctx context.Context, report func(error), needs func(*Layo
 	return l, err
 }
 
+// Ensure is Prepare for a command that writes to the worker's own topics: it
+// tries once, and does not wait.
+func (l Layout) Ensure(ctx context.Context) error {
+	if err := l.Conflict(ctx); err != nil {
+		return err
+	}
+	return l.createMissing(ctx)
+}
+
 // Prepare waits for a layout in which every topic exists. lanes is the number
 // that this worker has been running with, or 0 at its start.
 func (t *Topics) Prepare(ctx context.Context, lanes int, report func(error)) (Layout, error) {
@@ -52,8 +61,8 @@ func (t *Topics) Prepare(ctx context.Context, lanes int, report func(error)) (La
 	if err := t.ShortRetention(ctx); err != nil {
 		t.Log.Warn("retries are at risk", "error", err)
 	}
-	if err := l.EarlyCompaction(ctx); err != nil {
-		t.Log.Warn("the directory is at risk", "error", err)
+	if _, _, err := l.JudgeFurther(ctx); err != nil {
+		t.Log.Warn("a topic is at risk", "error", err)
 	}
 	for _, topic := range t.Own() {
 		if err := l.FewReplicas(topic); err != nil {

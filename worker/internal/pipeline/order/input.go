@@ -102,7 +102,7 @@ func (in *Input) pop() {
 		in.merged = in.progress.Position
 	}
 	if it.Update != nil {
-		in.progress.Epoch = it.Update.Mark.Log.Epoch
+		in.progress.Epoch = it.Update.Epoch
 	}
 	if in.taken++; in.taken == len(chunk.Items) {
 		in.finish(chunk)

@@ -1,3 +1,5 @@
+// Package order merges the partitions of a lane by their events' times. It has no
+// sockets, goroutines or clock, and is not safe for concurrent use.
 package order
 
 import (
@@ -54,7 +56,7 @@ func precedes(a, b *read.Item) bool {
 	case a.Letter != nil || b.Letter != nil:
 		return a.Letter != nil // it has no event time, and must not hold its partition back
 	default:
-		return before(a.Rank, b.Rank)
+		return a.Before(b.Rank)
 	}
 }
 

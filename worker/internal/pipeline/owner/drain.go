@@ -52,7 +52,7 @@ func (s *session) drained(now time.Time) bool {
 	if !d.begun() || s.pipe.Table.InFlight() > 0 && now.Before(d.callsUntil) {
 		return false
 	}
-	unstored := s.directory.Ledger != nil && !s.directory.Flushed()
+	unstored := !s.work.Flushed()
 	if unstored && now.Before(d.flushUntil) {
 		return false // what it stores next can still be sent
 	}

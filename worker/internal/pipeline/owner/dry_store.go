@@ -8,12 +8,8 @@ import (
 
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
-	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
-	"connectsync/worker/internal/directory/format"
-	"connectsync/worker/internal/directory/replica"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/layout"
 )
 
@@ -21,13 +17,10 @@ import (
 type dryStore struct {
 	log      *slog.Logger
 	journals map[int]chan []journal.Record
-
-	directory *Directory
-	next      int64 // the offset that the directory's next record gets
 }
 
-func newDryStore(log *slog.Logger, directory *Directory, lanes []layout.Lane) *dryStore {
-	d := &dryStore{log: log, directory: directory, journals: map[int]chan []journal.Record{}}
+func newDryStore(log *slog.Logger, lanes []layout.Lane) *dryStore {
+	d := &dryStore{log: log, journals: map[int]chan []journal.Record{}}
 	for _, lane := range lanes {
 		d.journals[lane.ID] = make(chan []journal.Record)
 	}
@@ -37,7 +30,8 @@ func newDryStore(log *slog.Logger, directory *Directory, lanes []layout.Lane) *d
 func (*dryStore) keepLease(context.Context)                                       {}
 func (*dryStore) journalLost(int, int)                                            {}
 func (*dryStore) leaseState() leaseState                                          { return held }
-func (*dryStore) commit(context.Context, map[fact.Partition]kafkaio.Commit) error { return nil }
+func (*dryStore) Confirm(context.Context) error                                   { return nil }
+func (*dryStore) Commit(context.Context, map[fact.Partition]kafkaio.Commit) error { return nil }
 
 func (*dryStore) open(context.Context, layout.Lane) (int64, journal.Cut, error) {
 	return 0, journal.Cut{Offset: 1, DrainedAt: 1}, nil
@@ -77,29 +71,3 @@ func (d *dryStore) writeLetters(_ context.Context, letters []*deadletter.Letter)
 	}
 	return nil
 }
-
-func (d *dryStore) claimDirectory(ctx context.Context) (claim, error) {
-	r, discard, err := d.directory.Follower.Copy(ctx)
-	if err != nil {
-		return claim{}, err
-	}
-	c := claim{replica: r, marker: r.Next, check: func() error { return nil }, release: func(error) { discard() }}
-	d.next = c.marker + 1
-	return c, r.Apply([]replica.Entry{{Record: format.Marker(format.ID{}), Offset: c.marker}}, d.next)
-}
-
-func (d *dryStore) writeDirectory(_ context.Context, messages []record.Message) (int64, error) {
-	d.next += int64(len(messages))
-	return d.next - 1, nil
-}
-
-func (*dryStore) readDirectory(context.Context, *kafkaio.Reader, time.Duration) ([]replica.Entry, error) {
-	return nil, nil
-}
-
-func (*dryStore) readRequests(ctx context.Context, _ *kafkaio.Reader) ([]topic.Placed, error) {
-	<-ctx.Done()
-	return nil, ctx.Err()
-}
-
-func (*dryStore) adoptRemovals(context.Context) error { return nil }

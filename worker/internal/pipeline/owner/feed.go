@@ -39,28 +39,17 @@ func (f *feed) request() {
 
 func (s *session) startFeed(l *ownedLane, i int, at kafkaio.Position, note commit.Note) *feed {
 	p := l.Events[i]
-	var owned, ofTopic int
+	owned := 0
 	for _, other := range s.lanes {
-		for _, q := range other.Events {
-			if owned++; q.Topic() == p.Topic() {
-				ofTopic++
-			}
-		}
+		owned += len(other.Events)
 	}
-	from := at.Offset
-	begin, forDirectory := s.directory.begin[p]
-	if forDirectory && begin.Past > 0 {
-		from = min(from, begin.Next)
-	} else if !forDirectory && len(l.Events) > 1 {
-		// Reading back lets the memory of recent events survive a handover.
-		from = min(from, max(at.Start, from-int64(s.Pipeline.OrderMemory/ofTopic)))
-	}
-	reader := s.Kafka.NewReader(p, from, min(max(fetchBudget/owned, 256), 4096))
+	start := s.work.Start(l.Lane, p, at)
+	reader := s.Kafka.NewReader(p, start.Offset, min(max(fetchBudget/owned, 256), 4096))
 	f := &feed{input: l.state.Inputs[i], note: note, demands: make(chan bool, 1)}
 	f.end.Store(at.End)
 	reader.Expect(note.Log, at.Offset)
-	src := read.New(reader, at.Offset, s.Format, s.Telemetry)
-	src.SignupsFrom, src.ForDirectory, src.Epoch = note.SignupsFrom, forDirectory, begin.Epoch
+	src := read.New(reader, at.Offset, start.Reading, s.Format, s.Telemetry)
+	src.SignupsFrom, src.Epoch = note.SignupsFrom, start.Epoch
 	s.loop.Go(func() error {
 		s.runFeed(f, src)
 		return nil

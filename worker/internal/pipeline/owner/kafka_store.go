@@ -52,7 +52,7 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}, nil); err != nil {
 		return 0, cut, err
 	}
-	if err := k.asMember(ctx, observe.Heartbeat, func() error { return k.renew(ctx) }); err != nil {
+	if err := k.Confirm(ctx); err != nil {
 		return 0, cut, err
 	}
 	if err := k.commitStart(ctx, lane); err != nil {
@@ -70,7 +70,7 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 	if cut.Fence.Owner >= cut.Offset {
 		cut.Fence = journal.Fence{} // the commit was copied from a cluster whose offsets were higher
 	}
-	return stamp, cut, k.checkTurningOff(cut.Directory)
+	return stamp, cut, nil
 }
 
 func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {
@@ -147,6 +147,10 @@ func (k *kafkaStore) writeLetters(ctx context.Context, letters []*deadletter.Let
 	return k.DeadLetters.Append(ctx, letters, watch.Report)
 }
 
-func (k *kafkaStore) commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error {
+func (k *kafkaStore) Confirm(ctx context.Context) error {
+	return k.asMember(ctx, observe.Heartbeat, func() error { return k.renew(ctx) })
+}
+
+func (k *kafkaStore) Commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error {
 	return k.asMember(ctx, observe.Commit, func() error { return k.Kafka.Commit(ctx, k.member, commits) })
 }

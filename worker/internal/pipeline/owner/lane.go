@@ -25,6 +25,9 @@ type ownedLane struct {
 func (s *session) openLane(l *ownedLane) error {
 	ctx := s.loop.Context
 	stamp, cut, err := s.store.open(ctx, l.Lane)
+	if err == nil {
+		err = s.work.Accept(cut)
+	}
 	if err != nil {
 		return err
 	}

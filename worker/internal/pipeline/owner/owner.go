@@ -15,8 +15,6 @@ import (
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/delivery/send"
-	"connectsync/worker/internal/directory/ledger"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/pipeline/layout"
 )
@@ -40,10 +38,7 @@ type Owner struct {
 	Pacing      send.Pacing
 	Telemetry   *observe.Telemetry
 	Pipeline    pipeline.Config
-	// Directory is nil without one. AbandonDirectory then goes on although the
-	// group's directory owes calls or bars addresses.
-	Directory        *Directory
-	AbandonDirectory bool
+	Mode        Mode
 	// SharesBatchWait stretches the batch wait by the share of the lanes that others
 	// own, so that all workers together make as few part-filled calls as one.
 	SharesBatchWait bool
@@ -76,7 +71,7 @@ func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, iden
 		echoes: make([]journal.Echo, identity.Lanes),
 	}
 	err := newSession(ctx, o, o.shareOf(len(lanes), identity.Lanes), store, lanes).run(ctx, generation)
-	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) || errors.Is(err, ledger.ErrSuperseded) || topic.CacheFailed(err) {
+	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) || o.Mode.Mends(err) {
 		o.Telemetry.Log.Warn("gave up the lanes without a drain", "error", err)
 		return nil
 	}
@@ -94,10 +89,7 @@ func (o *Owner) shareOf(owned, lanes int) pipeline.Config {
 
 // DryRun works the lanes from the group's offsets until ctx ends, but stores nothing.
 func (o *Owner) DryRun(ctx context.Context, lanes []layout.Lane) error {
-	if o.Directory != nil {
-		o.Directory.Destination = "" // a preview need not be given what names it
-	}
-	return newSession(ctx, o, o.Pipeline, newDryStore(o.Telemetry.Log, o.Directory, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
+	return newSession(ctx, o, o.Pipeline, newDryStore(o.Telemetry.Log, lanes), lanes).run(ctx, context.WithoutCancel(ctx))
 }
 
 func (o *Owner) positions(ctx context.Context, partitions ...fact.Partition) (positions []kafkaio.Position, err error) {

@@ -28,7 +28,8 @@ type session struct {
 	rewritten                             time.Time
 	paused                                string // as of the last tick; it is committed with the lanes
 	drain                                 drain
-	directory                             directorySession
+	// work is nil until the mode is open. opened is the same, for after the loop.
+	work, opened Work
 }
 
 func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store, lanes []layout.Lane) *session {
@@ -53,17 +54,15 @@ func (s *session) run(ctx, generation context.Context) error {
 	})
 	s.drainAfter(generation, flushWindow+s.Sender.Timeout+time.Second, storeWindow)
 	s.drainAfter(ctx, s.ShutdownTimeout*6/10, min(storeWindow, s.ShutdownTimeout*2/10))
-	if s.Directory != nil && len(s.lanes) > 0 {
-		s.loop.Go(s.openDirectory)
-	} else {
-		s.openLanes()
+	if len(s.lanes) > 0 {
+		s.loop.Go(s.open)
 	}
 	err := s.loop.Run(s)
 	if calls := s.pipe.Table.InFlight(); calls > 0 {
 		s.Telemetry.Log.Warn("calls were still under way at the end; the next owner repeats what they could undo", "calls", calls)
 	}
-	if release := s.directory.claim.release; release != nil {
-		release(err)
+	if s.opened != nil {
+		s.opened.Close(err)
 	}
 	s.endSpans(true)
 	s.full.Drop()
@@ -72,10 +71,25 @@ func (s *session) run(ctx, generation context.Context) error {
 	return err
 }
 
-func (s *session) openLanes() {
+// open opens the mode, and then the lanes.
+func (s *session) open() error {
+	_, dryRun := s.store.(*dryStore)
+	mine := Session{Pipe: s.pipe, Loop: s.loop, Group: s.store, DryRun: dryRun}
 	for _, l := range s.lanes {
-		s.loop.Go(func() error { return s.openLane(l) })
+		mine.Lanes = append(mine.Lanes, l.Lane)
 	}
+	work, err := s.Mode.Open(s.loop.Context, mine)
+	if err != nil {
+		return err
+	}
+	s.opened = work
+	s.loop.Post(func() {
+		s.work, s.pipe.Mode = work, work
+		for _, l := range s.lanes {
+			s.loop.Go(func() error { return s.openLane(l) })
+		}
+	})
+	return nil
 }
 
 // Advance implements send.Driver.
@@ -85,14 +99,17 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 		s.loop.Fail(fmt.Errorf("%w: the group has not confirmed them for a session timeout", errRejoin))
 		return wake, true
 	}
+	if s.work == nil {
+		return wake, draining
+	}
 	mayCall := lease == held && (!draining || !now.After(s.drain.flushUntil))
 	for started := true; started; started = mayCall && s.loop.StartCall(now, draining) {
 		if !draining {
-			s.pipe.Admit(now)
+			s.work.Admit(now)
 		}
-		s.pipe.OfferOwed(now)
+		s.work.Fill(now)
 	}
-	again := s.directory.Ledger != nil && s.advanceDirectory(now, lease == held, draining)
+	again := s.work.Advance(now, lease == held, draining)
 	for _, l := range s.lanes {
 		if l.state == nil {
 			continue
@@ -119,8 +136,9 @@ func (s *session) Advance(now time.Time) (wake time.Time, done bool) {
 // Tick implements send.Driver.
 func (s *session) Tick(now time.Time) {
 	s.paused = strings.Join(s.Telemetry.Pauses.Describe(), "; ")
-	if s.startCommit(false, now); s.directory.Ledger != nil && s.store.leaseState() == held {
-		s.tickDirectory(now)
+	s.startCommit(false, now)
+	if s.work != nil {
+		s.work.Tick(now, s.store.leaseState() == held)
 	}
 	if now.Sub(s.rewritten) > time.Minute {
 		s.rewritten = now
@@ -138,15 +156,10 @@ func (s *session) report(now time.Time) {
 			gauges.Lag[l.Events[i].Topic()] += max(0, f.end.Load()-l.committed.Events[i].Offset)
 		}
 	}
-	if s.directory.Ledger != nil {
-		gauges.Directory = s.directory.Counts()
-	}
 	s.Telemetry.SetGauges(gauges)
 
-	if table.Full() && s.Directory != nil {
-		s.full.Set(s.loop.Context, observe.PendingFull, "the pending retries have reached --max-pending, so further calls wait in the directory")
-	} else if table.Full() {
-		s.full.Set(s.loop.Context, observe.PendingFull, "the pending retries have reached --max-pending, so no further events are read")
+	if table.Full() {
+		s.full.Set(s.loop.Context, observe.PendingFull, "the pending retries have reached --max-pending, so further events wait")
 	} else {
 		s.full.Clear()
 	}

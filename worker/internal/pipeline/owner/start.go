@@ -61,7 +61,7 @@ func (k *kafkaStore) commitStart(ctx context.Context, lane layout.Lane) error {
 		}
 		commits[p] = kafkaio.Commit{Offset: starts[i].first, Metadata: note.Metadata()}
 	}
-	return k.commit(ctx, commits)
+	return k.Commit(ctx, commits)
 }
 
 // start is a partition's first offset, and the first whose later events are all still in Kafka.

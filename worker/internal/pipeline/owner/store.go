@@ -2,21 +2,16 @@ package owner
 
 import (
 	"context"
-	"time"
 
-	"connectsync/worker/internal/core/fact"
-	"connectsync/worker/internal/core/kafkaio"
-	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
-	"connectsync/worker/internal/directory/replica"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/layout"
 )
 
 // store is where a session keeps what must outlast it. Its methods try until
 // ctx ends, so any other error is final.
 type store interface {
+	Group
 	// keepLease renews the lease until ctx ends.
 	keepLease(ctx context.Context)
 	leaseState() leaseState
@@ -31,15 +26,4 @@ type store interface {
 	journalLost(lane, pending int)
 	write(ctx context.Context, lane int, records []journal.Record) error
 	writeLetters(ctx context.Context, letters []*deadletter.Letter) error
-	commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error
-
-	// claimDirectory marks the directory's topic and confirms ownership.
-	claimDirectory(ctx context.Context) (claim, error)
-	// writeDirectory returns the last record's offset.
-	writeDirectory(ctx context.Context, messages []record.Message) (last int64, err error)
-	readDirectory(ctx context.Context, reader *kafkaio.Reader, wait time.Duration) ([]replica.Entry, error)
-	// readRequests waits a while for the commands' next requests.
-	readRequests(ctx context.Context, reader *kafkaio.Reader) ([]topic.Placed, error)
-	// adoptRemovals has the directory learn what commands removed without it.
-	adoptRemovals(ctx context.Context) error
 }

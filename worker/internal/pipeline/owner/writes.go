@@ -61,7 +61,7 @@ func (s *session) startCommit(last bool, now time.Time) {
 		}
 	}
 	if len(cuts) > 0 {
-		s.loop.Background(&s.committing, func() error { return s.store.commit(s.loop.Context, commits) }, func() {
+		s.loop.Background(&s.committing, func() error { return s.store.Commit(s.loop.Context, commits) }, func() {
 			for l, cut := range cuts {
 				l.committed = cut
 			}

@@ -1,4 +1,4 @@
-// Package pipelinetest is what the simulations' mutation tests share.
+// Package pipelinetest is what the two modes' simulations share.
 package pipelinetest
 
 import (

@@ -5,7 +5,6 @@ import (
 
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/delivery/deadletter"
-	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/pipeline/commit"
 )
 
@@ -15,10 +14,9 @@ type Item struct {
 	fact.Fact
 	// Letter is set for an unreadable record.
 	Letter *deadletter.Letter
-	// Update is set for the directory. Fact then says only where and when it is, and of which kind.
-	Update *rules.Update
-	// Past marks a record before the committed offset. It only refreshes the
-	// memory of recent events, or teaches the directory.
+	// Update is set by Updates. Fact then says only where and when it is, and of which kind.
+	Update *Update
+	// Past marks a record before the committed offset. It only refreshes what the mode remembers.
 	Past bool
 }
 

@@ -1,6 +1,8 @@
 package read
 
 import (
+	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -11,8 +13,8 @@ import (
 
 // Origin returns a fact that says only where a record is.
 func Origin(p fact.Partition, r *kafkaio.Record, now time.Time) fact.Fact {
-	f := fact.Fact{Offset: r.Offset, Published: nanos(r.Time)}
-	if f.Partition = p; r.Time.Unix() <= 0 {
+	f := fact.Fact{Rank: fact.Rank{Partition: p}, Offset: r.Offset, Published: nanos(r.Time), Trace: fact.SampledTrace(r.Headers)}
+	if r.Time.Unix() <= 0 {
 		f.Published = now.UnixNano() // a record with no timestamp counts as new
 	}
 	return f
@@ -77,6 +79,40 @@ func (c *Clock) AppendFacts(facts []fact.Fact, origin fact.Fact, events []event.
 		facts = append(facts, f)
 	}
 	return facts
+}
+
+// Facts reads what each record says about addresses.
+type Facts struct {
+	events []event.Event
+	facts  []fact.Fact
+}
+
+func (r *Facts) decode(ctx context.Context, s *Source, record event.Record) (err error) {
+	r.events, err = s.decoder.AppendEvents(ctx, r.events[:0], record)
+	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {
+		return err
+	}
+	var otherErr error
+	r.events, otherErr = s.Fallback.AppendEvents(ctx, r.events[:0], record)
+	if otherErr == nil && (r.events[0].Op == event.Unregister || r.events[0].PreviousHash != "" || !errors.Is(err, event.ErrSkipped)) {
+		return nil
+	}
+	return err
+}
+
+func (r *Facts) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time) {
+	past := origin.Offset < s.Committed
+	if r.events[0].NoOldRow && !past {
+		s.observer.NoOldRow(s.Partition.Topic())
+	}
+	r.facts = s.clock.AppendFacts(r.facts[:0], *origin, r.events, now)
+	for i := range r.facts {
+		if f := &r.facts[i]; !past && f.Op == event.Register && f.Offset < s.SignupsFrom {
+			s.skipped[withheld]++
+		} else {
+			chunk.add(Item{Fact: *f, Past: past})
+		}
+	}
 }
 
 // nanos is UnixNano for any year.

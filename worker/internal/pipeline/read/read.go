@@ -39,26 +39,29 @@ type Source struct {
 	// that they skip. A record then has a Letter if it may be a removal and
 	// neither can read it.
 	Fallback *event.Decoder
-	// ForDirectory has it read updates rather than facts. Epoch goes in their marks,
-	// and rises when the log is replaced.
-	ForDirectory bool
-	Epoch        int
+	// Epoch rises when the log is replaced.
+	Epoch int
 
+	reading  Reading
 	format   *event.Format
 	decoder  *event.Decoder
 	observer Observer
 	clock    Clock
+	origin   fact.Fact // of the record being read
 	missed   bool
 	skipped  map[*event.SkipError]int // in the present fetch
-	// These are reused for each record.
-	events  []event.Event
-	facts   []fact.Fact
-	updates []event.Update
+}
+
+// Reading makes items of a source's records. It is *Facts or *Updates.
+type Reading interface {
+	decode(ctx context.Context, s *Source, record event.Record) error
+	// add adds the items of the record that was last decoded.
+	add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time)
 }
 
 // New returns a source that starts at the reader's position.
-func New(reader *kafkaio.Reader, committed int64, format *event.Format, observer Observer) *Source {
-	s := &Source{Reader: reader, Committed: committed, format: format, decoder: format.NewDecoder(), observer: observer, skipped: map[*event.SkipError]int{}}
+func New(reader *kafkaio.Reader, committed int64, reading Reading, format *event.Format, observer Observer) *Source {
+	s := &Source{Reader: reader, Committed: committed, reading: reading, format: format, decoder: format.NewDecoder(), observer: observer, skipped: map[*event.SkipError]int{}}
 	reader.OnGap = s.onGap
 	return s
 }
@@ -86,30 +89,18 @@ func (s *Source) Fetch(ctx context.Context, wait time.Duration) (Chunk, error) {
 }
 
 func (s *Source) add(ctx context.Context, chunk *Chunk, r *kafkaio.Record, now time.Time) error {
-	past := r.Offset < s.Committed
-	if err := s.decode(ctx, r); errors.Is(err, event.ErrUnavailable) {
+	err := ErrTooLarge
+	if !r.Cut {
+		err = s.reading.decode(ctx, s, r.Event(s.Partition.Topic()))
+	}
+	switch {
+	case errors.Is(err, event.ErrUnavailable):
 		return err
-	} else if err != nil {
-		if !past {
-			s.addUnread(chunk, r, err, now)
-		}
-		return nil
-	}
-	origin := Origin(s.Partition, r, now)
-	if origin.Trace = fact.SampledTrace(r.Headers); s.ForDirectory {
-		s.addUpdates(chunk, &origin, now)
-		return nil
-	}
-	if s.events[0].NoOldRow && !past {
-		s.observer.NoOldRow(s.Partition.Topic())
-	}
-	s.facts = s.clock.AppendFacts(s.facts[:0], origin, s.events, now)
-	for i := range s.facts {
-		if f := &s.facts[i]; !past && f.Op == event.Register && r.Offset < s.SignupsFrom {
-			s.skipped[withheld]++
-		} else {
-			chunk.add(Item{Fact: *f, Past: past})
-		}
+	case err == nil:
+		s.origin = Origin(s.Partition, r, now)
+		s.reading.add(s, chunk, &s.origin, now)
+	case r.Offset >= s.Committed:
+		s.addUnread(chunk, r, err, now)
 	}
 	return nil
 }
@@ -124,33 +115,10 @@ func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.
 		return
 	}
 	origin := Origin(s.Partition, r, now)
-	origin.Trace = fact.SampledTrace(r.Headers)
 	chunk.add(Item{Fact: origin, Letter: &deadletter.Letter{
 		Reason: deadletter.Unreadable, Detail: why.Error(), Fact: origin, Truncated: r.Cut,
 		Original: r.Clone(),
 	}})
-}
-
-// decode fills s.events, or s.updates.
-func (s *Source) decode(ctx context.Context, raw *kafkaio.Record) (err error) {
-	if raw.Cut {
-		return ErrTooLarge
-	}
-	r := raw.Event(s.Partition.Topic())
-	if s.ForDirectory {
-		s.updates, err = s.decoder.AppendUpdates(ctx, s.updates[:0], r)
-		return err
-	}
-	s.events, err = s.decoder.AppendEvents(ctx, s.events[:0], r)
-	if err == nil || s.Fallback == nil || errors.Is(err, event.ErrUnavailable) {
-		return err
-	}
-	var otherErr error
-	s.events, otherErr = s.Fallback.AppendEvents(ctx, s.events[:0], r)
-	if otherErr == nil && (s.events[0].Op == event.Unregister || s.events[0].PreviousHash != "" || !errors.Is(err, event.ErrSkipped)) {
-		return nil
-	}
-	return err
 }
 
 // onGap reports the records that were still to be handled.

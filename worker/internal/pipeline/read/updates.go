@@ -1,37 +1,48 @@
 package read
 
 import (
+	"context"
 	"time"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
-	"connectsync/worker/internal/directory/rules"
 )
 
-// Update returns one of a record's events as the directory takes it. index is its place among them.
-func (c *Clock) Update(origin *fact.Fact, index int, e *event.Update, now time.Time) *rules.Update {
-	stated := Stated{e.Time, e.Precision, e.OwnTime}
-	u := &rules.Update{
-		Type: e.Type, Activity: e.Activity, Address: e.Address, Hash: e.Hash, PreviousHash: e.PreviousHash,
-		Mark:   rules.Mark{Log: rules.Log{Partition: origin.Partition}, Offset: origin.Offset, Index: index, Time: c.Time(origin, stated, event.Register, now)},
-		Latest: c.Time(origin, stated, event.Unregister, now), Published: origin.Published, Trace: origin.Trace,
-	}
-	u.SetAccount(e.AccountID, e.AccountURL)
-	return u
+// Update is one of a record's events, for a reader that remembers accounts.
+type Update struct {
+	event.Update
+	Index int // among the events of its record
+	Epoch int // of its source
+	// Earliest and Latest are when it can have happened, in Unix nanoseconds.
+	Earliest, Latest int64
 }
 
-// addUpdates adds the updates of the record that was last decoded.
-func (s *Source) addUpdates(chunk *Chunk, origin *fact.Fact, now time.Time) {
-	for i := range s.updates {
-		u := s.clock.Update(origin, i, &s.updates[i], now)
-		u.Mark.Log.Epoch = s.Epoch
+// Update dates one of a record's events.
+func (c *Clock) Update(origin *fact.Fact, index int, e *event.Update, now time.Time) *Update {
+	stated := Stated{e.Time, e.Precision, e.OwnTime}
+	return &Update{Update: *e, Index: index, Earliest: c.Time(origin, stated, event.Register, now), Latest: c.Time(origin, stated, event.Unregister, now)}
+}
+
+// Updates reads what each record says about accounts.
+type Updates struct{ decoded []event.Update }
+
+func (r *Updates) decode(ctx context.Context, s *Source, record event.Record) (err error) {
+	r.decoded, err = s.decoder.AppendUpdates(ctx, r.decoded[:0], record)
+	return err
+}
+
+func (r *Updates) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time) {
+	for i := range r.decoded {
+		u := s.clock.Update(origin, i, &r.decoded[i], now)
+		u.Epoch = s.Epoch
 		if origin.Offset < s.SignupsFrom && u.Activity != event.Inactive && u.Activity != event.ActivityUnstated {
 			u.Activity = event.ActivityUnstated
 			s.skipped[withheld]++
 		}
 		it := Item{Fact: *origin, Update: u, Past: origin.Offset < s.Committed}
-		if it.Op, it.Time = u.Op(), u.Mark.Time; it.Op == event.Unregister {
-			it.Time = u.Latest
+		it.Time = u.Earliest
+		if u.Activity == event.Inactive || u.Address == event.GivesUp {
+			it.Op, it.Time = event.Unregister, u.Latest
 		}
 		chunk.add(it)
 	}

@@ -18,6 +18,7 @@ import (
 
 	"connectsync/worker/destination"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/core/record"
@@ -25,6 +26,7 @@ import (
 	"connectsync/worker/internal/delivery/journal"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/pipeline/layout"
+	"connectsync/worker/internal/plain/request"
 	"connectsync/worker/internal/plain/resend"
 )
 
@@ -117,7 +119,7 @@ func (r *recorder) write(ctx context.Context, removals []deadletter.Removal, rep
 			for i := 0; i < len(removals) && len(signups) > 0; i++ {
 				// The signup's producer may have a clock that is ahead of ours.
 				if s, found := signups[maphash.String(r.seed, removals[i].Hash)]; found {
-					requests = append(requests, journal.NewRequest(removals[i].Hash, max(resend.Nanos(removals[i].AsOf), s.time), p, s.offset))
+					requests = append(requests, request.New(removals[i].Hash, max(command.Nanos(removals[i].AsOf), s.time), p, s.offset))
 				}
 			}
 		}

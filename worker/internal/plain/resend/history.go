@@ -3,23 +3,21 @@ package resend
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
 	"golang.org/x/sync/errgroup"
 
-	"connectsync/hashing"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/core/record"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/observe"
-	"connectsync/worker/internal/pipeline/order"
 	"connectsync/worker/internal/pipeline/read"
+	"connectsync/worker/internal/plain/newest"
 )
 
 // clockMargin is how much earlier than asked the topics are read, as an
@@ -28,21 +26,15 @@ const clockMargin = 5 * time.Minute
 
 // Stream is the event topics, and the notes of what commands have removed.
 type Stream struct {
-	Kafka              *kafkaio.Client
-	Topics             []string
-	Letters            deadletter.Topic
-	Group, Destination string
-	Scheme             hashing.Scheme
-	Format             *event.Format
+	command.Stream
 	// Standard reads the standard event. A replay is often given the settings of
 	// some odd events, and must still see the ordinary ones that followed them.
-	Standard  *event.Format
-	Telemetry *observe.Telemetry
+	Standard *event.Format
 }
 
 // Open returns a source that reads a partition from offset, and misses no removal.
 func (s Stream) Open(p fact.Partition, offset int64) *read.Source {
-	src := read.New(s.Kafka.NewReader(p, offset, 4096), offset, s.Format, s.Telemetry)
+	src := read.New(s.Kafka.NewReader(p, offset, 4096), offset, new(read.Facts), s.Format, s.Telemetry)
 	src.Fallback = s.Standard.NewDecoder()
 	return src
 }
@@ -57,9 +49,9 @@ type History struct {
 	latest   *latestEvents
 	live     bool // the first reading has reached the end
 
-	// gaps names the partitions from which retention may have removed events.
-	gaps       []string
-	unreadable UnreadableError
+	// Gaps names the partitions from which retention may have removed events.
+	Gaps       []string
+	unreadable command.Unreadable
 
 	// These are set in a history of given facts.
 	only          map[string]int64 // their hashes, and when each was published
@@ -69,17 +61,9 @@ type History struct {
 
 func (s Stream) newHistory(since time.Time) *History {
 	return &History{
-		stream: s, since: Nanos(since), latest: newLatestEvents(),
+		stream: s, since: command.Nanos(since), unreadable: command.Unreadable{Since: command.Nanos(since)}, latest: newLatestEvents(),
 		sources: map[fact.Partition]*read.Source{}, removals: s.Letters.FollowRemovals(s.Destination),
 	}
-}
-
-// Nanos returns t in Unix nanoseconds, and the least such time for the zero time.
-func Nanos(t time.Time) int64 {
-	if t.IsZero() {
-		return math.MinInt64
-	}
-	return t.UnixNano()
 }
 
 // Since returns the history after an export that was made at asOf. The zero
@@ -93,7 +77,7 @@ func (s Stream) Since(ctx context.Context, asOf time.Time) (*History, error) {
 // topics hold counts as earlier, whatever its producer's clock said.
 func (s Stream) FromNow(ctx context.Context) (*History, error) {
 	h := s.newHistory(time.Now())
-	partitions, err := h.partitions(ctx)
+	partitions, err := h.stream.Partitions(ctx)
 	for i := 0; err == nil && i < len(partitions); i++ {
 		var end int64
 		_, end, err = s.Kafka.Bounds(ctx, partitions[i])
@@ -128,18 +112,12 @@ func (s Stream) After(ctx context.Context, facts []fact.Fact) (*History, error) 
 // locate finds where to read each partition from: the time, or an offset if
 // that is earlier.
 func (h *History) locate(ctx context.Context, since time.Time, offsets map[fact.Partition]int64) error {
-	partitions, err := h.partitions(ctx)
+	logs, err := h.stream.Logs(ctx, since)
 	if err != nil {
 		return err
 	}
-	logs := map[fact.Partition]kafkaio.Retained{}
-	for _, p := range partitions {
-		if logs[p], err = h.stream.Kafka.Retained(ctx, p); err != nil {
-			return err
-		}
-	}
-	for _, p := range partitions {
-		log := logs[p]
+	for _, log := range logs {
+		p, gap := log.Partition, log.Gap
 		from, err := h.stream.Kafka.OffsetAt(ctx, p, since.Add(-clockMargin))
 		if err != nil {
 			return err
@@ -147,34 +125,16 @@ func (h *History) locate(ctx context.Context, since time.Time, offsets map[fact.
 		if from < 0 {
 			from = log.End
 		}
-		gap := !h.stream.holdsAllSince(ctx, p, since, logs)
 		if offset, ok := offsets[p]; ok {
 			from = min(from, offset)
 			gap = offset+1 < log.Start || offset >= log.End || gap && len(offsets) > 1
 		}
 		if gap {
-			h.gaps = append(h.gaps, p.String())
+			h.Gaps = append(h.Gaps, p.String())
 		}
 		h.sources[p] = h.stream.Open(p, max(from, log.Start))
 	}
 	return nil
-}
-
-func (h *History) partitions(ctx context.Context) ([]fact.Partition, error) {
-	counts, err := h.stream.Kafka.PartitionCounts(ctx, h.stream.Topics)
-	if err != nil {
-		return nil, err
-	}
-	var partitions []fact.Partition
-	for _, topic := range h.stream.Topics {
-		if counts[topic] == 0 {
-			return nil, fmt.Errorf("event topic %q does not exist: check --topics", topic)
-		}
-		for id := range counts[topic] {
-			partitions = append(partitions, fact.PartitionOf(topic, id))
-		}
-	}
-	return partitions, nil
 }
 
 // CatchUp reads every partition to its present end, waiting out any outage.
@@ -190,7 +150,7 @@ func (h *History) CatchUp(ctx context.Context) error {
 }
 
 func (h *History) readEvents(ctx context.Context) error {
-	partitions, err := h.partitions(ctx)
+	partitions, err := h.stream.Partitions(ctx)
 	if err != nil {
 		return err
 	}
@@ -229,7 +189,7 @@ func (h *History) readRemovals(ctx context.Context) error {
 	}
 	err := h.removals(ctx, func(r deadletter.Removal) {
 		h.noted++
-		f := fact.Fact{Rank: fact.Rank{Partition: h.stream.Letters.Partition(), Time: Nanos(r.AsOf), Op: event.Unregister}, Offset: h.noted, Hash: r.Hash}
+		f := fact.Fact{Rank: fact.Rank{Partition: h.stream.Letters.Partition(), Time: command.Nanos(r.AsOf), Op: event.Unregister}, Offset: h.noted, Hash: r.Hash}
 		if f.Time >= h.since {
 			h.add(&f)
 		}
@@ -273,8 +233,27 @@ func (h *History) newer(hash string, f fact.Rank) latest {
 	if l == (latest{}) || h.only != nil || l.live && l.op == event.Unregister {
 		return l
 	}
-	if _, stale := order.Judge(f, h.latest.rank(l)); stale {
+	if _, stale := newest.Judge(f, h.latest.rank(l)); stale {
 		return l
 	}
 	return latest{}
 }
+
+// addUnreadable takes a record that may be a removal. A history of given facts
+// notes those that the record names, by address or by account.
+func (h *History) addUnreadable(d *deadletter.Letter) {
+	description := h.unreadable.Add(d)
+	if h.only == nil || description == "" {
+		return
+	}
+	for name := range d.Names(h.stream.Letters.Scheme) {
+		for _, named := range []string{name, h.hashOfAccount[name]} {
+			if published, given := h.only[named]; given && published <= d.Fact.Published {
+				h.named[named] = description
+			}
+		}
+	}
+}
+
+// Unreadable returns an error if any later record may be a removal and cannot be read.
+func (h *History) Unreadable() error { return h.unreadable.Err() }

@@ -10,28 +10,14 @@ package resend
 
 import (
 	"context"
+	"iter"
 	"time"
 
-	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/delivery/batch"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/send"
 )
-
-// Request is an old fact.
-type Request struct {
-	fact.Fact
-	ID int64 // the caller's own
-}
-
-// Done is a request that needs nothing more.
-type Done struct {
-	ID int64
-	// Overridden says that a later event's state was sent in its place.
-	Overridden bool
-	// Failure says why it was not delivered, and is otherwise empty.
-	Failure string
-}
 
 // Resender is what all jobs share.
 type Resender struct {
@@ -47,8 +33,8 @@ type Removed func(ctx context.Context, removals []deadletter.Removal, all bool) 
 // Job is one run.
 type Job struct {
 	History *History // nil where the stream cannot be read
-	// Requests is closed after the last.
-	Requests <-chan []Request
+	// Requests runs on a goroutine of its own, which is not waited for.
+	Requests iter.Seq2[command.Request, error]
 	// SignupsMayLand is when the worker's unanswered signups can no longer land.
 	SignupsMayLand time.Time
 	// HoldNamed holds back a signup that a later unreadable record names.
@@ -58,17 +44,10 @@ type Job struct {
 	// Removed, if set, hears of delivered removals before Done does.
 	Removed Removed
 	// Done hears of finished requests, in groups. An error ends the run.
-	Done func([]Done) error
+	Done func([]command.Done) error
 }
 
-// Numbered returns facts as a job's requests, each with its index for an ID.
-func Numbered(facts []fact.Fact) <-chan []Request {
-	requests := make([]Request, len(facts))
-	for i := range facts {
-		requests[i] = Request{facts[i], int64(i)}
-	}
-	all := make(chan []Request, 1)
-	all <- requests
-	close(all)
-	return all
+// SendAsIs is Send with no regard for later events.
+func (r *Resender) SendAsIs(ctx context.Context, requests iter.Seq2[command.Request, error], done func([]command.Done) error) error {
+	return r.Send(ctx, Job{Requests: requests, Done: done})
 }

@@ -7,7 +7,7 @@ import (
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
-	"connectsync/worker/internal/pipeline/order"
+	"connectsync/worker/internal/plain/newest"
 )
 
 // latestEvents holds the latest event of each address, in about 50 bytes and
@@ -80,7 +80,7 @@ func (e *latestEvents) add(f *fact.Fact, live bool) {
 	if exists {
 		// Facts are not added in log order, so their offsets must be compared.
 		held, stale := e.rank(*known), false
-		if rank, stale = order.Judge(rank, held); stale || held.Partition == f.Partition && known.offset > f.Offset {
+		if rank, stale = newest.Judge(rank, held); stale || held.Partition == f.Partition && known.offset > f.Offset {
 			return
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/delivery/batch"
 	"connectsync/worker/internal/delivery/deadletter"
@@ -30,12 +31,13 @@ type run struct {
 	table     *batch.Table[tag]
 	loop      *send.Loop[tag]
 	outcomes  *observe.Outcomes
+	requests  <-chan []command.Request // nil after the last
 	receiving bool
-	queue     []Request
+	queue     []command.Request
 	sent      []sent
 	mayLand   []sent // an unanswered call held them, so they are verified again
 	givenUp   []givenUp
-	done      []Done
+	done      []command.Done
 	serial    int64
 	removed   bool // Removed has been called
 }
@@ -50,12 +52,17 @@ type givenUp struct {
 	why   batch.Outcome
 }
 
-// Run sends every request, waiting out any outage, unless ctx ends.
-func (r *Resender) Run(ctx context.Context, j Job) error {
+// Send sends every request, waiting out any outage, unless ctx ends.
+func (r *Resender) Send(ctx context.Context, j Job) error {
 	job := &run{Job: j, outcomes: r.Telemetry.Outcomes()}
 	if err := job.catchUp(ctx); err != nil {
 		return err
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	requests := make(chan []command.Request, 2)
+	go func() { _ = send.Feed(ctx, j.Requests, requests) }() // only the end of ctx fails it
+	job.requests = requests
 	pacing := r.Sender.NewPacing(r.Pacer)
 	defer pacing.Close()
 	job.table = batch.New[tag](r.Table, pacing.Pacer, job)
@@ -84,7 +91,7 @@ func (r *run) Advance(now time.Time) (wake time.Time, done bool) {
 		}
 		r.startCalls(time.Now())
 	}
-	if len(r.queue) == 0 && r.Requests != nil && !r.receiving {
+	if len(r.queue) == 0 && r.requests != nil && !r.receiving {
 		r.receive()
 	}
 	return wake, false
@@ -93,23 +100,23 @@ func (r *run) Advance(now time.Time) (wake time.Time, done bool) {
 // Tick implements send.Driver.
 func (r *run) Tick(now time.Time) { r.loop.Fail(r.verify(r.loop.Context, now)) }
 
-func (r *run) exhausted() bool { return r.Requests == nil && len(r.queue) == 0 }
+func (r *run) exhausted() bool { return r.requests == nil && len(r.queue) == 0 }
 
 // over reports whether nothing is left but to verify.
 func (r *run) over() bool { return r.exhausted() && r.table.Len() == 0 && len(r.mayLand) == 0 }
 
 func (r *run) receive() {
-	var more []Request
+	var more []command.Request
 	var open bool
 	r.loop.Background(&r.receiving, func() error {
 		select {
-		case more, open = <-r.Requests:
+		case more, open = <-r.requests:
 		case <-r.loop.Context.Done():
 		}
 		return nil
 	}, func() {
 		if r.queue = more; !open {
-			r.Requests = nil
+			r.requests = nil
 		}
 	})
 }
@@ -129,7 +136,7 @@ func (r *run) admit(now time.Time) {
 			f = r.History.latest.fact(f.Hash, t.newer)
 		}
 		if r.HoldNamed && f.Op == event.Register && r.History.named[f.Hash] != "" {
-			r.done = append(r.done, Done{ID: t.id, Failure: "a later record that names this user may be a removal, but cannot be read: " + r.History.named[f.Hash]})
+			r.done = append(r.done, command.Done{ID: t.id, Failure: "a later record that names this user may be a removal, but cannot be read: " + r.History.named[f.Hash]})
 		} else {
 			r.offer(f, t, now)
 		}
@@ -174,7 +181,7 @@ func (r *run) verify(ctx context.Context, now time.Time) error {
 		case r.History != nil && (r.table.InDoubt(event.Register, s.hash, now) || r.table.InDoubt(event.Unregister, s.hash, now)):
 			r.mayLand = append(r.mayLand, s)
 		default:
-			r.done = append(r.done, Done{ID: s.id, Overridden: s.overridden})
+			r.done = append(r.done, command.Done{ID: s.id, Overridden: s.overridden})
 			if r.Removed != nil && s.rank.Op == event.Unregister && !s.overridden {
 				removals = append(removals, deadletter.Removal{Hash: s.hash, AsOf: time.Unix(0, s.rank.Time)})
 			}
@@ -208,7 +215,7 @@ func (r *run) GaveUp(e *batch.Entry[tag], why batch.Outcome) {
 
 func (r *run) Finished(e *batch.Entry[tag], how batch.Outcome) {
 	r.outcomes.Finished(&e.Fact, how)
-	done := Done{ID: e.Tag.id} // if it was overtaken, another request for the address stands in for it
+	done := command.Done{ID: e.Tag.id} // if it was overtaken, another request for the address stands in for it
 	switch {
 	case how == batch.Delivered:
 		r.sent = append(r.sent, sent{e.Hash, e.Tag})

@@ -1,4 +1,4 @@
-package order
+package newest
 
 import (
 	"hash/maphash"
@@ -74,12 +74,6 @@ func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, verdict Verdict) {
 	ring.next = (ring.next + 1) % r.size
 	r.index[key] = here
 	return rank, verdict
-}
-
-// Verdict is Remember that stores nothing.
-func (r *Recent) Verdict(f *fact.Fact) Verdict {
-	_, verdict := r.judge(maphash.String(r.seed, f.Hash), f)
-	return verdict
 }
 
 func (r *Recent) judge(key uint64, f *fact.Fact) (fact.Rank, Verdict) {

@@ -1,14 +1,15 @@
-package pipeline
+package plain
 
 import (
-	"flag"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"connectsync/worker/internal/pipeline"
+	sim "connectsync/worker/internal/pipeline/pipelinetest"
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
@@ -18,40 +19,22 @@ import (
 	"connectsync/worker/internal/pipeline/commit"
 )
 
-var (
-	firstSeed = flag.Uint64("seed", 1, "first seed of the simulation")
-	schedules = flag.Uint64("schedules", 10000, "schedules that the simulation runs")
-)
-
 // TestSimulation runs the pipeline against a model of Kafka and the API. Every
 // step is drawn from the seed: publishing, fetching, calls, omissions,
 // outages, calls and writes that land late, removals by a command, commits, and
 // owners that drain, are evicted before they know it, wake at any point or never wake.
 func TestSimulation(t *testing.T) {
 	var total tally
-	for seed := *firstSeed; seed < *firstSeed+*schedules; seed++ {
-		w := newWorld(seed)
-		if err := w.run(); err != nil {
-			t.Fatalf("promise broken: %v\nrepeat with -run TestSimulation -seed %d -schedules 1", err, seed)
-		}
-		total.handovers += w.handovers
-		total.lateWrites += w.lateWrites
-		total.calls += w.calls
-		total.lateCalls += w.lateCalls
-		total.commands += w.commands
-	}
-	t.Logf("%d schedules: %+v", *schedules, total)
+	sim.Simulate(t, 10000, func(run *sim.Run) { newWorld(run, &total).run() })
+	t.Logf("%+v", total)
 }
 
 type tally struct{ handovers, lateWrites, calls, lateCalls, commands int }
 
 // world is Kafka, the API and everyone who has owned the lanes.
 type world struct {
-	tally
-	rng  *rand.Rand
-	now  time.Time
-	calm bool // the faults are over
-	err  error
+	*tally
+	*sim.Run
 
 	memory, attempts    int
 	lateWindow          time.Duration
@@ -72,8 +55,8 @@ type world struct {
 	late        []lateCall
 	requests    []func()
 
-	owner   *owner
-	zombies []*owner
+	owner   *simOwner
+	zombies []*simOwner
 }
 
 // laneLog is what Kafka holds of one lane.
@@ -81,20 +64,20 @@ type laneLog struct {
 	partitions []fact.Partition
 	events     [][]fact.Fact
 	journal    []journal.Record
-	committed  Cut
+	committed  pipeline.Cut
 }
 
-func newWorld(seed uint64) *world {
-	rng := rand.New(rand.NewPCG(seed, 0))
+func newWorld(run *sim.Run, total *tally) *world {
+	rng := run.Rand
 	w := &world{
-		rng: rng, now: time.Unix(1e9, 0),
-		attempts: pick(rng, 2, 4, 1000), omission: pick(rng, 0, 0.3, 0.7), memory: pick(rng, 0, 100),
-		invalid: pick(rng, "", "", "user0"), failing: pick(rng, -1, -1, -1, -1, 0, 1), failure: pick(rng, fbapi.BadData, fbapi.Transient),
-		lateWindow: pick(rng, 20*time.Second, 2*time.Minute), unanswered: pick(rng, 0.1, 0.4), landing: pick(rng, 0, 0.1),
+		tally: total, Run: run,
+		attempts: sim.Pick(rng, 2, 4, 1000), omission: sim.Pick(rng, 0, 0.3, 0.7), memory: sim.Pick(rng, 0, 100),
+		invalid: sim.Pick(rng, "", "", "user0"), failing: sim.Pick(rng, -1, -1, -1, -1, 0, 1), failure: sim.Pick(rng, fbapi.BadData, fbapi.Transient),
+		lateWindow: sim.Pick(rng, 20*time.Second, 2*time.Minute), unanswered: sim.Pick(rng, 0.1, 0.4), landing: sim.Pick(rng, 0, 0.1),
 		latest: map[string]fact.Fact{}, registered: map[string]bool{},
 	}
-	lanes := pick(rng, 1, 2)
-	sizes := pick(rng, []int{lanes}, []int{lanes, lanes}, []int{2 * lanes, lanes})
+	lanes := sim.Pick(rng, 1, 2)
+	sizes := sim.Pick(rng, []int{lanes}, []int{lanes, lanes}, []int{2 * lanes, lanes})
 	for range lanes {
 		w.lanes = append(w.lanes, new(laneLog))
 	}
@@ -114,21 +97,17 @@ func newWorld(seed uint64) *world {
 	return w
 }
 
-func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
-
-func (w *world) chance(p float64) bool { return !w.calm && w.rng.Float64() < p }
-
 // invent makes the site's history, and notes each address's latest event.
 func (w *world) invent() {
 	w.unpublished = make([][]fact.Fact, len(w.sizes))
-	users := pick(w.rng, 2, 6, 12)
-	for range 5 + w.rng.IntN(30) {
-		w.happen(w.rng.IntN(users), pick(w.rng, event.Register, event.Unregister))
+	users := sim.Pick(w.Rand, 2, 6, 12)
+	for range 5 + w.Rand.IntN(30) {
+		w.happen(w.Rand.IntN(users), sim.Pick(w.Rand, event.Register, event.Unregister))
 	}
 }
 
 func (w *world) happen(user int, op event.Op) {
-	if op == event.Register || w.rng.IntN(3) > 0 {
+	if op == event.Register || w.Rand.IntN(3) > 0 {
 		w.clock++ // otherwise a removal ties with the event before it
 	}
 	topic := int(op) % len(w.sizes)
@@ -142,7 +121,7 @@ func (w *world) happen(user int, op event.Op) {
 func (w *world) reverseLateCalls() {
 	for _, call := range w.late {
 		hash := call.Entries[0].Hash
-		if user, _ := strconv.Atoi(strings.TrimPrefix(hash, "user")); w.latest[hash].Published != commandDate && w.chance(0.5) {
+		if user, _ := strconv.Atoi(strings.TrimPrefix(hash, "user")); w.latest[hash].Published != commandDate && w.Chance(0.5) {
 			w.happen(user, 1-call.Op)
 			for w.publish() {
 			}
@@ -152,7 +131,7 @@ func (w *world) reverseLateCalls() {
 
 // publish appends the next event of some topic; the others may lag far behind.
 func (w *world) publish() bool {
-	for _, topic := range w.rng.Perm(len(w.unpublished)) {
+	for _, topic := range w.Rand.Perm(len(w.unpublished)) {
 		if len(w.unpublished[topic]) == 0 {
 			continue
 		}
@@ -167,38 +146,32 @@ func (w *world) publish() bool {
 	return false
 }
 
-func (w *world) failf(format string, args ...any) {
-	if w.err == nil {
-		w.err = fmt.Errorf(format, args...)
-	}
-}
-
-func (w *world) run() error {
+func (w *world) run() {
 	w.handOver()
-	handover := pick(w.rng, 0.002, 0.01, 0.03)
-	publication, command := pick(w.rng, 0.01, 0.05), pick(w.rng, 0.002, 0.01)
-	for range 200 + w.rng.IntN(1000) {
+	handover := sim.Pick(w.Rand, 0.002, 0.01, 0.03)
+	publication, command := sim.Pick(w.Rand, 0.01, 0.05), sim.Pick(w.Rand, 0.002, 0.01)
+	for range 200 + w.Rand.IntN(1000) {
 		switch {
-		case w.chance(handover):
+		case w.Chance(handover):
 			w.handOver()
-		case w.chance(publication):
+		case w.Chance(publication):
 			w.publish()
-		case w.chance(command):
+		case w.Chance(command):
 			w.removeByCommand()
-		case len(w.requests) > 0 && w.chance(0.05):
+		case len(w.requests) > 0 && w.Chance(0.05):
 			w.landRequests()
-		case len(w.ghosts) > 0 && w.chance(0.01):
+		case len(w.ghosts) > 0 && w.Chance(0.01):
 			w.landGhost()
-		case len(w.zombies) > 0 && w.chance(0.1):
-			pick(w.rng, w.zombies...).step()
-		case len(w.zombies) > 0 && w.now.Before(w.zombies[len(w.zombies)-1].leaseEnds) && w.chance(0.3):
+		case len(w.zombies) > 0 && w.Chance(0.1):
+			sim.Pick(w.Rand, w.zombies...).step()
+		case len(w.zombies) > 0 && w.Now.Before(w.zombies[len(w.zombies)-1].leaseEnds) && w.Chance(0.3):
 			w.zombies[len(w.zombies)-1].step()
 		default:
 			w.owner.step()
 		}
 	}
 
-	w.calm = true
+	w.Calm = true
 	for w.publish() {
 	}
 	w.landRequests()
@@ -212,11 +185,10 @@ func (w *world) run() error {
 	}
 	w.handOver()
 	w.finishWork()
-	return w.err
 }
 
 func (w *world) landGhost() {
-	i := w.rng.IntN(len(w.ghosts))
+	i := w.Rand.IntN(len(w.ghosts))
 	w.ghosts[i]()
 	w.ghosts = slices.Delete(w.ghosts, i, i+1)
 	w.lateWrites++
@@ -225,16 +197,16 @@ func (w *world) landGhost() {
 func (w *world) handOver() {
 	if old := w.owner; old != nil {
 		w.handovers++
-		if w.chance(0.6) {
-			old.drain(w.chance(0.5))
-		} else if w.chance(0.5) {
-			old.leaseEnds = w.now.Add(w.lateWindow / 2) // it is evicted early
+		if w.Chance(0.6) {
+			old.drain(w.Chance(0.5))
+		} else if w.Chance(0.5) {
+			old.leaseEnds = w.Now.Add(w.lateWindow / 2) // it is evicted early
 		}
-		old.replacedAt = w.now
+		old.replacedAt = w.Now
 		for _, call := range old.calls {
 			old.lose(call)
 		}
-		if w.chance(0.5) {
+		if w.Chance(0.5) {
 			w.zombies = append(w.zombies, old)
 		}
 	}
@@ -248,7 +220,7 @@ func (w *world) handOver() {
 func (w *world) finishWork() {
 	for round := 0; !w.owner.idle(); round++ {
 		if round == 2000 {
-			w.failf("the work never ends")
+			w.Failf("the work never ends")
 			return
 		}
 		w.owner.everyStep()
@@ -257,12 +229,12 @@ func (w *world) finishWork() {
 		isLetter := func(d deadletter.Letter) bool { return d.Fact.Hash == hash && d.Fact.Published == f.Published }
 		waitsForProof := w.owner.pipe.Table.Get(hash) != nil && w.refuses(&f)
 		if w.registered[hash] != (f.Op == event.Register) && !slices.ContainsFunc(w.letters, isLetter) && !waitsForProof {
-			w.failf("%s: registered is %t, but its latest event is %s", hash, w.registered[hash], f.Op)
+			w.Failf("%s: registered is %t, but its latest event is %s", hash, w.registered[hash], f.Op)
 		}
 	}
 	for _, d := range w.letters {
 		if d.Reason == deadletter.Rejected && !w.refuses(&d.Fact) || d.Reason == deadletter.Exhausted && d.Attempts < w.attempts {
-			w.failf("%s is %s without cause", d.Fact.Hash, d.Reason)
+			w.Failf("%s is %s without cause", d.Fact.Hash, d.Reason)
 		}
 	}
 }

@@ -1,11 +1,10 @@
-// Package order decides which of an address's events is the newest, and merges
-// the partitions of a lane in that order. It has no sockets, goroutines or
-// clock, and is not safe for concurrent use.
-package order
+// Package newest decides which of an address's events is the newest, for a worker
+// that remembers no accounts. It has no sockets, goroutines or clock.
+package newest
 
 import (
-	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
+	"connectsync/worker/internal/delivery/batch"
 )
 
 // Judge is the rule that the newest event wins. It compares a fact that has
@@ -19,13 +18,14 @@ func Judge(arrival, held fact.Rank) (rank fact.Rank, stale bool) {
 		arrival.Time = max(arrival.Time, held.Time)
 		return arrival, false
 	}
-	return arrival, before(arrival, held)
+	return arrival, arrival.Before(held)
 }
 
-// before sorts across partitions: by time, with a removal last on a tie.
-func before(a, b fact.Rank) bool {
-	if a.Time != b.Time {
-		return a.Time < b.Time
+// JudgeEntry is Judge for a table. An event that is read again keeps the attempts spent so far.
+func JudgeEntry(arrival, held *fact.Fact) (how batch.Outcome, drop bool) {
+	if arrival.SameEvent(held) {
+		return batch.Duplicate, true
 	}
-	return a.Op == event.Register && b.Op == event.Unregister
+	arrival.Rank, drop = Judge(arrival.Rank, held.Rank)
+	return batch.Stale, drop
 }

@@ -1,9 +1,13 @@
-package pipeline
+package plain
 
 import (
 	"fmt"
 	"slices"
 	"time"
+
+	"connectsync/worker/internal/pipeline"
+	sim "connectsync/worker/internal/pipeline/pipelinetest"
+	"connectsync/worker/internal/plain/request"
 
 	"connectsync/fbapi"
 	"connectsync/worker/event"
@@ -14,42 +18,42 @@ import (
 
 // lateCall is one that got no answer, and takes effect at some time before until.
 type lateCall struct {
-	*Call
+	*pipeline.Call
 	until time.Time
 }
 
 // asSent returns what the API still has of a call once its entries are reused.
-func asSent(call *Call) *Call {
-	sent := &Call{Op: call.Op}
+func asSent(call *pipeline.Call) *pipeline.Call {
+	sent := &pipeline.Call{Op: call.Op}
 	for _, e := range call.Entries {
-		sent.Entries = append(sent.Entries, &Entry{Fact: e.Fact})
+		sent.Entries = append(sent.Entries, &pipeline.Entry{Fact: e.Fact})
 	}
 	return sent
 }
 
 // answer is the API.
-func (w *world) answer(call *Call) batch.Result {
+func (w *world) answer(call *pipeline.Call) batch.Result {
 	switch {
-	case !w.calm && int(call.Op) == w.failing:
+	case !w.Calm && int(call.Op) == w.failing:
 		return batch.Result{Failed: true, Class: w.failure}
-	case w.chance(0.1):
-		return batch.Result{Failed: true, Class: pick(w.rng, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
-	case slices.ContainsFunc(call.Entries, func(e *Entry) bool { return w.refuses(&e.Fact) }):
+	case w.Chance(0.1):
+		return batch.Result{Failed: true, Class: sim.Pick(w.Rand, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
+	case slices.ContainsFunc(call.Entries, func(e *pipeline.Entry) bool { return w.refuses(&e.Fact) }):
 		return batch.Result{Failed: true, Class: w.failure}
-	case w.chance(w.unanswered):
-		w.late = append(w.late, lateCall{asSent(call), w.now.Add(w.lateWindow)})
+	case w.Chance(w.unanswered):
+		w.late = append(w.late, lateCall{asSent(call), w.Now.Add(w.lateWindow)})
 		return batch.Result{Failed: true, Unanswered: true}
 	}
 	r := w.apply(call)
-	if w.chance(0.05) {
+	if w.Chance(0.05) {
 		return batch.Result{Failed: true} // it took effect, but the reply was lost
 	}
 	return r
 }
 
-func (w *world) apply(call *Call) (r batch.Result) {
+func (w *world) apply(call *pipeline.Call) (r batch.Result) {
 	for _, e := range call.Entries {
-		if w.chance(w.omission) {
+		if w.Chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)
 		} else {
 			w.registered[e.Hash] = call.Op == event.Register
@@ -62,8 +66,8 @@ func (w *world) refuses(f *fact.Fact) bool { return f.Hash == w.invalid && f.Op 
 
 // pass moves the clock on.
 func (w *world) pass(d time.Duration) {
-	w.now = w.now.Add(d)
-	w.landCalls(func(c lateCall) bool { return !c.until.After(w.now) || w.chance(w.landing) })
+	w.Now = w.Now.Add(d)
+	w.landCalls(func(c lateCall) bool { return !c.until.After(w.Now) || w.Chance(w.landing) })
 }
 
 func (w *world) landCalls(lands func(lateCall) bool) {
@@ -83,7 +87,7 @@ const commandDate = 1_000_000
 // removeByCommand removes someone whose events have all been published, as
 // backfill --unregister does. Its requests reach the journal a little later.
 func (w *world) removeByCommand() {
-	hash := fmt.Sprint("user", w.rng.IntN(6))
+	hash := fmt.Sprint("user", w.Rand.IntN(6))
 	for _, topic := range w.unpublished {
 		if slices.ContainsFunc(topic, func(f fact.Fact) bool { return f.Hash == hash }) {
 			return
@@ -91,8 +95,8 @@ func (w *world) removeByCommand() {
 	}
 	for _, l := range w.lanes {
 		// The command repeats its removal once the signups that a commit tells of can no longer land.
-		if until := time.Unix(l.committed.Journal.Doubts.Until[event.Register], 0); until.After(w.now) {
-			w.pass(until.Sub(w.now))
+		if until := time.Unix(l.committed.Journal.Doubts.Until[event.Register], 0); until.After(w.Now) {
+			w.pass(until.Sub(w.Now))
 		}
 	}
 	w.commands++
@@ -109,7 +113,7 @@ func (w *world) removeByCommand() {
 		}
 		for _, f := range outstanding {
 			if f.Hash == hash && f.Op == event.Register {
-				w.requests = append(w.requests, func() { l.journal = append(l.journal, journal.NewRequest(hash, commandDate, f.Partition, f.Offset)) })
+				w.requests = append(w.requests, func() { l.journal = append(l.journal, request.New(hash, commandDate, f.Partition, f.Offset)) })
 			}
 		}
 	}

@@ -1,11 +1,12 @@
 //go:build realkafka
 
-package group
+package worker
 
 import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"io"
 	"log/slog"
 	"os"
 	"strings"
@@ -16,20 +17,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
-	metricnoop "go.opentelemetry.io/otel/metric/noop"
-	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
+	"connectsync/worker/destination"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/kafkaio"
-	"connectsync/worker/internal/delivery/batch"
-	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
-	"connectsync/worker/internal/delivery/observe"
-	"connectsync/worker/internal/delivery/send"
 	"connectsync/worker/internal/directory/format"
-	"connectsync/worker/internal/directory/ledger"
-	"connectsync/worker/internal/directory/topic"
-	"connectsync/worker/internal/pipeline"
 	"connectsync/worker/internal/pipeline/layout"
 	"connectsync/worker/internal/pipeline/owner"
 )
@@ -44,11 +37,12 @@ func must(t *testing.T, err error) {
 // rig is an owner of one lane without events. The test gives it its generations,
 // so that nothing but its own heartbeat can tell it of an eviction.
 type rig struct {
-	t      *testing.T
-	ctx    context.Context
-	admin  *kgo.Client
-	owner  *owner.Owner
-	layout layout.Layout
+	t         *testing.T
+	ctx       context.Context
+	admin     *kgo.Client
+	owner     *owner.Owner
+	layout    layout.Layout
+	directory string // its topic, if there is one
 }
 
 func newRig(t *testing.T, withDirectory bool) *rig {
@@ -65,42 +59,25 @@ func newRig(t *testing.T, withDirectory bool) *rig {
 	_, err = kadm.NewClient(admin).CreateTopic(ctx, 1, -1, nil, name)
 	must(t, err)
 
-	log := slog.New(slog.NewTextHandler(t.Output(), nil))
-	telemetry, err := observe.New(observe.Config{Log: log, Tracers: tracenoop.NewTracerProvider(), Meters: metricnoop.NewMeterProvider()})
-	must(t, err)
-	topics := &layout.Topics{
-		Log: log, Group: name, Destination: "nowhere", Events: []string{name}, Journal: journal.Topic{Name: name + ".retry", Log: log},
-		DeadLetters: name + ".dead", Create: true, DeadLetterRetention: time.Hour,
-	}
+	nowhere := destination.Preview(destination.ConnectInfo("key"), io.Discard)
+	cfg := DefaultConfig(nowhere.Info())
+	cfg.Destination, cfg.Brokers, cfg.Group, cfg.Topics = nowhere, brokers, name, []string{name}
+	cfg.Logger, cfg.SessionTimeout = slog.New(slog.NewTextHandler(t.Output(), nil)), 4*time.Minute
+	r := &rig{t: t, ctx: ctx, admin: admin}
 	if withDirectory {
-		topics.Directory, topics.Requests = name+".directory", name+".requests"
+		cfg.Directory, cfg.StateDir = true, t.TempDir()
+		r.directory, _ = cfg.directoryTopics()
 	}
-	client := kafkaio.New(kafkaio.Config{Brokers: brokers, Topics: append(topics.Own(), name)})
-	t.Cleanup(client.Close)
-	topics.Kafka, topics.Journal.Kafka = client, client
-	l, err := topics.Prepare(ctx, 0, func(error) {})
+	w, err := New(cfg)
 	must(t, err)
-
-	sender := &send.Sender{Timeout: time.Minute, Telemetry: telemetry}
-	o := &owner.Owner{
-		Kafka: client, Journal: topics.Journal, DeadLetters: deadletter.Topic{Kafka: client, Name: topics.DeadLetters, Log: log},
-		Telemetry: telemetry, Sender: sender, Pacing: sender.NewPacing(batch.PacerConfig{}),
-		Pipeline: pipeline.Config{Table: batch.Config{BatchSize: 1, MaxInFlight: 1, MaxPending: 1, Queued: withDirectory}, OrderMemory: 1},
-		Group:    name, SessionTimeout: 4 * time.Minute, ShutdownTimeout: time.Minute,
-	}
-	if withDirectory {
-		accounts := topic.Topic{
-			Kafka: client, Log: log, Group: name, Journal: topics.Journal,
-			Records: fact.PartitionOf(topics.Directory, 0), Requests: fact.PartitionOf(topics.Requests, 0),
-		}
-		o.Directory = &owner.Directory{Follower: topic.NewFollower(accounts, telemetry, t.TempDir()), Config: ledger.Config{
-			Group: name, Destination: topics.Destination, Requests: accounts.Requests, Retention: time.Hour, MaxWrite: ledger.MaxWrite,
-		}}
-		followed := make(chan error)
-		go func() { followed <- o.Directory.Follower.Run(ctx) }()
-		t.Cleanup(func() { must(t, <-followed) })
-	}
-	return &rig{t, ctx, admin, o, l}
+	t.Cleanup(w.Close)
+	r.owner = w.member.Owner
+	r.layout, err = w.topics.Prepare(ctx, 0, func(error) {})
+	must(t, err)
+	followed := make(chan error)
+	go func() { followed <- w.mode.Run(ctx) }()
+	t.Cleanup(func() { must(t, <-followed) })
+	return r
 }
 
 // join returns a member of the group's present generation.
@@ -144,13 +121,13 @@ func (r *rig) written() (w written) {
 		}
 		return err
 	}))
-	if r.layout.Directory == "" {
+	if r.directory == "" {
 		return w
 	}
 	// The directory's marker comes first, and the lane's only once it is confirmed.
 	w.others += w.markers
 	w.markers = 0
-	must(r.t, r.owner.Kafka.ScanTopic(r.ctx, r.layout.Directory, func(_ fact.Partition, stored *kafkaio.Record) error {
+	must(r.t, r.owner.Kafka.ScanTopic(r.ctx, r.directory, func(_ fact.Partition, stored *kafkaio.Record) error {
 		if stored.Key[0] == format.KindMarker {
 			w.markers++
 		} else {

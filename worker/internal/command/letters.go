@@ -1,4 +1,4 @@
-package replay
+package command
 
 import (
 	"cmp"
@@ -12,35 +12,34 @@ import (
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/pipeline/read"
-	"connectsync/worker/internal/plain/resend"
 )
 
 // replaying is a letter and how many of its parts are unfinished. A change of
 // address has two.
 type replaying struct {
-	Result
+	Replayed
 	open int
 }
 
-// progress follows the letters of one replay.
-type progress struct {
-	Replayer
-	options  Options
+// Progress follows the letters of one replay.
+type Progress struct {
+	Stream
+	options  Replay
 	letters  []*replaying // of each part
 	finished []*replaying
 }
 
-// collect returns the parts of the letters that the options pick. partsOf gets
+// Collect returns the parts of the letters that the options pick. partsOf gets
 // the original record only for an unreadable letter.
-func collect[T any](ctx context.Context, r Replayer, o Options, partsOf func(*deadletter.Letter, *event.Record) ([]T, error)) (p *progress, parts []T, err error) {
-	p = &progress{Replayer: r, options: o}
+func Collect[T any](ctx context.Context, r Stream, o Replay, partsOf func(*deadletter.Letter, *event.Record) ([]T, error)) (p *Progress, parts []T, err error) {
+	p = &Progress{Stream: r, options: o}
 	err = r.Letters.Scan(ctx, o.Filter, func(stored *deadletter.Stored) error {
 		var found []T
 		err := r.open(ctx, &stored.Letter, func(original *event.Record) (err error) {
 			found, err = partsOf(&stored.Letter, original)
 			return err
 		})
-		letter := &replaying{Result{ID: stored.Key, Skipped: errors.Is(err, event.ErrSkipped) && o.DiscardSkipped}, len(found)}
+		letter := &replaying{Replayed{ID: stored.Key, Skipped: errors.Is(err, event.ErrSkipped) && o.DiscardSkipped}, len(found)}
 		switch {
 		case errors.Is(err, event.ErrUnavailable) || errors.As(err, new(kafkaFailure)):
 			return err
@@ -65,7 +64,7 @@ func collect[T any](ctx context.Context, r Replayer, o Options, partsOf func(*de
 type kafkaFailure struct{ error }
 
 // open passes an unreadable letter's record to visit, and nil for any other letter.
-func (r Replayer) open(ctx context.Context, letter *deadletter.Letter, visit func(*event.Record) error) error {
+func (r Stream) open(ctx context.Context, letter *deadletter.Letter, visit func(*event.Record) error) error {
 	if letter.Reason != deadletter.Unreadable {
 		if own := r.Destination; letter.Destination != own {
 			return fmt.Errorf("it was meant for destination %s, not %s", letter.Destination, own)
@@ -92,28 +91,23 @@ func (r Replayer) open(ctx context.Context, letter *deadletter.Letter, visit fun
 	return err
 }
 
-// done takes a finished part.
-func (p *progress) done(d resend.Done) {
-	letter := p.letters[d.ID]
-	letter.Overridden = letter.Overridden || d.Overridden
-	letter.Failure = cmp.Or(d.Failure, letter.Failure)
-	if letter.open--; letter.open == 0 {
-		p.finished = append(p.finished, letter)
-	}
-}
-
-// hear returns a job's Done.
-func (p *progress) hear(ctx context.Context) func([]resend.Done) error {
-	return func(done []resend.Done) error {
+// Hear returns what takes finished parts. Each has its index for an ID.
+func (p *Progress) Hear(ctx context.Context) func([]Done) error {
+	return func(done []Done) error {
 		for _, d := range done {
-			p.done(d)
+			letter := p.letters[d.ID]
+			letter.Overridden = letter.Overridden || d.Overridden
+			letter.Failure = cmp.Or(d.Failure, letter.Failure)
+			if letter.open--; letter.open == 0 {
+				p.finished = append(p.finished, letter)
+			}
 		}
-		return p.finish(ctx)
+		return p.Finish(ctx)
 	}
 }
 
-// finish reports the finished letters, and writes the receipts of those that need no further replay.
-func (p *progress) finish(ctx context.Context) error {
+// Finish reports the finished letters, and writes the receipts of those that need no further replay.
+func (p *Progress) Finish(ctx context.Context) error {
 	var ids []string
 	for _, letter := range p.finished {
 		if letter.Failure == "" && !p.options.DryRun {
@@ -126,7 +120,7 @@ func (p *progress) finish(ctx context.Context) error {
 		return err
 	}
 	for _, letter := range p.finished {
-		p.options.Done(letter.Result)
+		p.options.Done(letter.Replayed)
 	}
 	p.finished = nil
 	return nil

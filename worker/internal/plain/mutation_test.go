@@ -1,6 +1,6 @@
 //go:build mutation
 
-package pipeline
+package plain
 
 import (
 	"testing"

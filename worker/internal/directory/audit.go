@@ -1,0 +1,59 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/replica"
+	"connectsync/worker/internal/directory/topic"
+)
+
+// Audit reads the directory from Kafka, and needs a running worker only to fix.
+func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Result, error) {
+	if o.Fix && o.AsOf.IsZero() {
+		return audit.Result{}, errors.New("--fix needs --as-of, the time at which the export began")
+	}
+	if m.Follower.StateDir != "" {
+		if err := os.MkdirAll(m.Follower.StateDir, 0o700); err != nil {
+			return audit.Result{}, fmt.Errorf("--state-dir: %w", err)
+		}
+	}
+	c := &audit.Comparison{Options: o}
+	defer c.Close()
+	err := c.Run(ctx, m.Follower.StateDir, audit.FileCount, func(visit func(*replica.Entry) error) error {
+		return m.Follower.ScanAll(ctx, m.Destination, o.Progress, visit)
+	})
+	switch {
+	case err != nil || !o.Fix || c.Missing+c.Extra == 0:
+	case 10*c.Extra > c.Wanted && !o.Force:
+		err = audit.ErrTooManyRemovals
+	default:
+		err = m.fix(ctx, c)
+	}
+	return c.Result, err
+}
+
+func (m Mode) fix(ctx context.Context, c *audit.Comparison) error {
+	countFixed := func(done []topic.Done) error {
+		for _, d := range done {
+			if d.Failure() == "" {
+				c.Fixed += d.ID
+			}
+		}
+		return nil
+	}
+	head, err := m.Follower.Ready(ctx, m.Destination)
+	for i := 0; i < len(audit.Steps) && err == nil; i++ {
+		if c.Missing > 0 && audit.Steps[i].Registers() {
+			err = m.checkSignups(ctx, head, c.AsOf, c.AllowGap, c.AllowUnreadable)
+		}
+		if err == nil {
+			err = m.Follower.Submit(ctx, c.Updates(audit.Steps[i], m.Format.AccountURL, time.Now()), countFixed)
+		}
+	}
+	return err
+}
