@@ -114,7 +114,8 @@ func (s *site) mount(t *testing.T, volume corev1.Volume, annotations map[string]
 	if claim := volume.PersistentVolumeClaim; claim != nil {
 		return s.claims[claim.ClaimName]
 	}
-	if dir = t.TempDir(); volume.Projected == nil {
+	dir = t.TempDir()
+	if volume.Projected == nil {
 		return dir
 	}
 	for _, source := range volume.Projected.Sources {

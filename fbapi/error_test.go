@@ -97,14 +97,16 @@ func TestRedirectIsNotFollowed(t *testing.T) {
 	target := httptest.NewServer(sim)
 	defer target.Close()
 	err := register(t, answer(307, "", "Location", target.URL+"/restserver.php?"+serverText), fbapi.Config{})
-	if _ = wantFailure(t, err, fbapi.Setup); sim.Stats().Calls != 0 {
+	_ = wantFailure(t, err, fbapi.Setup)
+	if sim.Stats().Calls != 0 {
 		t.Error("the redirect was followed")
 	}
 }
 
 func TestOversizedReply(t *testing.T) {
 	err := register(t, answer(200, "[]"+strings.Repeat(" ", 5<<20)), fbapi.Config{})
-	if _ = wantFailure(t, err, fbapi.Transient); !strings.Contains(err.Error(), "too large") {
+	_ = wantFailure(t, err, fbapi.Transient)
+	if !strings.Contains(err.Error(), "too large") {
 		t.Error(err)
 	}
 }
@@ -127,7 +129,8 @@ func TestTimeoutCoversTheBody(t *testing.T) {
 		<-r.Context().Done()
 	})
 	err := register(t, stall, fbapi.Config{Timeout: 50 * time.Millisecond})
-	if _ = wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.DeadlineExceeded) {
+	_ = wantFailure(t, err, fbapi.Transient)
+	if !errors.Is(err, context.DeadlineExceeded) {
 		t.Error(err)
 	}
 }
@@ -138,7 +141,8 @@ func TestCancellation(t *testing.T) {
 	defer cancel()
 	sim.SetFaults(fbsim.Faults{Latency: time.Hour, After: func(fbsim.Op, []string) { cancel() }})
 	_, err := dial(t, sim, fbapi.Config{}).RegisterUsers(ctx, accounts(1))
-	if _ = wantFailure(t, err, fbapi.Transient); !errors.Is(err, context.Canceled) {
+	_ = wantFailure(t, err, fbapi.Transient)
+	if !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
 }
@@ -159,7 +163,8 @@ func TestUntrustedCertificate(t *testing.T) {
 	server.StartTLS()
 	defer server.Close()
 	err := register(t, nil, fbapi.Config{URL: server.URL})
-	if _ = wantFailure(t, err, fbapi.Setup); !strings.Contains(err.Error(), "certificate") {
+	_ = wantFailure(t, err, fbapi.Setup)
+	if !strings.Contains(err.Error(), "certificate") {
 		t.Error(err)
 	}
 }

@@ -62,7 +62,8 @@ func awaitLanes(t *testing.T, lanes int, workers ...*process) {
 		total := 0
 		for _, worker := range workers {
 			owned := int(worker.metric("owned_lanes"))
-			if total += owned; owned == 0 {
+			total += owned
+			if owned == 0 {
 				return false
 			}
 		}

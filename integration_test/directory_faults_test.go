@@ -28,7 +28,8 @@ func activeOf(t *testing.T, lanes int, workers ...*process) (active int) {
 				return false
 			}
 			owned := int(worker.metric("owned_lanes"))
-			if total += owned; owned > 0 {
+			total += owned
+			if owned > 0 {
 				active = i
 			}
 		}
@@ -51,7 +52,8 @@ func (s *site) loadByID(first, population int) (stop func()) {
 				if active {
 					s.expect(false, old)
 				}
-				switch holds[id] = id + population*rand.IntN(3); {
+				holds[id] = id + population*rand.IntN(3)
+				switch {
 				case !active:
 					records = append(records, s.event("user.created", id, email(holds[id])))
 				case rand.IntN(2) == 0:

@@ -165,7 +165,8 @@ func TestRestoredDirectoryReadsWhatItLacks(t *testing.T) {
 		s.signUp(id)
 		worker := s.run()
 		s.settle()
-		if worker.stop(); id == 0 {
+		worker.stop()
+		if id == 0 {
 			backup = s.read(s.directoryTopic())
 		}
 	}

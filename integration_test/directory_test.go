@@ -132,7 +132,8 @@ func TestDirectoryLetsAccountsShareAnAddress(t *testing.T) {
 		s.publish(s.event("user.deleted", 3, ""), s.event("user.deleted", 2, email(1)))
 		s.settle()
 		worker.reaches(2, "directory_kept_addresses_total")
-		if got := s.sim.Registered()[s.hash(1)]; scheme == hashing.Connect {
+		if scheme == hashing.Connect {
+			got := s.sim.Registered()[s.hash(1)]
 			equal(t, "the account", got.AccountID+" "+got.AccountURL, "1 https://www.example.com/u/1")
 		}
 		s.deleteByID(1)

@@ -76,7 +76,8 @@ func compareOutput(got, shown string) error {
 			want += "\n"
 		}
 		_, after, found := strings.Cut(rest, "\n"+want)
-		if rest = "\n" + after; !found {
+		rest = "\n" + after
+		if !found {
 			return fmt.Errorf("the page shows %q, but the output is:\n%s", line, got)
 		}
 	}

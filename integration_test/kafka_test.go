@@ -160,7 +160,8 @@ func (s *site) read(topic string) (records []*kgo.Record) {
 		fetches := consumer.PollFetches(ctx)
 		must(s.t, fetches.Err())
 		fetches.EachRecord(func(r *kgo.Record) {
-			if records = append(records, r); r.Offset+1 >= unread[r.Partition] {
+			records = append(records, r)
+			if r.Offset+1 >= unread[r.Partition] {
 				delete(unread, r.Partition)
 			}
 		})

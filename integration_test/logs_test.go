@@ -24,7 +24,8 @@ func TestBrokersTimeBeatsASlowProducers(t *testing.T) {
 		records := s.events(op, users(0, 100)...)
 		for _, r := range records {
 			undated, _, _ := strings.Cut(string(r.Value), `,"occurred_at"`)
-			if r.Value = []byte(undated + "}"); op == fbsim.Unregister {
+			r.Value = []byte(undated + "}")
+			if op == fbsim.Unregister {
 				r.Timestamp = time.Now().Add(-time.Hour)
 			}
 		}

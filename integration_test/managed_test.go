@@ -168,7 +168,8 @@ func outlastSessions(s *site, running *process) {
 	must(t, err)
 	failures := running.metric("kafka_errors_total")
 
-	for began, id := time.Now(), 100; time.Since(began) < tokenLife; id++ {
+	began := time.Now()
+	for id := 100; time.Since(began) < tokenLife; id++ {
 		s.signUp(id)
 		s.leave(id - 100)
 		s.awaitCommit()

@@ -23,7 +23,8 @@ func (p *process) within(mebibytes int64) *process {
 	// before the exec, so it is read while the process runs.
 	var peak atomic.Int64
 	go func() {
-		for highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`); ; time.Sleep(10 * time.Millisecond) {
+		highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`)
+		for {
 			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
 			found := highWater.FindSubmatch(status)
 			if found == nil {
@@ -31,10 +32,12 @@ func (p *process) within(mebibytes int64) *process {
 			}
 			kibibytes, _ := strconv.ParseInt(string(found[1]), 10, 64)
 			peak.Store(kibibytes >> 10)
+			time.Sleep(10 * time.Millisecond)
 		}
 	}()
 	p.t.Cleanup(func() {
-		if p.t.Logf("peak memory of %s: %d MiB", p.cmd.Args[1], peak.Load()); peak.Load() == 0 || peak.Load() > mebibytes {
+		p.t.Logf("peak memory of %s: %d MiB", p.cmd.Args[1], peak.Load())
+		if peak.Load() == 0 || peak.Load() > mebibytes {
 			p.t.Errorf("want at most %d MiB", mebibytes)
 		}
 	})

@@ -21,7 +21,8 @@ func daemon(t *testing.T, cmd *exec.Cmd, ready string) {
 	must(t, cmd.Start())
 	t.Cleanup(func() {
 		_ = cmd.Wait() // the end of the test's context has stopped it
-		if text := log.String(); t.Failed() {
+		if t.Failed() {
+			text := log.String()
 			t.Logf("log of %s:\n%s", filepath.Base(cmd.Path), text[max(0, len(text)-4000):])
 		}
 	})

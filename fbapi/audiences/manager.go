@@ -167,7 +167,8 @@ func list[T any](ctx context.Context, g *graph, path, fields string) (all []T, _
 		if err != nil {
 			return nil, err
 		}
-		if all = append(all, p.Data...); p.Paging.Next == "" {
+		all = append(all, p.Data...)
+		if p.Paging.Next == "" {
 			return all, nil
 		}
 		query.Set("after", p.Paging.Cursors.After)

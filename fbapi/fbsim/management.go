@@ -43,7 +43,8 @@ func quoted(text string) json.RawMessage {
 func (o object) pick(fields string) (object, *graphError) {
 	picked := object{"id": o["id"]}
 	for _, name := range splitList(fields) {
-		if picked[name] = o[name]; o[name] == nil {
+		picked[name] = o[name]
+		if o[name] == nil {
 			return nil, invalid("Tried accessing nonexisting field (" + name + ")")
 		}
 	}

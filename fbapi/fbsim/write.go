@@ -39,7 +39,8 @@ func (s *Server) write(c *call, op Op, scheme hashing.Scheme) outcome {
 		}
 		return picks(faults.Omit, row.EmailHash) || s.chance(faults.OmitRate)
 	})
-	if result.applied = hashes; len(rows) < len(hashes) {
+	result.applied = hashes
+	if len(rows) < len(hashes) {
 		result.applied = hashesOf(rows)
 	}
 	s.apply(op, rows, len(hashes))

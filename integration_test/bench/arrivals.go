@@ -72,7 +72,8 @@ func (a *arrivals) timing(api http.Handler) http.HandlerFunc {
 		api.ServeHTTP(w, r)
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		if a.last = time.Now(); a.first.IsZero() || start.Before(a.first) {
+		a.last = time.Now()
+		if a.first.IsZero() || start.Before(a.first) {
 			a.first = start
 		}
 	}

@@ -91,7 +91,8 @@ func (c *child) stop() (usage, error) {
 }
 
 func (c *child) await(done func() bool) error {
-	for deadline := time.Now().Add(15 * time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(15 * time.Minute)
+	for ; !done(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) || len(c.exited) > 0 {
 			_ = c.cmd.Process.Kill()
 			return fmt.Errorf("%s did not finish:\n%s", c.cmd.Path, c.output())

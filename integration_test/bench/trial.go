@@ -138,7 +138,8 @@ func (t *trial) deliver(meanwhile func(*trial) error) (r result, err error) {
 	if r.usage, stopErr = c.stop(); err != nil || stopErr != nil {
 		return r, cmp.Or(err, stopErr)
 	}
-	if r.Stats, r.calling = t.sim.Stats(), t.arrived.calling(); t.check != nil {
+	r.Stats, r.calling = t.sim.Stats(), t.arrived.calling()
+	if t.check != nil {
 		err = t.check()
 	}
 	return r, errors.Join(err, t.arrived.compare(t.want))

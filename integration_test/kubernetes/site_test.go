@@ -78,8 +78,10 @@ func newSite(t *testing.T, scheme hashing.Scheme, topicPrefix string, directory 
 	ctx, cancel := context.WithCancel(context.Background())
 	var flow sync.WaitGroup
 	flow.Go(func() {
-		for tick := time.Tick(time.Second / eventsPerSecond); ctx.Err() == nil; <-tick {
+		tick := time.Tick(time.Second / eventsPerSecond)
+		for ctx.Err() == nil {
 			s.nextEvent()
+			<-tick
 		}
 	})
 	s.stop = func() {

@@ -51,7 +51,8 @@ func (a *Advisor) Observe(ctx context.Context, r Record) {
 	d := a.decoder
 	defer d.reset()
 	_, err := d.AppendEvents(ctx, nil, r)
-	if skip, _ := errors.AsType[*SkipError](err); !d.format.directory {
+	skip, _ := errors.AsType[*SkipError](err)
+	if !d.format.directory {
 		switch {
 		case errors.Is(err, ErrNeedsDirectory):
 			a.addf("some events remove a user but lack the address, and would be dead letters: set --directory")

@@ -30,7 +30,8 @@ func (c *change) name(hash string, missing error) {
 	if hash == c.previous {
 		c.previous = ""
 	}
-	if c.hash = hash; hash == "" && c.previous == "" {
+	c.hash = hash
+	if hash == "" && c.previous == "" {
 		c.aloneErr = missing
 	}
 }

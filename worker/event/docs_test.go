@@ -74,7 +74,8 @@ func TestDocumentedExamples(t *testing.T) {
 		}
 		var mapping, registryURL string
 		for _, block := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)\n```").FindAllStringSubmatch(string(page), -1) {
-			switch language, text := block[1], block[2]; language {
+			language, text := block[1], block[2]
+			switch language {
 			case "avro":
 				registryURL = newRegistry(t, map[string]reply{"/schemas/ids/7": {Schema: text}}).URL
 			case "jq":

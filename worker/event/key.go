@@ -106,7 +106,8 @@ func (d *Decoder) readKey(ctx context.Context, r *Record) (k key, err error) {
 	default:
 		id = textValue(text)
 	}
-	if object := id.text; id.isObject() {
+	if id.isObject() {
+		object := id.text
 		if k.column, id = d.onlyField(object); k.column == nil && d.scan(d.format.row, object, &v) == nil {
 			id = *v.rowID()
 		}

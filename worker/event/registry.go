@@ -128,7 +128,8 @@ func (r *registry) load(ctx context.Context, path string, named *avro.SchemaCach
 		if seen[ref] {
 			continue
 		}
-		if seen[ref] = true; len(seen) > maxReferences {
+		seen[ref] = true
+		if len(seen) > maxReferences {
 			return nil, fmt.Errorf("refers to more than %d other schemas", maxReferences)
 		}
 		// A version that was soft-deleted still describes the records written with it.

@@ -81,7 +81,8 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 	}
 	c.readAccount(f.row, after.rowID(), &after[slotAccountURL])
 	hash, err := f.address(f.row, after)
-	if c.previous = hash; !before.sameAddress(after) {
+	c.previous = hash
+	if !before.sameAddress(after) {
 		c.previous, _ = f.address(f.row, before) // an old value that is no address was never registered
 	}
 	if err == nil && op != opCreate && f.anonymised(before, after, hash == c.previous) {

@@ -116,7 +116,8 @@ func (s *selector) match(key []byte, open slots, skip int) (found, inside slots)
 	if skip == 0 && len(key) > 0 {
 		open = s.byInitial[key[0]]
 	}
-	for end := skip + len(key); open != 0; open &= open - 1 {
+	end := skip + len(key)
+	for ; open != 0; open &= open - 1 {
 		i := bits.TrailingZeros32(uint32(open))
 		switch path := s.paths[i]; {
 		case end == len(path) && path[skip:] == view(key):

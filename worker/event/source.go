@@ -40,7 +40,8 @@ func Sources() []Source { return slices.Clone(sources) }
 func FindSource(name string) (Source, error) {
 	names := make([]string, len(sources))
 	for i, s := range sources {
-		if names[i] = s.Name; strings.EqualFold(s.Name, strings.TrimSpace(name)) {
+		names[i] = s.Name
+		if strings.EqualFold(s.Name, strings.TrimSpace(name)) {
 			return s, nil
 		}
 	}

@@ -36,7 +36,8 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 	switch {
 	case v[slotEmail].isFalse() && v[slotPreviousEmail].isFalse() && v[slotEmailHash].blank():
 		// The account has no address, and had none.
-		if c.aloneErr = errNoAddress; k != kindDeactivated {
+		c.aloneErr = errNoAddress
+		if k != kindDeactivated {
 			c.address = GivesUp
 		}
 	case k == kindCreated && c.activity == Active:
@@ -47,7 +48,8 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 		c.kind = kindDeactivated
 		c.previous, _ = f.previousAddress(&v[slotPreviousEmail])
 		hash, err := f.address(s, v)
-		if c.name(hash, err); !v.namesAddress() || v[slotEmail].conflict && hash == "" {
+		c.name(hash, err)
+		if !v.namesAddress() || v[slotEmail].conflict && hash == "" {
 			c.aloneErr = err // removing the previous address is not enough
 		}
 	default:
@@ -157,7 +159,8 @@ func (f *Format) newAddress(c *change, v *fields) error {
 	case c.kind == kindEmailChanged, email.exists() && !email.isNull():
 		c.address = GivesUp
 	}
-	if c.name(hash, err); previousErr != nil && (c.activity != Inactive || hash == "") {
+	c.name(hash, err)
+	if previousErr != nil && (c.activity != Inactive || hash == "") {
 		c.aloneErr = previousErr
 	}
 	if c.activity == Inactive && c.address == AddressUnstated {

@@ -53,7 +53,8 @@ func (p *Program) Run(ctx context.Context, input Value, variables ...Value) ([][
 func (p *Program) run(ctx context.Context, input Value, variables []Value) (results [][]byte, err error) {
 	b := &budget{Context: ctx, limits: &p.limits, start: time.Now()}
 	var out jx.Encoder
-	for values := p.code.RunWithContext(b, input, variables...); ; {
+	values := p.code.RunWithContext(b, input, variables...)
+	for {
 		v, ok := values.Next()
 		switch err, failed := v.(error); {
 		case b.err != nil:

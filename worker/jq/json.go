@@ -64,7 +64,8 @@ func encode(e *jx.Encoder, v Value, limit, depth int) bool {
 	case map[string]Value:
 		e.ObjStart()
 		for _, key := range slices.Sorted(maps.Keys(v)) {
-			if e.FieldStart(key); !encode(e, v[key], limit, depth+1) {
+			e.FieldStart(key)
+			if !encode(e, v[key], limit, depth+1) {
 				return false
 			}
 		}

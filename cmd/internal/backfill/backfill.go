@@ -129,7 +129,8 @@ func (r *run) resume(ctx context.Context) error {
 	if at.Line != from.Line || at.Digest != from.Digest || marked < from.LeftOut || marked == from.LeftOut && marked > 0 && at != from.Position {
 		return fmt.Errorf("%s was written for other rows than these: delete it to start over", r.Checkpoint)
 	}
-	if r.tracker = newTracker(from); from.Line > 0 {
+	r.tracker = newTracker(from)
+	if from.Line > 0 {
 		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Text(r.Unregister))
 	}
 	if marked > from.LeftOut {
@@ -218,7 +219,8 @@ func (r *run) finish(result worker.Result) {
 		row.Rejected = 1
 		r.report.row(&r.report.rejected, r.rows.Place(int(result.ID)), result.Failure)
 	case result.Overridden:
-		if row.Overridden = 1; r.Unregister {
+		row.Overridden = 1
+		if r.Unregister {
 			r.report.row(&r.report.overridden, r.rows.Place(int(result.ID)), "not removed: the person signed up again after the removal's date, and stays registered")
 		}
 	default:

@@ -70,7 +70,8 @@ func (f *checkpointFile) save(c checkpoint) error {
 	if err == nil {
 		err = os.Rename(f.path+".new", f.path)
 	}
-	if f.saved = c; err != nil {
+	f.saved = c
+	if err != nil {
 		f.path = ""
 	}
 	return err

@@ -47,7 +47,8 @@ func (r *report) open(path string, resumed bool) error {
 	if err != nil {
 		return fmt.Errorf("--report: %w", errors.Join(err, file.Close()))
 	}
-	if r.file, r.list = file, bufio.NewWriter(file); n == 0 {
+	r.file, r.list = file, bufio.NewWriter(file)
+	if n == 0 {
 		_, _ = r.list.WriteString(reportHeading) // flush reports the error
 	}
 	return nil

@@ -187,7 +187,8 @@ func TestTokenWatchAsksRarelyAndFollowsARotation(t *testing.T) {
 			log:   slog.New(slog.DiscardHandler),
 			token: fbapi.SecretFunc(func() string { return fmt.Sprint(rotated.Load()) }),
 			inspect: func(context.Context) (audiences.Token, error) {
-				if reads.Add(1); rotated.Load() {
+				reads.Add(1)
+				if rotated.Load() {
 					return audiences.Token{Valid: true}, nil
 				} else if time.Now().After(expires) {
 					return audiences.Token{}, errors.New("expired")

@@ -56,7 +56,8 @@ func (a *app) preflight(ctx context.Context, offline bool) (f findings) {
 
 func (f *findings) addAudience(audience audiences.Audience) {
 	faults := audience.Faults()
-	switch description := describeAudience(audience); {
+	description := describeAudience(audience)
+	switch {
 	case len(faults) > 0:
 		f.add("audience", worker.Failure, description)
 	case audience.Status.NeedsAttention():

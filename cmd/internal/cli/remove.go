@@ -74,7 +74,8 @@ func (a *app) readPeople(ctx context.Context, scheme hashing.Scheme, addresses, 
 		default:
 			p.UserID = text
 		}
-		if named.people, named.places = append(named.people, p), append(named.places, place); err != nil {
+		named.people, named.places = append(named.people, p), append(named.places, place)
+		if err != nil {
 			return fmt.Errorf("%s: %w", place, err)
 		}
 		return nil

@@ -94,7 +94,8 @@ func (s *Stage) partition(m kafka.Message, partitions ...int) int {
 }
 
 func (p *progress) await(ctx context.Context, act act) error {
-	for p.changed = time.Now(); p.pause(ctx); {
+	p.changed = time.Now()
+	for p.pause(ctx) {
 		p.show()
 		if act.retries > 0 && p.shown.Retries >= act.retries {
 			return nil

@@ -90,7 +90,8 @@ func (s *Stage) story(directory bool) (Script, error) {
 			s.omissions[hash] = 2
 		}
 		leaves := id%20 < 2
-		if script.want[hash] = !leaves; leaves {
+		script.want[hash] = !leaves
+		if leaves {
 			departures = append(departures, message(deactivatedTopic, "user.deactivated", start.Add(time.Second)))
 		}
 	}

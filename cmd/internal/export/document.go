@@ -69,7 +69,8 @@ func findRows(head []byte, o Options) (path string, isDocument bool, err error) 
 			return d.Skip()
 		})
 	}
-	if err := search("", 0); len(topKeys) == 1 && namesTable(topKeys[0]) && opensArray.Match(head) {
+	err = search("", 0)
+	if len(topKeys) == 1 && namesTable(topKeys[0]) && opensArray.Match(head) {
 		return topKeys[0], true, nil
 	} else if ownAddress && (!listsAddresses || err == nil && d.Next() == jx.Object) {
 		path = "" // the array is part of a row

@@ -277,7 +277,8 @@ func FuzzOpen(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, file, column string) {
 		r, err := export.Open(t.Context(), strings.NewReader(file), export.Options{EmailColumn: column})
-		for last := 0; err == nil; {
+		last := 0
+		for err == nil {
 			var row export.Row
 			row, err = r.Next()
 			if bad, ok := errors.AsType[*export.RowError](err); ok {

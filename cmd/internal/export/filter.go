@@ -74,7 +74,8 @@ func (f *filter) column(place string, m mark, names ...string) *column {
 			condition.place, c.conditions = place, append(c.conditions, condition)
 		}
 	}
-	if f.hasFirm = f.hasFirm || m.firm(); c.conditions != nil || f.everyone {
+	f.hasFirm = f.hasFirm || m.firm()
+	if c.conditions != nil || f.everyone {
 		c.mark = mark{}
 	}
 	if c.conditions == nil && c.mark.kind == noMark {

@@ -331,7 +331,8 @@ func (g *grid) firstAddress() (row, column int) {
 func (g *grid) usualWidth(from int) int {
 	width, wide := 1, 0
 	for i := from; i < len(g.rows); i++ {
-		if width = max(width, g.rows[i].width()); g.rows[i].filled() > 1 {
+		width = max(width, g.rows[i].width())
+		if g.rows[i].filled() > 1 {
 			wide++
 		}
 	}

@@ -33,7 +33,8 @@ func Lines(r io.Reader) iter.Seq2[Line, error] {
 			yield(Line{}, err)
 			return
 		}
-		for lines, more := newLineReader(text), true; more; {
+		lines := newLineReader(text)
+		for more := true; more; {
 			switch l, err := lines.next(); {
 			case errors.Is(err, io.EOF):
 				return
@@ -151,7 +152,8 @@ func (r *lineReader) next() (line, error) {
 	r.buf = r.buf[:0]
 	for ended := false; !ended && len(r.buf) <= MaxLine; {
 		var text []byte
-		if text, ended = r.fragment(); r.err != nil {
+		text, ended = r.fragment()
+		if r.err != nil {
 			if !errors.Is(r.err, io.EOF) || len(r.buf) == 0 {
 				return line{}, r.err
 			}

@@ -44,7 +44,8 @@ func mapRows(ctx context.Context, source func() (line, error), path string) (fun
 			if input, err = source(); err != nil {
 				return line{}, err
 			}
-			if results, err = run(input); ctx.Err() != nil {
+			results, err = run(input)
+			if ctx.Err() != nil {
 				return line{}, ctx.Err()
 			} else if err != nil {
 				return line{number: number, fault: badRow(fmt.Sprintf("row %d of the input: %v", input.number, err))}, nil

@@ -141,7 +141,8 @@ func (t *table) followQuote(first line) error {
 		if err != nil {
 			return err
 		}
-		if taken = append(taken, l.clone()); l.fault != "" {
+		taken = append(taken, l.clone())
+		if l.fault != "" {
 			break
 		}
 		state = t.record.resume(l.text)

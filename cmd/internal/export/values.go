@@ -54,7 +54,8 @@ func (v *values) cleanID() error {
 	} else if len(id) > 1 && id[0] == '\'' && len(bytes.Trim(id[1:], "0123456789")) == 0 {
 		id = id[1:]
 	}
-	if v[roleID] = id; mangledID.Match(id) {
+	v[roleID] = id
+	if mangledID.Match(id) {
 		return badRow(fmt.Sprintf("the ID %.40q looks reformatted by a spreadsheet: "+
 			"export the column as text, or pass --id-column %s", id, None))
 	}

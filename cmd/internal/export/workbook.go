@@ -47,7 +47,8 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 	defer func() { _ = book.Close() }()
 	var all, used []string
 	for _, sheet := range book.GetSheetList() {
-		if all = append(all, label(sheet)); name != "" && !strings.EqualFold(name, sheet) {
+		all = append(all, label(sheet))
+		if name != "" && !strings.EqualFold(name, sheet) {
 			continue
 		}
 		content, err := sheetText(ctx, book, sheet)
@@ -117,13 +118,15 @@ func sheetText(ctx context.Context, book *excelize.File, sheet string) ([]byte, 
 	defer func() { _ = rows.Close() }()
 	var text bytes.Buffer
 	out, oneLine := csv.NewWriter(&text), strings.NewReplacer("\n", " ", "\r", " ")
-	for size, width := 0, 0; rows.Next() && ctx.Err() == nil; {
+	size, width := 0, 0
+	for rows.Next() && ctx.Err() == nil {
 		cells, err := rows.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return nil, errNoWorkbook
 		}
 		// A row ends at its last value, where CSV has all its columns.
-		if width = max(width, len(cells)); len(cells) > 0 {
+		width = max(width, len(cells))
+		if len(cells) > 0 {
 			cells = append(cells, make([]string, width-len(cells))...)
 		}
 		for i, cell := range cells {

@@ -97,7 +97,8 @@ func (r *renewingTokens) renew() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	close(r.fetching)
-	if r.fetching, r.err = nil, err; err == nil {
+	r.fetching, r.err = nil, err
+	if err == nil {
 		r.current, r.fetched, r.due = next, now, now.Add(next.expires.Sub(now)/2)
 		r.pauses.Reset()
 		return

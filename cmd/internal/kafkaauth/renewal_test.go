@@ -43,7 +43,8 @@ func TestTokensAreRenewedBeforeTheyExpire(t *testing.T) {
 		errDown := errors.New("the issuer is down")
 		tokens := newRenewingTokens("the issuer", slog.New(slog.NewTextHandler(&log, nil)), func(ctx context.Context) (expiringToken, error) {
 			n := fetches.Add(1)
-			if time.Sleep(100 * time.Millisecond); hangs.Load() {
+			time.Sleep(100 * time.Millisecond)
+			if hangs.Load() {
 				<-ctx.Done()
 			}
 			if down.Load() {

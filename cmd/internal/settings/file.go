@@ -44,7 +44,8 @@ func loadFile(path string, flags *pflag.FlagSet, known []string) error {
 				err = errors.Join(err, set(f, value))
 			}
 		}
-		if seen[key] = true; err != nil {
+		seen[key] = true
+		if err != nil {
 			errs = append(errs, fmt.Errorf("%s, line %d: %w", path, pair[0].Line, err))
 		}
 	}

@@ -56,7 +56,8 @@ func New(getenv func(string) string) *Settings {
 	}{{Kafka, s.kafkaFlags}, {Destination, s.destinationFlags}, {Delivery, s.deliveryFlags}, {Events, s.eventFlags}, {Process, s.processFlags}} {
 		flags := pflag.NewFlagSet(g.name, pflag.ContinueOnError)
 		flags.SortFlags = false
-		if g.define(flags); g.name == Process {
+		g.define(flags)
+		if g.name == Process {
 			flags.StringVar(&s.configFile, "config", "", "YAML file of settings, whose keys are the names of flags")
 		}
 		s.all.AddFlagSet(flags)

@@ -151,7 +151,8 @@ func withCertificate(t *testing.T, s *broker.Security) kgo.Opt {
 
 func eventually(t *testing.T, done func() bool) {
 	t.Helper()
-	for ctx := deadline(t); !done(); time.Sleep(250 * time.Millisecond) {
+	ctx := deadline(t)
+	for ; !done(); time.Sleep(250 * time.Millisecond) {
 		must(t, ctx.Err())
 	}
 }

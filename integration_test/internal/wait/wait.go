@@ -9,7 +9,8 @@ import (
 // For calls check at each interval until it returns nil, and fails the test once patience has run out.
 func For(t *testing.T, what string, patience, interval time.Duration, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(interval) {
+	deadline := time.Now().Add(patience)
+	for {
 		err := check()
 		if err == nil {
 			return
@@ -17,5 +18,6 @@ func For(t *testing.T, what string, patience, interval time.Duration, check func
 		if time.Now().After(deadline) {
 			t.Fatalf("waiting for %s: %v", what, err)
 		}
+		time.Sleep(interval)
 	}
 }
