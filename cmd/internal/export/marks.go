@@ -146,26 +146,56 @@ func (m *mark) meaning(value, word string) verdict {
 		return when(unsubscribedValues[word] || slices.Contains(tellingStems, word), unclear)
 	case m.kind == nameless:
 		return when(goneValue(word) || (len(word) > 1 || !m.hasText) && (yes[word] && no[m.first] || no[word] && yes[m.first]), unclear)
-	case m.kind == state && word == "disabled":
-		return unclear // Shopify's word for a customer who never made an account
-	case m.kind == state && goneValue(word):
-		return gone
 	case m.kind == state:
-		isCode := len(value) == 1 && unicode.IsDigit(rune(value[0])) || value == "true" || value == "false"
-		return when(isTelling(word) || isCode && !m.doubtful && value != m.first, unclear)
-	case m.kind == goneIfSet && (no[word] || strings.Trim(value, `-–—[]{}". `) == "" || blanks[word] || zeroTime.MatchString(value)):
+		return m.stateMeaning(value, word)
+	case m.kind == goneIfSet:
+		return m.departureMeaning(value, word)
+	case m.kind == goneIfUnset:
+		return m.consentMeaning(value, word)
+	}
+	return m.wordMeaning(word)
+}
+
+func (m *mark) stateMeaning(value, word string) verdict {
+	switch {
+	case word == "disabled":
+		return unclear // Shopify's word for a customer who never made an account
+	case goneValue(word):
+		return gone
+	}
+	isCode := len(value) == 1 && unicode.IsDigit(rune(value[0])) || value == "true" || value == "false"
+	return when(isTelling(word) || isCode && !m.doubtful && value != m.first, unclear)
+}
+
+func (m *mark) departureMeaning(value, word string) verdict {
+	switch {
+	case no[word], blanks[word], strings.Trim(value, `-–—[]{}". `) == "", zeroTime.MatchString(value):
 		return stays
-	case m.kind == goneIfSet && (yes[word] || timeValue.MatchString(value)):
+	case yes[word], timeValue.MatchString(value):
 		end, err := time.Parse(time.DateOnly, value[:min(len(value), len(time.DateOnly))])
 		return when(!m.expires || err != nil || time.Since(end) < 48*time.Hour, gone)
-	case m.kind == goneIfUnset && no[word], goneValue(word):
+	}
+	return m.wordMeaning(word)
+}
+
+func (m *mark) consentMeaning(value, word string) verdict {
+	switch {
+	case no[word], goneValue(word):
 		return gone
-	case m.kind == goneIfUnset && (isTelling(word) || refusal.MatchString(value)):
+	case isTelling(word), refusal.MatchString(value):
 		return unclear
-	case stayingValues[word], m.kind == goneIfUnset && (yes[word] || timeValue.MatchString(value)):
+	case yes[word], timeValue.MatchString(value):
 		return stays
 	}
-	return when(!m.doubtful || m.kind == goneIfSet, unclear)
+	return m.wordMeaning(word)
+}
+
+// wordMeaning reads a status, or a value of another mark that is neither a flag nor a time.
+func (m *mark) wordMeaning(word string) verdict {
+	if goneValue(word) {
+		return gone
+	}
+	return when(!stayingValues[word] && (!m.doubtful || m.kind == goneIfSet), unclear)
 }
 
 func isFlag(word string) bool { return yes[word] || no[word] }
