@@ -46,40 +46,56 @@ func findRows(head []byte, o Options) (path string, isDocument bool, err error) 
 	if head[0] == '[' {
 		return "", true, nil
 	}
-	d := jx.DecodeBytes(head)
-	var ownAddress, listsAddresses bool
-	var topKeys []string
-	var search func(prefix string, depth int) error
-	search = func(prefix string, depth int) error {
-		return d.Obj(func(d *jx.Decoder, key string) error {
-			name := prefix + key
-			if depth == 0 {
-				topKeys = append(topKeys, key)
-			}
-			_, k := classify(key)
-			ownAddress = ownAddress || name == o.EmailColumn || name == o.HashColumn || depth == 0 && k >= rankOwn && strings.Contains(fold(key), "mail")
-			if d.Next() == jx.Object && depth < maxDepth {
-				return search(name+".", depth+1)
-			}
-			if d.Next() == jx.Array && path == "" && rowArrays[fold(key)] && readMark(prefix).kind != goneIfSet {
-				raw, err := d.Raw()
-				path, listsAddresses = name, err != nil || slices.Contains(raw, '@')
-				return err
-			}
-			return d.Skip()
-		})
+	return findRowsInObject(head, o)
+}
+
+func findRowsInObject(head []byte, o Options) (path string, isDocument bool, err error) {
+	d, s := jx.DecodeBytes(head), survey{options: o}
+	err = s.visit(d, "", 0)
+	switch {
+	case len(s.topKeys) == 1 && namesTable(s.topKeys[0]) && opensArray.Match(head):
+		return s.topKeys[0], true, nil
+	case !s.ownAddress:
+		return s.array, s.array != "" || isIndented(head), nil
+	case !s.listsAddresses || err == nil && d.Next() == jx.Object:
+		return "", isIndented(head), nil // any array is part of a row
 	}
-	err = search("", 0)
-	if len(topKeys) == 1 && namesTable(topKeys[0]) && opensArray.Match(head) {
-		return topKeys[0], true, nil
-	} else if ownAddress && (!listsAddresses || err == nil && d.Next() == jx.Object) {
-		path = "" // the array is part of a row
-	} else if ownAddress {
-		return "", false, fmt.Errorf("the JSON has an address of its own beside the array %s: pass --rows-at if that holds the rows, or else --format jsonl", label(path))
-	}
+	return "", false, fmt.Errorf("the JSON has an address of its own beside the array %s: pass --rows-at if that holds the rows, or else --format jsonl", label(s.array))
+}
+
+func isIndented(head []byte) bool {
 	first, rest, _ := bytes.Cut(head, []byte{'\n'})
-	indented := !jx.Valid(first) && len(rest) > 0 && !bytes.HasPrefix(trim(rest), []byte("{"))
-	return path, path != "" || indented, nil
+	return !jx.Valid(first) && len(rest) > 0 && !bytes.HasPrefix(trim(rest), []byte("{"))
+}
+
+// survey is what a file's first object shows of where the rows are.
+type survey struct {
+	options        Options
+	topKeys        []string
+	ownAddress     bool   // the object has an address, as a row would
+	array          string // the path of the first array that is named like rows
+	listsAddresses bool   // that array has an address, or cannot be read to its end
+}
+
+func (s *survey) visit(d *jx.Decoder, prefix string, depth int) error {
+	return d.Obj(func(d *jx.Decoder, key string) error {
+		name := prefix + key
+		if depth == 0 {
+			s.topKeys = append(s.topKeys, key)
+		}
+		_, k := classify(key)
+		s.ownAddress = s.ownAddress || name == s.options.EmailColumn || name == s.options.HashColumn ||
+			depth == 0 && k >= rankOwn && strings.Contains(fold(key), "mail")
+		switch {
+		case d.Next() == jx.Object && depth < maxDepth:
+			return s.visit(d, name+".", depth+1)
+		case d.Next() == jx.Array && s.array == "" && rowArrays[fold(key)] && readMark(prefix).kind != goneIfSet:
+			raw, err := d.Raw()
+			s.array, s.listsAddresses = name, err != nil || slices.Contains(raw, '@')
+			return err
+		}
+		return d.Skip()
+	})
 }
 
 // document yields the rows of a stream of JSON values, each as one line. The
