@@ -133,7 +133,7 @@ func (a *app) listAudiencesCommand() *cobra.Command {
 			}
 			t.row(l.ID, l.Name, audienceKind(l), l.Status.String(), audienceSize(l), usable)
 		}
-		return a.print(asJSON, func() error { return writeJSON(a.Stdout, lists) }, t.String())
+		return writeResult(a.Stdout, asJSON, lists, t.String())
 	})
 }
 

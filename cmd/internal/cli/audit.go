@@ -38,12 +38,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
   connectsync audit --as-of 2026-01-05T10:00:00Z --differences drift.csv --fix users.csv`,
 		Args:        cobra.ExactArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			in, err := a.startForDirectory(cmd.Context())
-			if err != nil {
-				return err
-			}
-			defer in.stop()
+		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
 			switch {
 			case o.Fix && o.AsOf.IsZero():
 				return usage(errors.New("--fix needs --as-of, the time at which the export began"))
@@ -52,7 +47,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 			}
 			report, err := a.audit(cmd.Context(), in, o, args[0], layout, differences)
 			if err == nil || report.Missing+report.Extra > 0 && cmd.Context().Err() == nil {
-				err = errors.Join(err, a.print(asJSON, func() error { return writeJSON(a.Stdout, report) }, auditText(&report, o.Fix)))
+				err = errors.Join(err, writeResult(a.Stdout, asJSON, report, auditText(&report, o.Fix)))
 			}
 			switch {
 			case errors.Is(err, worker.ErrTooManyRemovals):
@@ -63,7 +58,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 				return exitError{errors.New("the directory and the export differ"), exitPartial}
 			}
 			return adviseRerun(cmd, blameFile(err))
-		},
+		}),
 	}
 	f := cmd.Flags()
 	f.SortFlags = false

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"errors"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,7 +27,7 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// Events can be tried out before there are credentials.
 			report := &worker.Report{Samples: []worker.Sample{}}
-			in, faults := a.start(cmd.Context(), launch{preview: io.Discard, needsKafka: true})
+			in, faults := a.start(cmd.Context(), inspecting)
 			if faults == nil {
 				defer in.stop()
 				report = in.Check(cmd.Context())
@@ -41,7 +40,7 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 			if faults != nil {
 				a.addSettingFaults(report, faults)
 			}
-			if err := a.print(asJSON, func() error { return writeJSON(a.Stdout, report) }, reportText(report)); err != nil {
+			if err := writeResult(a.Stdout, asJSON, report, reportText(report)); err != nil {
 				return err
 			}
 			if report.Failed() {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"slices"
 	"strings"
@@ -54,12 +53,7 @@ func (a *app) listCommand() *cobra.Command {
 		Example:     "  connectsync dead-letters list --brokers kafka:9092 --reason unreadable",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			in, err := a.start(cmd.Context(), launch{preview: io.Discard, needsKafka: true})
-			if err != nil {
-				return err
-			}
-			defer in.stop()
+		RunE: a.withWorker(inspecting, func(cmd *cobra.Command, _ []string, in *instance) (err error) {
 			if filter.People, err = namesOf(cmd.Context(), in, address, userID); err != nil {
 				return err
 			}
@@ -73,8 +67,8 @@ func (a *app) listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print(asJSON, func() error { return writeJSON(a.Stdout, letters) }, lettersText(letters))
-		},
+			return writeResult(a.Stdout, asJSON, letters, lettersText(letters))
+		}),
 	}
 	addFilter(cmd, &filter)
 	cmd.Flags().StringVar(&address, "address", "", "only those that name this address or hash, unreadable ones included")

@@ -23,12 +23,7 @@ whatever the state.`,
 		Example:     "  connectsync explain mary@example.com\n  connectsync explain --id 42 --json",
 		Args:        cobra.MaximumNArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			in, err := a.startForDirectory(cmd.Context())
-			if err != nil {
-				return err
-			}
-			defer in.stop()
+		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) (err error) {
 			if p.UserID = strings.TrimSpace(p.UserID); len(args) == 0 && p.UserID == "" {
 				return usage(errors.New("name a person: give an address, its hash or --id"))
 			} else if len(args) > 0 {
@@ -41,8 +36,8 @@ whatever the state.`,
 				return err
 			}
 			report := explanationReport{e, confirmedMeans}
-			return a.print(asJSON, func() error { return writeJSON(a.Stdout, report) }, explanationText(&e))
-		},
+			return writeResult(a.Stdout, asJSON, report, explanationText(&e))
+		}),
 	}
 	cmd.Flags().StringVar(&p.UserID, "id", "", "the person's user ID")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")

@@ -58,7 +58,7 @@ func (a *app) hashesCommand() *cobra.Command {
 					t.row(uid, "unknown user")
 				}
 			}
-			return a.print(asJSON, func() error { return writeJSON(a.Stdout, hashes) }, t.String())
+			return writeResult(a.Stdout, asJSON, hashes, t.String())
 		},
 	}
 	cmd.Flags().BoolVar(&fql, "fql", false, "ask through fql.query instead of users.getInfo")

@@ -112,10 +112,10 @@ func (f timeFlag) Set(value string) error {
 	return fmt.Errorf("want a time with its zone, such as %s, or a date in UTC", "2026-01-05T10:00:00Z")
 }
 
-func (a *app) print(asJSON bool, printJSON func() error, text string) error {
+func writeResult[T any](out io.Writer, asJSON bool, value T, text string) error {
 	if asJSON {
-		return printJSON()
+		return writeJSON(out, value)
 	}
-	_, err := io.WriteString(a.Stdout, text)
+	_, err := io.WriteString(out, text)
 	return err
 }

@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -19,17 +18,6 @@ func hashOf(scheme hashing.Scheme, text string) (string, error) {
 		return hash, nil
 	}
 	return export.Hash(scheme, text)
-}
-
-// startForDirectory sets up a command that acts through the directory, and so
-// needs none of the destination's secrets.
-func (a *app) startForDirectory(ctx context.Context) (*instance, error) {
-	in, err := a.start(ctx, launch{preview: io.Discard})
-	if err == nil && !in.cfg.Directory {
-		in.stop()
-		return nil, usage(worker.ErrNoDirectory)
-	}
-	return in, err
 }
 
 // progress reports on a reading of the directory that takes over two seconds.

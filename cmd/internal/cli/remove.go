@@ -37,18 +37,13 @@ was given up, or if the directory knows no address for an ID.`,
   connectsync remove < erasure-requests.txt
   connectsync remove --undo mary@example.com`,
 		Annotations: uses(settings.Kafka, settings.Destination),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			in, err := a.startForDirectory(cmd.Context())
-			if err != nil {
-				return err
-			}
-			defer in.stop()
+		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
 			named, err := a.readPeople(cmd.Context(), in.cfg.Destination.Info().Scheme, args, ids)
 			if err != nil {
 				return usage(fmt.Errorf("%w\nnothing was changed", err))
 			}
 			return a.remove(cmd.Context(), in, named, undo)
-		},
+		}),
 	}
 	cmd.Flags().StringArrayVar(&ids, "id", nil, "a user ID, or - for a list of them on standard input; may be repeated")
 	cmd.Flags().BoolVar(&undo, "undo", false, "lift earlier removals, so that events decide again")

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"connectsync/cmd/internal/telemetry"
 	"connectsync/worker"
 	"connectsync/worker/destination"
@@ -28,8 +30,27 @@ type launch struct {
 	// destination, if set, replaces that of the settings.
 	destination destination.Destination
 	// needsKafka reports missing brokers along with the other faults.
-	needsKafka bool
-	adjust     func(*worker.Config)
+	needsKafka     bool
+	needsDirectory bool
+	adjust         func(*worker.Config)
+}
+
+// Commands that only read Kafka, or act through the directory, need none of the destination's secrets.
+var (
+	inspecting       = launch{preview: io.Discard, needsKafka: true}
+	throughDirectory = launch{preview: io.Discard, needsDirectory: true}
+)
+
+// withWorker returns a command's RunE, which starts a worker for run and stops it afterwards.
+func (a *app) withWorker(l launch, run func(*cobra.Command, []string, *instance) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		in, err := a.start(cmd.Context(), l)
+		if err != nil {
+			return err
+		}
+		defer in.stop()
+		return run(cmd, args, in)
+	}
 }
 
 // previewIf returns where a dry run's calls go.
@@ -72,6 +93,10 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 	if err = errors.Join(cfgErr, destinationErr, logErr, err); err != nil {
 		in.telemetry.Stop(0)
 		return nil, usage(err)
+	}
+	if l.needsDirectory && !cfg.Directory {
+		in.stop()
+		return nil, usage(worker.ErrNoDirectory)
 	}
 	return in, nil
 }

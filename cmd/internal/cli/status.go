@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -31,12 +30,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Example:     "  connectsync status --brokers kafka:9092\n  connectsync status --brokers kafka:9092 --json | jq .lag",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			in, err := a.start(cmd.Context(), launch{preview: io.Discard, needsKafka: true})
-			if err != nil {
-				return err
-			}
-			defer in.stop()
+		RunE: a.withWorker(inspecting, func(cmd *cobra.Command, _ []string, in *instance) (err error) {
 			var status statusReport
 			if status.Status, err = in.Status(cmd.Context()); err != nil {
 				return err
@@ -46,8 +40,8 @@ func (a *app) statusCommand() *cobra.Command {
 					status.AudienceError = strings.ReplaceAll(err.Error(), "\n", "; ")
 				}
 			}
-			return a.print(asJSON, func() error { return writeJSON(a.Stdout, status) }, statusText(&status))
-		},
+			return writeResult(a.Stdout, asJSON, status, statusText(&status))
+		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, with each partition's offsets")
 	cmd.Flags().BoolVar(&offline, "offline", false, "do not ask Meta about the audience")
