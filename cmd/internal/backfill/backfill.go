@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"sync"
 	"time"
 
@@ -62,19 +61,12 @@ type run struct {
 
 // Run sends the export, and reports progress and rejected rows to stderr.
 func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stderr io.Writer) (Summary, error) {
-	input, size := stdin, int64(-1)
-	if o.Path != "-" {
-		file, err := os.Open(o.Path)
-		if err != nil {
-			return Summary{}, err
-		}
-		defer func() { _ = file.Close() }()
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			size = info.Size()
-		}
-		input = file
+	input, err := export.OpenInput(o.Path, stdin)
+	if err != nil {
+		return Summary{}, err
 	}
-	r := &run{Options: o, progress: newProgress(input, size, stderr), file: newCheckpointFile(&o)}
+	defer func() { _ = input.Close() }()
+	r := &run{Options: o, progress: newProgress(input, stderr), file: newCheckpointFile(&o)}
 	if o.Unregister || o.Destination.Scheme == hashing.Audiences && !o.Directory {
 		// They are not sent, so a fault in them must not keep a row back.
 		o.Export.IDColumn = export.None
@@ -84,7 +76,6 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 	}
 	r.report = newReport(r.progress)
 	o.Export.Everyone = o.Export.Everyone || o.Unregister
-	var err error
 	if r.rows, err = export.Open(ctx, r.progress, o.Export); err != nil {
 		return Summary{}, fmt.Errorf("%s: %w", o.Path, err)
 	}

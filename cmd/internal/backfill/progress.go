@@ -28,8 +28,14 @@ type progress struct {
 	readBefore     int64
 }
 
-func newProgress(in io.Reader, size int64, out io.Writer) *progress {
-	return &progress{in: in, size: size, out: out}
+func newProgress(in io.Reader, out io.Writer) *progress {
+	p := &progress{in: in, size: -1, out: out}
+	if file, ok := in.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			p.size = info.Size()
+		}
+	}
+	return p
 }
 
 func (p *progress) Read(b []byte) (int, error) {

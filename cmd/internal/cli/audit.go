@@ -81,15 +81,11 @@ type auditReport struct {
 }
 
 func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path string, layout export.Options, differences string) (report auditReport, err error) {
-	input := a.Stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return report, err
-		}
-		defer func() { _ = file.Close() }()
-		input = file
+	input, err := export.OpenInput(path, a.Stdin)
+	if err != nil {
+		return report, err
 	}
+	defer func() { _ = input.Close() }()
 	scheme := in.cfg.Destination.Info().Scheme
 	if scheme == hashing.Audiences {
 		layout.URLColumn = export.None // it is not sent, so a fault in it must not keep a row back

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -36,16 +35,13 @@ func ReadInput(path string, stdin io.Reader) (*Input, error) {
 	if path == "" {
 		return nil, nil
 	}
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = file.Close() }()
-		stdin = file
+	input, err := export.OpenInput(path, stdin)
+	if err != nil {
+		return nil, err
 	}
+	defer func() { _ = input.Close() }()
 	in := new(Input)
-	for line, err := range export.Lines(stdin) {
+	for line, err := range export.Lines(input) {
 		if err != nil {
 			return nil, err
 		}

@@ -3,7 +3,16 @@ package export
 import (
 	"context"
 	"io"
+	"os"
 )
+
+// OpenInput opens the file at path, where - is stdin, which Close leaves open.
+func OpenInput(path string, stdin io.Reader) (io.ReadCloser, error) {
+	if path == "-" {
+		return io.NopCloser(stdin), nil
+	}
+	return os.Open(path)
+}
 
 // Interruptible returns a reader that fails with ctx's error once ctx ends,
 // even while r is blocked. That last read of r is left to finish by itself.
