@@ -86,12 +86,12 @@ func New(cfg Config) (*Client, error) {
 // Close drops idle connections. The client stays usable.
 func (c *Client) Close() { c.endpoint.Close() }
 
-// call completes, signs and sends a form. It hands the reply's body to read,
-// which reports whether that is the method's answer.
-func (c *Client) call(ctx context.Context, method string, form *wire.Form, read func(body []byte) bool) error {
+// call completes, signs and sends a form. It hands the reply's body and the name
+// of its XML root to read, which reports whether that is the method's answer.
+func call[T any](ctx context.Context, c *Client, method string, form *wire.Form, read func(body []byte, root string) (T, bool)) (none T, _ error) {
 	secret := c.secret.Reveal()
 	if secret == "" {
-		return &Error{Class: Setup, Reason: "the API secret is empty; set it"}
+		return none, &Error{Class: Setup, Reason: "the API secret is empty; set it"}
 	}
 	form.Add("api_key", c.apiKey)
 	form.Add("format", c.format.String())
@@ -101,13 +101,14 @@ func (c *Client) call(ctx context.Context, method string, form *wire.Form, read 
 
 	reply, failure := c.endpoint.Send(ctx, http.MethodPost, nil, form)
 	if failure != nil {
-		return replyError(reply, *failure, 0)
+		return none, replyError(reply, *failure, 0)
 	}
 	if code, failed := errorCode(reply.Body); failed || reply.Status != http.StatusOK {
-		return replyError(reply, reply.Classify(meaning(code)), code)
+		return none, replyError(reply, reply.Classify(meaning(code)), code)
 	}
-	if !read(reply.Body) {
-		return replyError(reply, wire.Unexpected, 0)
+	answer, ok := read(reply.Body, rootName(method))
+	if !ok {
+		return none, replyError(reply, wire.Unexpected, 0)
 	}
-	return nil
+	return answer, nil
 }

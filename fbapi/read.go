@@ -12,7 +12,6 @@ import (
 // UnconnectedFriendsCount calls connect.getUnconnectedFriendsCount. It returns
 // how many friends of the session's user are registered but have not connected.
 func (c *Client) UnconnectedFriendsCount(ctx context.Context, sessionKey Secret) (int, error) {
-	const method = "connect.getUnconnectedFriendsCount"
 	key := sessionKey.Reveal()
 	if key == "" {
 		return 0, &Error{Class: Setup, Reason: "the session key is empty; this call needs a user's session"}
@@ -20,13 +19,7 @@ func (c *Client) UnconnectedFriendsCount(ctx context.Context, sessionKey Secret)
 	form := c.newReadForm()
 	defer form.Release()
 	form.Add("session_key", key)
-
-	var count int
-	err := c.call(ctx, method, form, func(body []byte) (ok bool) {
-		count, ok = readCount(body, rootName(method))
-		return ok
-	})
-	return count, err
+	return call(ctx, c, "connect.getUnconnectedFriendsCount", form, readCount)
 }
 
 // EmailHashes returns the confirmed hashes of up to [MaxBatch] Facebook users,
@@ -64,13 +57,7 @@ func (c *Client) readHashes(ctx context.Context, method string, uids []string, e
 	form := c.newReadForm()
 	defer form.Release()
 	encode(form, strings.Join(uids, ","))
-
-	var users map[string][]string
-	err := c.call(ctx, method, form, func(body []byte) (ok bool) {
-		users, ok = readUsers(body, rootName(method))
-		return ok
-	})
-	return users, err
+	return call(ctx, c, method, form, readUsers)
 }
 
 // isUID refuses leading zeros, as the reply would name that user differently.

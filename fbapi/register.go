@@ -101,11 +101,8 @@ func (c *Client) write(ctx context.Context, method string, hashes []string, enco
 	form := wire.NewForm()
 	defer form.Release()
 	encode(form)
-
-	var result Result
-	err := c.call(ctx, method, form, func(body []byte) (ok bool) {
-		result.Missing, ok = readMissing(body, rootName(method), hashes)
-		return ok
+	missing, err := call(ctx, c, method, form, func(body []byte, root string) ([]string, bool) {
+		return readMissing(body, root, hashes)
 	})
-	return result, err
+	return Result{Missing: missing}, err
 }

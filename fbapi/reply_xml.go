@@ -89,9 +89,6 @@ func xmlErrorCode(body []byte) (code int, failed bool) {
 // xmlEchoes is jsonEchoes for XML. The parser reads the prolog and the root's
 // attributes; all that follows must be the sent list.
 func xmlEchoes(body []byte, root string, sent []string) bool {
-	if !isXML(body) {
-		return false
-	}
 	doc, ok := openXML(body, root)
 	if !ok || bytes.HasSuffix(doc.tag, []byte("/>")) || doc.prefixed() {
 		return false
