@@ -44,20 +44,7 @@ func (d *Decoder) AppendEvents(ctx context.Context, dst []Event, r Record) ([]Ev
 	if err := d.read(ctx, &r); err != nil {
 		return dst, d.withIntent(err)
 	}
-	var err error
-	start := len(dst)
-	for i := range d.changes {
-		var e Event
-		if e, err = d.format.event(&d.changes[i], &r); err == nil {
-			dst = append(dst, e)
-		} else if !errors.Is(err, ErrSkipped) {
-			return dst[:start], d.withIntent(err)
-		}
-	}
-	if len(dst) == start {
-		return dst, err
-	}
-	return dst, nil
+	return appendChanges(d, dst, func(c *change) (Event, error) { return d.format.event(c, &r) })
 }
 
 // AppendUpdates is [Decoder.AppendEvents] for a reader that remembers accounts,
@@ -67,12 +54,17 @@ func (d *Decoder) AppendUpdates(ctx context.Context, dst []Update, r Record) ([]
 	if err := d.applyKey(ctx, &r, d.read(ctx, &r)); err != nil {
 		return dst, d.withIntent(err)
 	}
+	return appendChanges(d, dst, func(c *change) (Update, error) { return d.format.update(c, &r) })
+}
+
+// appendChanges passes over a change that is skipped, unless all are.
+func appendChanges[T Event | Update](d *Decoder, dst []T, convert func(*change) (T, error)) ([]T, error) {
 	var err error
 	start := len(dst)
 	for i := range d.changes {
-		var u Update
-		if u, err = d.format.update(&d.changes[i], &r); err == nil {
-			dst = append(dst, u)
+		var item T
+		if item, err = convert(&d.changes[i]); err == nil {
+			dst = append(dst, item)
 		} else if !errors.Is(err, ErrSkipped) {
 			return dst[:start], d.withIntent(err)
 		}
