@@ -52,6 +52,15 @@ func (t *trial) start(command ...string) (*child, error) {
 	return c, nil
 }
 
+// startUntil starts a command, and waits until it is ready.
+func (t *trial) startUntil(ready func(*child) bool, command ...string) (*child, error) {
+	c, err := t.start(command...)
+	if err != nil {
+		return nil, err
+	}
+	return c, c.await(func() bool { return ready(c) })
+}
+
 // sample reads the peak from /proc, as the rusage of a child can include its parent's size.
 func (c *child) sample() (alive bool) {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.cmd.Process.Pid))

@@ -56,20 +56,15 @@ func (b *bench) directory(accounts int) error {
 // takeOver starts a worker on the trial's disk and a standby on an empty one, and stops the first.
 func (t *trial) takeOver() error {
 	start := time.Now()
-	active, err := t.start(t.command(worker)...)
-	if err == nil {
-		err = active.await(active.ownsLanes)
-	}
+	active, err := t.startUntil((*child).ownsLanes, t.command(worker)...)
 	if err != nil {
 		return err
 	}
 	fmt.Printf("  restart on its disk: %.1f s\n", time.Since(start).Seconds())
 
 	start = time.Now()
-	standby, err := t.start(append(t.command(worker), "--state-dir", filepath.Join(t.disk(), "standby"))...)
-	if err == nil {
-		err = standby.await(func() bool { return strings.Contains(standby.output(), "loaded the directory") })
-	}
+	loaded := func(c *child) bool { return strings.Contains(c.output(), "loaded the directory") }
+	standby, err := t.startUntil(loaded, append(t.command(worker), "--state-dir", filepath.Join(t.disk(), "standby"))...)
 	rebuild := time.Since(start)
 	if err == nil {
 		err = standby.await(func() bool { return strings.Contains(standby.output(), "joined the group") })
@@ -103,10 +98,7 @@ func (t *trial) takeOver() error {
 // backlog. Unlike a signup, each must find its account and its address on the disk.
 func (t *trial) leave(users int) error {
 	delete(t.made, t.backlog)
-	c, err := t.start(t.command(worker)...)
-	if err == nil {
-		err = c.await(c.ownsLanes)
-	}
+	c, err := t.startUntil((*child).ownsLanes, t.command(worker)...)
 	if err != nil {
 		return err
 	}
@@ -152,10 +144,7 @@ func (b *bench) removalBehindSignups() error {
 			return err
 		}
 		start := time.Now()
-		c, err := t.start(b.command(worker)...)
-		if err == nil {
-			err = c.await(removed.Load)
-		}
+		c, err := t.startUntil(func(*child) bool { return removed.Load() }, b.command(worker)...)
 		if err != nil {
 			return err
 		}

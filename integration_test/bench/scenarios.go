@@ -168,13 +168,11 @@ func (b *bench) idle() error {
 func (b *bench) pending() error {
 	l := load{backlog: backlog{events: 100_000, partitions: 6}, faults: fbsim.Faults{OmitRate: 1}, settings: []string{"RETRY_INITIAL=1h", "RETRY_MAX=1h"}}
 	return b.try(l, func(t *trial) error {
+		holdsAll := func(c *child) bool { return strings.Contains(c.metrics(), "connectsync_pending_retries 100000\n") }
 		var handover time.Time
 		for _, role := range []string{"first owner", "second owner"} {
-			c, err := t.start(b.command(worker)...)
+			c, err := t.startUntil(holdsAll, b.command(worker)...)
 			if err != nil {
-				return err
-			}
-			if err := c.await(func() bool { return strings.Contains(c.metrics(), "connectsync_pending_retries 100000\n") }); err != nil {
 				return err
 			}
 			if !handover.IsZero() {
