@@ -144,12 +144,7 @@ func (g *grid) withHeader(at int, c choices) (proposal, bool) {
 		}
 		p.header = append(p.header, string(r.cell(i)))
 	}
-	for role := range roleCount {
-		var err error
-		p.columns[role], err = g.findColumn(&p.layout, role, c[role], at+1)
-		p.err = cmp.Or(p.err, err)
-	}
-	p.err = cmp.Or(p.err, p.checkDistinct())
+	g.findColumns(&p, c, at+1)
 	for i := at + 1; i < len(g.rows); i++ {
 		if g.rows[i].filled() <= p.width && p.hasAddress(&g.rows[i]) {
 			p.rows++
@@ -187,6 +182,15 @@ func columnNumber(choice string) int {
 		return n - 1
 	}
 	return absent
+}
+
+// findColumns gives each role its column, and keeps the first fault.
+func (g *grid) findColumns(p *proposal, c choices, firstRow int) {
+	var errs [roleCount]error
+	for r := range roleCount {
+		p.columns[r], errs[r] = g.findColumn(&p.layout, r, c[r], firstRow)
+	}
+	p.err = cmp.Or(cmp.Or(errs[:]...), p.checkDistinct())
 }
 
 // findColumn returns a role's column. With an error it returns the first
@@ -281,12 +285,7 @@ func (g *grid) withoutHeader(c choices) proposal {
 	if p.width == 1 && c[roleEmail] == "" {
 		c[roleEmail] = "1"
 	}
-	for r := range roleCount {
-		var err error
-		p.columns[r], err = g.findColumn(&p.layout, r, c[r], first)
-		p.err = cmp.Or(p.err, err)
-	}
-	p.err = cmp.Or(p.err, p.checkDistinct())
+	g.findColumns(&p, c, first)
 	if p.columns[roleEmail] == absent && p.columns[roleHash] == absent {
 		flag := roles[roleEmail].flag
 		if looksLikeHash(g.rows[first].cell(column)) {
