@@ -43,10 +43,10 @@ func quoted(text string) json.RawMessage {
 func (o object) pick(fields string) (object, *graphError) {
 	picked := object{"id": o["id"]}
 	for _, name := range splitList(fields) {
-		picked[name] = o[name]
 		if o[name] == nil {
 			return nil, invalid("Tried accessing nonexisting field (" + name + ")")
 		}
+		picked[name] = o[name]
 	}
 	return picked, nil
 }

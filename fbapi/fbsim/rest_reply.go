@@ -39,12 +39,7 @@ func (c restCall) printJSONList(hashes []string) {
 		c.print("{}")
 		return
 	}
-	before := `["`
-	for _, hash := range hashes {
-		c.print(before, hash)
-		before = `","`
-	}
-	c.print(`"]`)
+	c.print(`["`, strings.Join(hashes, `","`), `"]`)
 }
 
 func (c restCall) printXMLList(indent, name, attributes string, hashes []string) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -56,14 +57,7 @@ func (b *bench) topicsOf(l backlog) (string, error) {
 func (b *bench) deleteTopics(prefix string) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(b.ctx), time.Minute)
 	defer cancel()
-	ours := func(names []string) (kept []string) {
-		for _, name := range names {
-			if strings.HasPrefix(name, prefix) {
-				kept = append(kept, name)
-			}
-		}
-		return kept
-	}
+	foreign := func(name string) bool { return !strings.HasPrefix(name, prefix) }
 	admin := kadm.NewClient(b.kafka)
 	topics, err := admin.ListTopics(ctx)
 	if err != nil {
@@ -73,8 +67,8 @@ func (b *bench) deleteTopics(prefix string) error {
 	if err != nil {
 		return err
 	}
-	_, groupsErr := admin.DeleteGroups(ctx, ours(groups.Groups())...)
-	_, topicsErr := admin.DeleteTopics(ctx, ours(topics.Names())...)
+	_, groupsErr := admin.DeleteGroups(ctx, slices.DeleteFunc(groups.Groups(), foreign)...)
+	_, topicsErr := admin.DeleteTopics(ctx, slices.DeleteFunc(topics.Names(), foreign)...)
 	return errors.Join(groupsErr, topicsErr)
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -103,11 +104,7 @@ func (r *registry) schema(ctx context.Context, id schemaID) (*avroSchema, error)
 
 // evict drops refusals first, so that garbage does not push out good schemas.
 func (r *registry) evict() {
-	for id, c := range r.cache {
-		if c.err != nil {
-			delete(r.cache, id)
-		}
-	}
+	maps.DeleteFunc(r.cache, func(_ schemaID, c cachedSchema) bool { return c.err != nil })
 	if len(r.cache) >= maxSchemas {
 		clear(r.cache)
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -59,10 +60,8 @@ func findCulprit(source string, err error) int {
 		names = []string{"input", "inputs"}
 	}
 	for _, at := range token.FindAllStringIndex(source, -1) {
-		for _, name := range names {
-			if source[at[0]:at[1]] == name {
-				return at[0]
-			}
+		if slices.Contains(names, source[at[0]:at[1]]) {
+			return at[0]
 		}
 	}
 	return strings.Index(source, names[0])

@@ -8,6 +8,7 @@ package export
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -215,10 +216,7 @@ func (r *Reader) Place(line int) string { return fmt.Sprintf("%s %d", r.unit, li
 // Layout says in one line what was detected.
 func (r *Reader) Layout() string {
 	format, columns := r.parser.describe()
-	if r.format != "" {
-		format = r.format
-	}
-	return format + ", " + r.storage + "; " + columns
+	return cmp.Or(r.format, format) + ", " + r.storage + "; " + columns
 }
 
 // takeSample returns the first lines that are not blank, and leaves them

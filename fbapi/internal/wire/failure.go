@@ -40,20 +40,16 @@ var Unexpected = Failure{Class: Transient, Reason: "the reply is cut off or not 
 // networkFailure quotes only errors of the local network stack: those of
 // net/http can hold bytes from the server.
 func (e *Endpoint) networkFailure(caller, call context.Context, err error) *Failure {
-	var (
-		certificate *tls.CertificateVerificationError
-		notTLS      tls.RecordHeaderError
-		network     *net.OpError
-	)
+	var network *net.OpError
 	f := &Failure{Class: Transient, Err: err}
 	switch {
 	case caller.Err() != nil:
 		f.Reason, f.Err = "the call was abandoned: "+caller.Err().Error(), caller.Err()
 	case call.Err() != nil:
 		f.Reason, f.Err = "no complete reply within "+e.timeout.String()+"; try again later", call.Err()
-	case errors.As(err, &certificate):
+	case errors.As(err, new(*tls.CertificateVerificationError)):
 		f.Class, f.Reason = Setup, "the server's TLS certificate is not trusted; check the API URL, the CA certificates and the clock"
-	case errors.As(err, &notTLS):
+	case errors.As(err, new(tls.RecordHeaderError)):
 		f.Class, f.Reason = Setup, "the server does not speak TLS; check the API URL's scheme and port"
 	case errors.As(err, &network):
 		f.Reason = "the connection failed (" + network.Error() + "); if this lasts, check the API URL and the network"
