@@ -15,6 +15,12 @@ import (
 // for each account that the described destination would have been sent.
 func Preview(info Info, out io.Writer) Destination { return &preview{info: info, out: out} }
 
+// IsPreview reports whether d was made by [Preview], so that what it is sent has no effect.
+func IsPreview(d Destination) bool {
+	_, ok := d.(*preview)
+	return ok
+}
+
 type preview struct {
 	info Info
 	mu   sync.Mutex

@@ -120,7 +120,7 @@ func (r *run) resume(ctx context.Context) error {
 	if at.Line != from.Line || at.Digest != from.Digest || marked < from.LeftOut || marked == from.LeftOut && marked > 0 && at != from.Position {
 		return fmt.Errorf("%s was written for other rows than these: delete it to start over", r.Checkpoint)
 	}
-	r.tracker = newTracker(from)
+	r.tracker = tracker{total: from.Summary, passed: from}
 	if from.Line > 0 {
 		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Text(r.Unregister))
 	}

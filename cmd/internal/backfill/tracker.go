@@ -30,10 +30,6 @@ type tracker struct {
 	blocks []block
 }
 
-func newTracker(from checkpoint) tracker {
-	return tracker{total: from.Summary, passed: from}
-}
-
 func (t *tracker) read(at export.Position) {
 	if len(t.blocks) == 0 || t.blocks[len(t.blocks)-1].size == blockSize {
 		t.blocks = append(t.blocks, block{})

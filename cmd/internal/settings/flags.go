@@ -55,4 +55,5 @@ func (s *Settings) processFlags(f *pflag.FlagSet) {
 	f.DurationVar(&s.worker.ShutdownTimeout, "shutdown-timeout", s.worker.ShutdownTimeout, "how long the worker may take to finish its calls and commit after SIGTERM")
 	f.StringVar(&s.logLevel, "log-level", "info", "least severe level to log: debug, info, warn or error")
 	f.StringVar(&s.logFormat, "log-format", "", "format of the log: json or text (default json for run and simulate, else text)")
+	f.StringVar(&s.configFile, "config", "", "YAML file of settings, whose keys are the names of flags")
 }

@@ -57,9 +57,6 @@ func New(getenv func(string) string) *Settings {
 		flags := pflag.NewFlagSet(g.name, pflag.ContinueOnError)
 		flags.SortFlags = false
 		g.define(flags)
-		if g.name == Process {
-			flags.StringVar(&s.configFile, "config", "", "YAML file of settings, whose keys are the names of flags")
-		}
 		s.all.AddFlagSet(flags)
 		s.Groups = append(s.Groups, Group{g.name, flags})
 	}
