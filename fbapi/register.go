@@ -34,9 +34,7 @@ var (
 	accountURL    = wire.NewLiteral(`","account_url":"`)
 	closeAccounts = wire.NewLiteral(`"}]`)
 
-	openHashes  = wire.NewLiteral(`["`)
-	nextHash    = wire.NewLiteral(`","`)
-	closeHashes = wire.NewLiteral(`"]`)
+	hashArray = wire.HashList{Open: wire.NewLiteral(`["`), Next: wire.NewLiteral(`","`), End: wire.NewLiteral(`"]`)}
 )
 
 // RegisterUsers calls connect.registerUsers with up to [MaxBatch] accounts. It
@@ -73,14 +71,7 @@ func (c *Client) RegisterUsers(ctx context.Context, accounts []Account) (Result,
 // makes no request for none, nor if one of them is malformed.
 func (c *Client) UnregisterUsers(ctx context.Context, hashes []string) (Result, error) {
 	return c.write(ctx, "connect.unregisterUsers", hashes, func(form *wire.Form) {
-		form.Begin("email_hashes")
-		before := openHashes
-		for _, hash := range hashes {
-			form.Literal(before)
-			form.Hash(hash)
-			before = nextHash
-		}
-		form.Literal(closeHashes)
+		form.AddHashes("email_hashes", hashArray, hashes)
 	})
 }
 

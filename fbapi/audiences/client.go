@@ -71,7 +71,7 @@ type Result struct {
 type Client struct {
 	graph     *graph
 	users     string // the path of the audience's members
-	addLayout layout
+	addLayout wire.HashList
 }
 
 // pathSegment keeps an ID from leading the call to another path.
@@ -119,13 +119,13 @@ func (c *Client) Remove(ctx context.Context, digests []string) (Result, error) {
 	return c.call(ctx, http.MethodDelete, emailOnly, digests)
 }
 
-func (c *Client) call(ctx context.Context, method string, l layout, digests []string) (Result, error) {
+func (c *Client) call(ctx context.Context, method string, layout wire.HashList, digests []string) (Result, error) {
 	if err := checkRows(digests); err != nil || len(digests) == 0 {
 		return Result{}, err
 	}
 	form := wire.NewForm()
 	defer form.Release()
-	l.write(form, digests)
+	form.AddHashes("payload", layout, digests)
 	response, err := c.graph.send(ctx, method, c.users, nil, form)
 	if err != nil {
 		return Result{}, err

@@ -40,6 +40,9 @@ type Literal struct{ plain, escaped string }
 // NewLiteral escapes text once for all its uses.
 func NewLiteral(text string) Literal { return Literal{text, url.QueryEscape(text)} }
 
+// HashList is the text before, between and after the hashes of a list.
+type HashList struct{ Open, Next, End Literal }
+
 // NewForm returns an empty form, which the caller must release.
 func NewForm() *Form { return forms.Get().(*Form) }
 
@@ -75,6 +78,18 @@ func (f *Form) Literal(l Literal) {
 
 // Hash appends a hash that was validated, and so needs no escaping.
 func (f *Form) Hash(hash string) { f.Literal(Literal{hash, hash}) }
+
+// AddHashes writes a whole field. It needs at least one hash, and all of them valid.
+func (f *Form) AddHashes(name string, list HashList, hashes []string) {
+	f.Begin(name)
+	before := list.Open
+	for _, hash := range hashes {
+		f.Literal(before)
+		f.Hash(hash)
+		before = list.Next
+	}
+	f.Literal(list.End)
+}
 
 // JSONText appends valid UTF-8 as the inside of a JSON string.
 func (f *Form) JSONText(text string) {
