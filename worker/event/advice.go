@@ -51,19 +51,15 @@ func (a *Advisor) Observe(ctx context.Context, r Record) {
 	d := a.decoder
 	defer d.reset()
 	_, err := d.AppendEvents(ctx, nil, r)
-	skip, _ := errors.AsType[*SkipError](err)
-	if !d.format.directory {
-		switch {
-		case errors.Is(err, ErrNeedsDirectory):
-			a.addf("some events remove a user but lack the address, and would be dead letters: set --directory")
-		case skip == errNoValue && !r.fromDebezium():
-			a.addf("tombstones are skipped: with --directory, each deletes the account that its key names")
-		case skip == errStatesNothing && d.format.source.Name == "":
-			a.addf(`user.updated is skipped unless it states "active": with --directory, a new address in it replaces the old one`)
-		}
-	}
-	if d.format.directory {
+	switch skip, _ := errors.AsType[*SkipError](err); {
+	case d.format.directory:
 		a.observeKey(ctx, &r)
+	case errors.Is(err, ErrNeedsDirectory):
+		a.addf("some events remove a user but lack the address, and would be dead letters: set --directory")
+	case skip == errNoValue && !r.fromDebezium():
+		a.addf("tombstones are skipped: with --directory, each deletes the account that its key names")
+	case skip == errStatesNothing && d.format.source.Name == "":
+		a.addf(`user.updated is skipped unless it states "active": with --directory, a new address in it replaces the old one`)
 	}
 	input, _, inputErr := d.mappingInput(ctx, &r)
 	if inputErr != nil {

@@ -85,12 +85,11 @@ func findLibs() (string, error) {
 	return filepath.Abs(libs)
 }
 
-func (c *Cluster) start(ctx context.Context, libs string, opts Options) error {
+func (c *Cluster) start(ctx context.Context, libs string, opts Options) (err error) {
 	size := max(opts.Nodes, 1)
 	common := baseProperties(size)
 	var formatArgs []string
 	if opts.Secure || opts.ACLs || opts.Tokens {
-		var err error
 		if c.Security, err = newSecurity(c.dir); err != nil {
 			return err
 		}
@@ -98,7 +97,6 @@ func (c *Cluster) start(ctx context.Context, libs string, opts Options) error {
 		formatArgs = c.Security.formatArgs()
 	}
 	if opts.Tokens {
-		var err error
 		if c.Tokens, err = newTokens(ctx, c.dir, libs); err != nil {
 			return err
 		}
@@ -108,7 +106,6 @@ func (c *Cluster) start(ctx context.Context, libs string, opts Options) error {
 	own := make([]properties, size)
 	voters := make([]string, size)
 	for i := range size {
-		var err error
 		if own[i], voters[i], err = c.addNode(libs); err != nil {
 			return err
 		}
