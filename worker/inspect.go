@@ -40,7 +40,7 @@ type (
 	// LaneStatus is the state of one lane.
 	LaneStatus = status.Lane
 	// DirectoryStatus is the state of the directory as a whole.
-	DirectoryStatus = status.Directory
+	DirectoryStatus = status.DirectorySummary
 	// PartitionStatus is the group's position in an event partition.
 	PartitionStatus = status.Partition
 )

@@ -12,14 +12,14 @@ import (
 var ErrNoDirectory = errors.New("--directory is needed for this command: set it for the workers and for the command, " +
 	"and backfill an export so that it knows the users whose signups have left Kafka")
 
-func (w *Worker) people() (person.Directory, error) {
+func (w *Worker) people() (person.Topics, error) {
 	switch {
 	case w.directory == nil:
-		return person.Directory{}, ErrNoDirectory
+		return person.Topics{}, ErrNoDirectory
 	case w.noBrokers:
-		return person.Directory{}, ErrNoBrokers
+		return person.Topics{}, ErrNoBrokers
 	}
-	return person.Directory{Topic: w.directory.Follower.Topic, Topics: w.topics, Letters: w.letters}, nil
+	return person.Topics{Topic: w.directory.Follower.Topic, Topics: w.topics, Letters: w.letters}, nil
 }
 
 type (
@@ -65,7 +65,7 @@ type (
 	// Removal describes a removal by hand.
 	Removal = person.Removal
 	// RemovalResult is what became of one person.
-	RemovalResult = person.Result
+	RemovalResult = person.Outcome
 )
 
 // Remove has a running worker remove people and keep them out, whatever events
@@ -84,7 +84,7 @@ type (
 	// Difference is an address on which the two disagree.
 	Difference = audit.Difference
 	// AuditResult counts addresses.
-	AuditResult = audit.Result
+	AuditResult = audit.Findings
 )
 
 // ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.

@@ -46,7 +46,7 @@ func (d *Decoder) deleteAccount(r *Record, k key) error {
 	d.changes = append(d.changes[:0], deletion)
 	if deletion.hash != "" {
 		// identifyRow knows such an account by its hash, unless its record gave it
-		// an ID. Then only a deletion with no ID ends its claim on the address.
+		// an ID. Then only a deletion with no ID ends its holding of the address.
 		for _, deletion.id = range [][]byte{[]byte(deletion.hash), nil} {
 			d.changes = append(d.changes, deletion)
 		}

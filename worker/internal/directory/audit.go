@@ -13,13 +13,13 @@ import (
 )
 
 // Audit reads the directory from Kafka, and needs a running worker only to fix.
-func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Result, error) {
+func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Findings, error) {
 	if o.Fix && o.AsOf.IsZero() {
-		return audit.Result{}, errors.New("--fix needs --as-of, the time at which the export began")
+		return audit.Findings{}, errors.New("--fix needs --as-of, the time at which the export began")
 	}
 	if m.Follower.StateDir != "" {
 		if err := os.MkdirAll(m.Follower.StateDir, 0o700); err != nil {
-			return audit.Result{}, fmt.Errorf("--state-dir: %w", err)
+			return audit.Findings{}, fmt.Errorf("--state-dir: %w", err)
 		}
 	}
 	c := &audit.Comparison{Options: o}
@@ -34,7 +34,7 @@ func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Result, error) 
 	default:
 		err = m.fix(ctx, c)
 	}
-	return c.Result, err
+	return c.Findings, err
 }
 
 func (m Mode) fix(ctx context.Context, c *audit.Comparison) error {

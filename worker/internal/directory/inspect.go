@@ -23,13 +23,13 @@ func (m Mode) Check(ctx context.Context, _ layout.Layout) (level check.Level, de
 }
 
 // Summarize adds what the directory's head says.
-func (m Mode) Summarize(ctx context.Context, d *status.Directory) error {
+func (m Mode) Summarize(ctx context.Context, d *status.DirectorySummary) error {
 	head, err := m.Follower.Head(ctx)
 	if head == nil {
 		return cmp.Or(err, m.Follower.Lost("the group's offsets name a directory, but its topic is empty"))
 	}
 	counts := head.Counts
-	*d = status.Directory{
+	*d = status.DirectorySummary{
 		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
 		OldestRemoval: head.OldestRemoval, GivenUpRemovals: counts.DeadLettered[event.Unregister], Barred: counts.Barred, Written: head.Written,
 		RepeatedRemovals: counts.Repeating[event.Unregister], RepeatedSignups: counts.Repeating[event.Register],

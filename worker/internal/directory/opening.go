@@ -40,7 +40,7 @@ func (w *work) beginLanes(ctx context.Context, d *ledger.Ledger, found replica.F
 			return nil, err
 		}
 	}
-	if d.ReadsPast() {
+	if d.CatchingUp() {
 		w.mode.Telemetry.Log.Info("the directory reads the committed events that it has not stored")
 	}
 	if err := w.beginRequests(ctx, o); err != nil || !o.turnedOn {
@@ -50,7 +50,7 @@ func (w *work) beginLanes(ctx context.Context, d *ledger.Ledger, found replica.F
 }
 
 func (w *work) beginLane(ctx context.Context, o *opening, lane layout.Lane) error {
-	var had journal.Directory
+	var had journal.DirectoryNote
 	var commits map[fact.Partition]kafkaio.Commit
 	err := w.mode.Telemetry.UntilSuccess(ctx, observe.Fetch, func() (err error) {
 		if had, err = w.mode.Follower.Journal.Directory(ctx, w.mode.Group, lane.ID); err == nil {
@@ -70,7 +70,7 @@ func (w *work) beginLane(ctx context.Context, o *opening, lane layout.Lane) erro
 		committed, has := commits[p]
 		if known && !has {
 			// The group's offsets have expired, but the directory has its own.
-			committed = kafkaio.Commit{Offset: max(stored.Next, stored.Past), Metadata: commit.Note{Log: stored.Log}.Metadata()}
+			committed = kafkaio.Commit{Offset: max(stored.Next, stored.CatchUpTo), Metadata: commit.Note{Log: stored.Log}.Metadata()}
 			o.restored[p] = committed
 		}
 		note, _ := commit.ParseNote(committed.Metadata) // a tool leaves none

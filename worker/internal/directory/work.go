@@ -64,7 +64,7 @@ func (*work) Accept(journal.Cut) error { return nil }
 
 func (w *work) Start(_ layout.Lane, p fact.Partition, at kafkaio.Position) owner.Start {
 	begin := w.begin[p]
-	if begin.Past > 0 {
+	if begin.CatchUpTo > 0 {
 		at.Offset = min(at.Offset, begin.Next)
 	}
 	return owner.Start{Offset: at.Offset, Epoch: begin.Epoch, Reading: new(read.Updates)}
@@ -80,7 +80,7 @@ func (w *work) warnOfOldStrays(r *replica.Replica) {
 		return // a copy has repeated runs, and its counts have been verified
 	}
 	old := 0
-	for _, written := range r.Strays {
+	for _, written := range r.LateWrites {
 		if time.Since(written) > compactionLag {
 			old++
 		}

@@ -58,7 +58,7 @@ func (in *intake) merge(l *lane, limit int, now time.Time) (n int) {
 
 func (in *intake) admit(l *lane, it *read.Item, now time.Time) {
 	p := in.pipe
-	if it.Op == event.Unregister && !it.Past && now.Before(l.doubtsEnd) {
+	if it.Op == event.Unregister && !it.Reread && now.Before(l.doubtsEnd) {
 		p.Table.Doubt(it.Op, it.Hash, l.doubtsEnd)
 	}
 	var verdict newest.Verdict
@@ -67,7 +67,7 @@ func (in *intake) admit(l *lane, it *read.Item, now time.Time) {
 		it.Rank, verdict = in.recent.Remember(&it.Fact)
 	}
 	switch {
-	case it.Past:
+	case it.Reread:
 	case verdict == newest.Stale || l.removedByCommand(&it.Fact):
 		p.Observer.Finished(&it.Fact, batch.Stale)
 	default:

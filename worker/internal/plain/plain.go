@@ -60,7 +60,7 @@ func (w work) Accept(cut journal.Cut) error {
 	return err
 }
 
-func refuseTurningOff(group string, d journal.Directory) error {
+func refuseTurningOff(group string, d journal.DirectoryNote) error {
 	if d.Owed == 0 && d.Barred == 0 {
 		return nil
 	}
@@ -96,4 +96,4 @@ func (m Mode) Check(ctx context.Context, l layout.Layout) (level check.Level, de
 }
 
 // Summarize adds nothing to what the group's offsets say of a directory.
-func (Mode) Summarize(context.Context, *status.Directory) error { return nil }
+func (Mode) Summarize(context.Context, *status.DirectorySummary) error { return nil }

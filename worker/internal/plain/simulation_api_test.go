@@ -32,26 +32,26 @@ func asSent(call *pipeline.Call) *pipeline.Call {
 }
 
 // answer is the API.
-func (w *world) answer(call *pipeline.Call) batch.Result {
+func (w *world) answer(call *pipeline.Call) batch.Reply {
 	switch {
 	case !w.Calm && int(call.Op) == w.failing:
-		return batch.Result{Failed: true, Class: w.failure}
+		return batch.Reply{Failed: true, Class: w.failure}
 	case w.Chance(0.1):
-		return batch.Result{Failed: true, Class: sim.Pick(w.Rand, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
+		return batch.Reply{Failed: true, Class: sim.Pick(w.Rand, fbapi.Transient, fbapi.Throttled, fbapi.Setup)}
 	case slices.ContainsFunc(call.Entries, func(e *pipeline.Entry) bool { return w.refuses(&e.Fact) }):
-		return batch.Result{Failed: true, Class: w.failure}
+		return batch.Reply{Failed: true, Class: w.failure}
 	case w.Chance(w.unanswered):
 		w.late = append(w.late, lateCall{asSent(call), w.Now.Add(w.lateWindow)})
-		return batch.Result{Failed: true, Unanswered: true}
+		return batch.Reply{Failed: true, Unanswered: true}
 	}
 	r := w.apply(call)
 	if w.Chance(0.05) {
-		return batch.Result{Failed: true} // it took effect, but the reply was lost
+		return batch.Reply{Failed: true} // it took effect, but the reply was lost
 	}
 	return r
 }
 
-func (w *world) apply(call *pipeline.Call) (r batch.Result) {
+func (w *world) apply(call *pipeline.Call) (r batch.Reply) {
 	for _, e := range call.Entries {
 		if w.Chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)

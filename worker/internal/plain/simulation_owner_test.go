@@ -25,7 +25,7 @@ type simOwner struct {
 	slowToCommit bool
 	// A replaced owner starts calls until its lease ends. lastReplies answers its calls.
 	replacedAt, leaseEnds time.Time
-	lastReplies           map[*pipeline.Call]batch.Result
+	lastReplies           map[*pipeline.Call]batch.Reply
 }
 
 type ownedLane struct {
@@ -39,7 +39,7 @@ type ownedLane struct {
 }
 
 func newOwner(w *world) *simOwner {
-	o := &simOwner{w: w, slowToCommit: w.Chance(0.3), lastReplies: map[*pipeline.Call]batch.Result{}}
+	o := &simOwner{w: w, slowToCommit: w.Chance(0.3), lastReplies: map[*pipeline.Call]batch.Reply{}}
 	o.pipe = w.NewPipeline(batch.Config{
 		BatchSize: sim.Pick(w.Rand, 1, 3, 10), MaxInFlight: sim.Pick(w.Rand, 1, 3), MaxPending: sim.Pick(w.Rand, 3, 100),
 		MaxAttempts: w.attempts, LateWindow: w.lateWindow, Judge: newest.JudgeEntry,
@@ -95,7 +95,7 @@ func (o *simOwner) fetch(l *ownedLane) {
 	end := min(int64(len(log)), l.fetched[i]+1+o.w.Rand.Int64N(6))
 	chunk := read.Chunk{Next: commit.Position{Offset: max(end, l.start.Events[i].Offset)}, More: end < int64(len(log))}
 	for _, f := range log[l.fetched[i]:end] {
-		chunk.Items = append(chunk.Items, read.Item{Fact: f, Past: f.Offset < l.start.Events[i].Offset})
+		chunk.Items = append(chunk.Items, read.Item{Fact: f, Reread: f.Offset < l.start.Events[i].Offset})
 	}
 	l.fetched[i] = end
 	l.Inputs[i].Feed(chunk)
@@ -206,7 +206,7 @@ func (o *simOwner) lose(call *pipeline.Call) {
 		o.lastReplies[call] = w.apply(call)
 		return
 	}
-	o.lastReplies[call] = batch.Result{Failed: true, Unanswered: true}
+	o.lastReplies[call] = batch.Reply{Failed: true, Unanswered: true}
 	if w.Chance(0.8) {
 		w.late = append(w.late, lateCall{asSent(call), o.replacedAt.Add(w.lateWindow)})
 	}

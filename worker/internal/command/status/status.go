@@ -31,11 +31,11 @@ type Status struct {
 	// Pauses has what each paused worker says holds its work up.
 	Pauses []string `json:"pauses,omitempty"`
 	// Directory is set if the group's last workers had one.
-	Directory *Directory `json:"directory,omitempty"`
+	Directory *DirectorySummary `json:"directory,omitempty"`
 }
 
-// Directory is what the directory's owner last stored of it as a whole.
-type Directory struct {
+// DirectorySummary is what the directory's owner last stored of it as a whole.
+type DirectorySummary struct {
 	Owed   int64 `json:"owed"`
 	Barred int64 `json:"barred"`
 	// The rest is known only to a command that has the directory turned on too.
@@ -76,7 +76,7 @@ type Partition struct {
 
 // Read returns the group's state. It changes nothing, and needs no running worker.
 // summarize adds what the mode knows of a directory that the group's offsets name.
-func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, summarize func(context.Context, *Directory) error) (Status, error) {
+func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, summarize func(context.Context, *DirectorySummary) error) (Status, error) {
 	s := Status{Group: topics.Group, ByReason: map[string]int{}}
 	l, err := topics.Survey(ctx)
 	if err != nil {
@@ -106,7 +106,7 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, 
 	if l.Counts[l.Journal.Name] > 0 {
 		note, err := l.Journal.Directory(ctx, l.Group, 0)
 		if note.ID != "" {
-			s.Directory = &Directory{Owed: note.Owed, Barred: note.Barred}
+			s.Directory = &DirectorySummary{Owed: note.Owed, Barred: note.Barred}
 			err = summarize(ctx, s.Directory)
 		}
 		if err != nil {

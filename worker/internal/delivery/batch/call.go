@@ -14,7 +14,7 @@ type Call[T any] struct {
 
 	number  uint64 // counts the calls of its method from 1
 	started time.Time
-	ticket  ticket
+	permit  permit
 }
 
 // method is the work of one operation.
@@ -112,7 +112,7 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 	for _, e := range entries {
 		e.inFlight = true
 	}
-	call := &Call[T]{Op: op, Entries: entries, number: m.started, started: now, ticket: t.pacer.enter(op, now)}
+	call := &Call[T]{Op: op, Entries: entries, number: m.started, started: now, permit: t.pacer.enter(op, now)}
 	t.calls = append(t.calls, call)
 	return call
 }

@@ -11,7 +11,7 @@ import (
 	"connectsync/worker/internal/core/fact"
 )
 
-var serverError = Result{Failed: true, Class: fbapi.Transient}
+var serverError = Reply{Failed: true, Class: fbapi.Transient}
 
 func (r *rig) remove(id int) {
 	r.Offer(&Entry[int]{Fact: fact.Fact{Rank: fact.Rank{Op: event.Unregister}, Hash: strconv.Itoa(id)}, Tag: id}, r.now)
@@ -27,11 +27,11 @@ func TestAccountThatDrawsServerErrorsIsIsolated(t *testing.T) {
 	for id := range 51 {
 		r.remove(id)
 	}
-	answer := func(call *Call[int]) Result {
+	answer := func(call *Call[int]) Reply {
 		if holds(call, 0) {
 			return serverError
 		}
-		return Result{}
+		return Reply{}
 	}
 	for id := 100; id < 130; id++ {
 		r.offer(id)
@@ -57,7 +57,7 @@ func TestAccountThatDrawsServerErrorsIsIsolated(t *testing.T) {
 func TestRefusedOperationIsProbedSparingly(t *testing.T) {
 	r := newRig(0)
 	r.remove(1)
-	r.answer(6*time.Hour, func(*Call[int]) Result { return Result{Failed: true, Class: fbapi.Setup, OperationOnly: true} })
+	r.answer(6*time.Hour, func(*Call[int]) Reply { return Reply{Failed: true, Class: fbapi.Setup, OperationOnly: true} })
 	if r.calls > 45 {
 		t.Errorf("%d calls in six hours", r.calls)
 	}
@@ -66,7 +66,7 @@ func TestRefusedOperationIsProbedSparingly(t *testing.T) {
 func TestFailingSizeIsRemembered(t *testing.T) {
 	for _, largest := range []int{10, 100, 700} {
 		r, failures := newRig(0), 0
-		feed := func(rounds int, answer func(*Call[int]) Result) {
+		feed := func(rounds int, answer func(*Call[int]) Reply) {
 			for next := r.delivered + r.Len(); rounds > 0; {
 				for ; r.Room() > 0; next++ {
 					r.offer(next)
@@ -79,17 +79,17 @@ func TestFailingSizeIsRemembered(t *testing.T) {
 				}
 			}
 		}
-		feed(400, func(call *Call[int]) Result {
+		feed(400, func(call *Call[int]) Reply {
 			if len(call.Entries) > largest {
 				failures++
 				return serverError
 			}
-			return Result{}
+			return Reply{}
 		})
 		if failures > 20 || r.delivered < 400*largest/2 || len(r.rejected) > 0 {
 			t.Errorf("up to %d rows: %d of 400 calls failed, and %d rows were delivered", largest, failures, r.delivered)
 		}
-		if feed(800, func(*Call[int]) Result { return Result{} }); r.sizeLimit(event.Register) != 1000 {
+		if feed(800, func(*Call[int]) Reply { return Reply{} }); r.sizeLimit(event.Register) != 1000 {
 			t.Errorf("up to %d rows: the size has grown back only to %d", largest, r.sizeLimit(event.Register))
 		}
 	}
@@ -97,18 +97,18 @@ func TestFailingSizeIsRemembered(t *testing.T) {
 
 func TestRemovalIsRepeatedOnceAnUnansweredSignupCannotLand(t *testing.T) {
 	r := newRig(2)
-	r.Complete(r.Next(r.now, true), Result{Failed: true, Unanswered: true}, r.now)
+	r.Complete(r.Next(r.now, true), Reply{Failed: true, Unanswered: true}, r.now)
 	cutOff := r.now
 	r.remove(0)
 	r.remove(5)
 	var sent [2][]time.Duration
-	r.answer(time.Hour, func(call *Call[int]) Result {
+	r.answer(time.Hour, func(call *Call[int]) Reply {
 		for i, id := range []int{0, 5} {
 			if holds(call, id) {
 				sent[i] = append(sent[i], r.now.Sub(cutOff))
 			}
 		}
-		return Result{}
+		return Reply{}
 	})
 	if len(sent[0]) != 2 || sent[0][0] > 2*time.Second || sent[0][1] < lateWindow || len(sent[1]) != 1 || r.Len() > 0 || !r.Quiet(r.now) {
 		t.Errorf("the removals were sent after %v", sent)

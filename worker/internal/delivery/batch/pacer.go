@@ -38,8 +38,8 @@ type operationPace struct {
 	size     sizeLimit
 }
 
-// ticket ties a call to the state of the pacer when it started.
-type ticket struct {
+// permit ties a call to the state of the pacer when it started.
+type permit struct {
 	epoch uint64
 	probe bool
 }
@@ -71,16 +71,16 @@ func (p *Pacer) held(op event.Op, now time.Time) bool {
 	return o.failures >= 2 && !o.shared || o.named.Sub(now) > longWait
 }
 
-func (p *Pacer) enter(op event.Op, now time.Time) ticket {
+func (p *Pacer) enter(op event.Op, now time.Time) permit {
 	o := &p.ops[op]
 	extend(&p.until, now.Add(p.cfg.Spacing))
 	o.probing = o.failures > 0
-	return ticket{o.epoch, o.probing}
+	return permit{o.epoch, o.probing}
 }
 
 // leave takes the result of a call of size rows. A failure that is the fault of
 // its one account says nothing about the operation.
-func (p *Pacer) leave(op event.Op, t ticket, size int, r Result, accountsFault bool, now time.Time) {
+func (p *Pacer) leave(op event.Op, t permit, size int, r Reply, accountsFault bool, now time.Time) {
 	o := &p.ops[op]
 	if t.probe {
 		o.probing = false
@@ -100,7 +100,7 @@ func (p *Pacer) leave(op event.Op, t ticket, size int, r Result, accountsFault b
 	}
 }
 
-func (p *Pacer) failed(o *operationPace, size int, r Result, now time.Time) {
+func (p *Pacer) failed(o *operationPace, size int, r Reply, now time.Time) {
 	o.epoch++
 	o.failures++
 	o.shared = r.Class == fbapi.Throttled && !r.OperationOnly

@@ -32,7 +32,7 @@ func (b *backlog) admit() {
 }
 
 // work lets ten minutes pass. Calls take up to slowest, and so end in any order.
-func (b *backlog) work(rng *rand.Rand, slowest time.Duration, failure Result) {
+func (b *backlog) work(rng *rand.Rand, slowest time.Duration, failure Reply) {
 	type reply struct {
 		call *Call[int]
 		at   time.Time
@@ -51,7 +51,7 @@ func (b *backlog) work(rng *rand.Rand, slowest time.Duration, failure Result) {
 		if len(replies) > 0 && !replies[0].at.After(b.now) {
 			call := replies[0].call
 			b.now, replies = replies[0].at, replies[1:]
-			b.Complete(call, map[event.Op]Result{b.failing: failure}[call.Op], b.now)
+			b.Complete(call, map[event.Op]Reply{b.failing: failure}[call.Op], b.now)
 		}
 	}
 	for _, r := range replies {
@@ -82,7 +82,7 @@ func (b *backlog) requireRecovery(t *testing.T, what string) {
 	}
 }
 
-var operationFailures = map[string]Result{
+var operationFailures = map[string]Reply{
 	"server errors":    serverError,
 	"refused set-up":   {Failed: true, Class: fbapi.Setup},
 	"bad data":         {Failed: true, Class: fbapi.BadData},
@@ -96,7 +96,7 @@ func TestFailingOperationMakesRoomForTheOther(t *testing.T) {
 			b := &backlog{rig: newRig(0), failing: failing, heldUp: 5000, flowing: 100}
 			for range 60 {
 				b.admit()
-				b.answer(time.Second, func(call *Call[int]) Result { return map[event.Op]Result{failing: failure}[call.Op] })
+				b.answer(time.Second, func(call *Call[int]) Reply { return map[event.Op]Reply{failing: failure}[call.Op] })
 			}
 			b.Park(b.now)
 			what := fmt.Sprintf("%s, %s", name, failing)
@@ -124,7 +124,7 @@ func TestOutageAfterGoodCallsParksNothingWhileThereIsRoom(t *testing.T) {
 	b := &backlog{rig: newRig(0), failing: event.Register, heldUp: 10}
 	b.remove(0)
 	b.run(time.Minute, 0, none)
-	if b.work(rand.New(rand.NewPCG(1, 0)), time.Second, Result{Failed: true, Class: fbapi.Setup}); b.delivered != 1 || b.Len() != 10 || b.Pending() > 0 {
+	if b.work(rand.New(rand.NewPCG(1, 0)), time.Second, Reply{Failed: true, Class: fbapi.Setup}); b.delivered != 1 || b.Len() != 10 || b.Pending() > 0 {
 		t.Errorf("%d delivered, and %d of %d pending", b.delivered, b.Pending(), b.Len())
 	}
 }

@@ -41,7 +41,7 @@ func (q *queuedTable) call(omit bool) string {
 	if call == nil {
 		return ""
 	}
-	var result Result
+	var result Reply
 	for _, e := range call.Entries {
 		if omit {
 			result.Missing = append(result.Missing, e.Hash)

@@ -9,8 +9,8 @@ import (
 	"connectsync/worker/event"
 )
 
-// Result is what a call came back with.
-type Result struct {
+// Reply is what a call came back with.
+type Reply struct {
 	Failed bool        // the call failed whole
 	Class  fbapi.Class // why, if it failed
 	// OperationOnly says that the failure does not concern the other operation.
@@ -27,7 +27,7 @@ type Result struct {
 }
 
 // Complete applies a call's result.
-func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
+func (t *Table[T]) Complete(call *Call[T], r Reply, now time.Time) {
 	m := &t.methods[call.Op]
 	m.inFlight--
 	t.calls = slices.DeleteFunc(t.calls, func(c *Call[T]) bool { return c == call })
@@ -35,10 +35,10 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 	if transient {
 		m.noteFailure(call.Entries, r.Class)
 	}
-	t.pacer.leave(call.Op, call.ticket, len(call.Entries), r, transient && m.failsAlone(call), now)
+	t.pacer.leave(call.Op, call.permit, len(call.Entries), r, transient && m.failsAlone(call), now)
 	if r.Short && len(call.Entries) > 1 && slices.ContainsFunc(call.Entries, func(e *Entry[T]) bool { return e.Attempts >= 2 }) {
 		// One row that never arrives would spend the attempts of all that travel with it.
-		r = Result{Failed: true, Class: fbapi.BadData}
+		r = Reply{Failed: true, Class: fbapi.BadData}
 	}
 	if r.Failed {
 		t.applyFailure(m, call, r, now)
@@ -49,7 +49,7 @@ func (t *Table[T]) Complete(call *Call[T], r Result, now time.Time) {
 }
 
 // applyFailure spends no attempt, as an outage is nobody's fault.
-func (t *Table[T]) applyFailure(m *method[T], call *Call[T], r Result, now time.Time) {
+func (t *Table[T]) applyFailure(m *method[T], call *Call[T], r Reply, now time.Time) {
 	left := make([]*Entry[T], 0, len(call.Entries))
 	for _, e := range call.Entries {
 		if r.Unanswered {
@@ -88,7 +88,7 @@ func (m *method[T]) requeue(entries ...*Entry[T]) {
 	}
 }
 
-func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Result, now time.Time) {
+func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Reply, now time.Time) {
 	if !r.Short {
 		m.succeeded(call.number)
 		t.otherWorks(1 - call.Op)

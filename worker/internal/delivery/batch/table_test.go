@@ -51,13 +51,13 @@ func (r *rig) Finished(_ *Entry[int], how Outcome) {
 
 // run lets d pass. A call fails with class if fails holds for one of its accounts.
 func (r *rig) run(d time.Duration, class fbapi.Class, fails func(id int) bool) {
-	r.answer(d, func(call *Call[int]) Result {
-		return Result{Failed: slices.ContainsFunc(call.Entries, func(e *Entry[int]) bool { return fails(e.Tag) }), Class: class}
+	r.answer(d, func(call *Call[int]) Reply {
+		return Reply{Failed: slices.ContainsFunc(call.Entries, func(e *Entry[int]) bool { return fails(e.Tag) }), Class: class}
 	})
 }
 
 // answer lets d pass, and answers each call at once.
-func (r *rig) answer(d time.Duration, answer func(*Call[int]) Result) {
+func (r *rig) answer(d time.Duration, answer func(*Call[int]) Reply) {
 	for end := r.now.Add(d); r.now.Before(end); {
 		if call := r.Next(r.now, false); call != nil {
 			r.calls++
@@ -128,12 +128,12 @@ func TestCurveDoublesWithJitterUnderItsLimit(t *testing.T) {
 func TestReplyMayListHashesInAnyOrder(t *testing.T) {
 	for _, listed := range [][]string{{"1", "3", "4"}, {"4", "1", "3"}, {"1", "1", "3", "4"}, {"1", "not sent", "3", "4"}} {
 		r := newRig(6)
-		r.Complete(r.Next(r.now, true), Result{Missing: listed}, r.now)
+		r.Complete(r.Next(r.now, true), Reply{Missing: listed}, r.now)
 		if r.Len() != 3 || r.Get("1") == nil || r.Get("3") == nil || r.Get("4") == nil {
 			t.Errorf("with %q missing, %d are delivered", listed, r.delivered)
 		}
 		r = newRig(6)
-		if r.Complete(r.Next(r.now, true), Result{Rejected: listed}, r.now); !slices.Equal(r.rejected, []int{1, 3, 4}) {
+		if r.Complete(r.Next(r.now, true), Reply{Rejected: listed}, r.now); !slices.Equal(r.rejected, []int{1, 3, 4}) {
 			t.Errorf("with %q rejected, %v are given up", listed, r.rejected)
 		}
 	}

@@ -24,7 +24,7 @@ type Cut struct {
 	// Doubts is set by an owner without the directory.
 	Doubts Doubts
 	// Directory is set by an owner that has one.
-	Directory Directory
+	Directory DirectoryNote
 	// Paused says what held its owner's work up, for status.
 	Paused string
 }
@@ -38,22 +38,22 @@ type Doubts struct {
 	Until [2]int64
 }
 
-// Directory tells later workers that the group has a directory, and what turning
+// DirectoryNote tells later workers that the group has a directory, and what turning
 // it off would lose. A worker without one needs no access to its topic for that.
-type Directory struct {
+type DirectoryNote struct {
 	ID     string `json:"id"`
 	Owed   int64  `json:"owed"`
 	Barred int64  `json:"barred"`
 }
 
 type cutJSON struct {
-	Version   int       `json:"v"`
-	Owner     int64     `json:"owner"`
-	Seq       int64     `json:"seq"`
-	DrainedAt int64     `json:"drained_at,omitempty"`
-	Doubts    *[2]int64 `json:"may_land_until,omitempty"`
-	Directory Directory `json:"directory,omitzero"`
-	Paused    string    `json:"paused,omitempty"`
+	Version   int           `json:"v"`
+	Owner     int64         `json:"owner"`
+	Seq       int64         `json:"seq"`
+	DrainedAt int64         `json:"drained_at,omitempty"`
+	Doubts    *[2]int64     `json:"may_land_until,omitempty"`
+	Directory DirectoryNote `json:"directory,omitzero"`
+	Paused    string        `json:"paused,omitempty"`
 }
 
 // maxPaused keeps the metadata, escapes included, within the 4,096 bytes that brokers accept by default.

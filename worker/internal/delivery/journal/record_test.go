@@ -65,7 +65,7 @@ func TestCommitMetadataOfVersion1(t *testing.T) {
 	const paused = `{"v":1,"owner":40,"seq":3,"paused":"setup: no"}`
 	const inDoubt = `{"v":1,"owner":40,"seq":3,"may_land_until":[0,1767607200]}`
 	for metadata, want := range map[string]Cut{
-		stored: {}, drained: {DrainedAt: 44}, withDirectory: {Directory: Directory{"0a", 2, 1}}, paused: {Paused: "setup: no"},
+		stored: {}, drained: {DrainedAt: 44}, withDirectory: {Directory: DirectoryNote{"0a", 2, 1}}, paused: {Paused: "setup: no"},
 		inDoubt: {Doubts: Doubts{Stated: true, Until: [2]int64{0, 1767607200}}},
 	} {
 		want.Offset, want.Fence = 7, Fence{40, 3}

@@ -149,7 +149,7 @@ func (t Topic) EverClaimed(ctx context.Context, lane int) (bool, error) {
 }
 
 // Directory returns what a group's last commit of a lane says of its directory.
-func (t Topic) Directory(ctx context.Context, group string, lane int) (Directory, error) {
+func (t Topic) Directory(ctx context.Context, group string, lane int) (DirectoryNote, error) {
 	commits, err := t.Kafka.Committed(ctx, group, []fact.Partition{t.Partition(lane)})
 	cut, _ := ParseCut(commits[t.Partition(lane)]) // a tool's own metadata says nothing
 	return cut.Directory, err

@@ -31,7 +31,7 @@ type Batch struct {
 	size     int
 	span     trace.Span
 	attempts map[*fact.Fact]trace.Span // in the traces of the sampled events
-	result   batch.Result
+	result   batch.Reply
 	// delivered is counted here first, which spares each event an atomic addition.
 	delivered int64
 	// unverified is how many more of its deliveries cannot be vouched for.
@@ -95,7 +95,7 @@ func (b *Batch) Context(ctx context.Context) context.Context {
 
 // Call traces and times the API call. do returns its result, how many rows are
 // unverified, and the error of a call that failed whole.
-func (b *Batch) Call(ctx context.Context, do func(context.Context) (batch.Result, int, error)) (batch.Result, error) {
+func (b *Batch) Call(ctx context.Context, do func(context.Context) (batch.Reply, int, error)) (batch.Reply, error) {
 	ctx, span := b.t.tracer.Start(b.Context(ctx), "call", trace.WithSpanKind(trace.SpanKindClient))
 	defer span.End()
 	start := time.Now()

@@ -24,7 +24,7 @@ type Sender struct {
 // answer is how a call ended.
 type answer struct {
 	trace  *observe.Batch // the loop ends it
-	result batch.Result
+	result batch.Reply
 	err    error
 }
 
@@ -44,24 +44,24 @@ func do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) answer {
 		}
 	}
 	a := answer{trace: s.Telemetry.StartBatch(ctx, call.Op, topic, len(accounts), sampled)}
-	a.result, a.err = a.trace.Call(ctx, func(ctx context.Context) (batch.Result, int, error) {
+	a.result, a.err = a.trace.Call(ctx, func(ctx context.Context) (batch.Reply, int, error) {
 		ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 		defer cancel()
 		r, err := s.Destination.Send(ctx, call.Op, accounts)
 		if err != nil {
 			return failure(err), 0, err
 		}
-		return batch.Result{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait, OperationWait: r.OperationWait}, r.Unverified, nil
+		return batch.Reply{Missing: r.Missing, Short: r.Short, Rejected: r.Rejected, Wait: r.Wait, OperationWait: r.OperationWait}, r.Unverified, nil
 	})
 	return a
 }
 
-func failure(err error) batch.Result {
+func failure(err error) batch.Reply {
 	apiErr, ok := errors.AsType[*fbapi.Error](err)
 	if !ok {
-		return batch.Result{Failed: true, Class: fbapi.Transient, Unanswered: true}
+		return batch.Reply{Failed: true, Class: fbapi.Transient, Unanswered: true}
 	}
-	r := batch.Result{Failed: true, Class: apiErr.Class, OperationOnly: apiErr.OperationOnly, Unanswered: !answered(apiErr)}
+	r := batch.Reply{Failed: true, Class: apiErr.Class, OperationOnly: apiErr.OperationOnly, Unanswered: !answered(apiErr)}
 	if r.OperationOnly {
 		r.OperationWait = apiErr.RetryAfter
 	} else {

@@ -35,8 +35,8 @@ type Difference struct {
 	Hash, UserID string
 }
 
-// Result counts addresses. With ByAccount, the differences count accounts too.
-type Result struct {
+// Findings counts addresses. With ByAccount, the differences count accounts too.
+type Findings struct {
 	Exported int64 `json:"exported"`
 	Wanted   int64 `json:"wanted"`
 	// ByAccount says that the export has the events' IDs.

@@ -15,7 +15,7 @@ import (
 // and then what differs by account. It must be closed.
 type Comparison struct {
 	Options
-	Result
+	Findings
 
 	addresses, accounts, differences buckets
 	eventShapes                      []string
@@ -94,9 +94,9 @@ type address struct {
 	rows []entry
 }
 
-func (a *address) claimOf(row *entry) *rules.Claim {
-	if i := slices.IndexFunc(a.Claims, func(c rules.Claim) bool { return textOf(c.Account) == row.account }); i >= 0 {
-		return &a.Claims[i]
+func (a *address) holdingOf(row *entry) *rules.Holding {
+	if i := slices.IndexFunc(a.Holdings, func(c rules.Holding) bool { return textOf(c.Account) == row.account }); i >= 0 {
+		return &a.Holdings[i]
 	}
 	return nil
 }
@@ -119,7 +119,7 @@ func eachAddress(bucket *spill, visit func(*address) error) error {
 		s := found[e.hash]
 		if e.kind == stored {
 			s.body = e.body // a key's last record is its present one
-		} else if len(s.rows) < rules.MaxClaims && !(&address{rows: s.rows}).hasRow(e.account) {
+		} else if len(s.rows) < rules.MaxHoldings && !(&address{rows: s.rows}).hasRow(e.account) {
 			s.rows = append(s.rows, e)
 		}
 		found[e.hash] = s
@@ -146,15 +146,15 @@ func (c *Comparison) chooseLevel() (err error) {
 	var rows, likeEvents, agree, disagree int
 	for i := 0; i < len(c.addresses.spills) && err == nil && agree+disagree < enoughRows; i++ {
 		err = eachAddress(c.addresses.spills[i], func(a *address) error {
-			byEvents := slices.ContainsFunc(a.Claims, func(c rules.Claim) bool { return !c.Weak })
+			byEvents := slices.ContainsFunc(a.Holdings, func(c rules.Holding) bool { return !c.Unverified })
 			for _, row := range a.rows {
 				rows++
 				if row.id != "" && (len(c.eventShapes) == 0 || slices.Contains(c.eventShapes, rules.ShapeOf(row.id).String())) {
 					likeEvents++
 				}
-				switch claim := a.claimOf(&row); {
-				case row.id == "" || len(a.Claims) == 0 || a.Claims[0].Account == rules.Key{}:
-				case claim != nil && (!claim.Weak || !byEvents):
+				switch holding := a.holdingOf(&row); {
+				case row.id == "" || len(a.Holdings) == 0 || a.Holdings[0].Account == rules.Key{}:
+				case holding != nil && (!holding.Unverified || !byEvents):
 					agree++
 				default:
 					disagree++
@@ -169,7 +169,7 @@ func (c *Comparison) chooseLevel() (err error) {
 
 func (c *Comparison) compareAddress(a *address) error {
 	wanted, inExport := a.Wanted(), len(a.rows) > 0
-	claimedSince := slices.ContainsFunc(a.Claims, func(claim rules.Claim) bool { return c.later(claim.Mark) })
+	heldSince := slices.ContainsFunc(a.Holdings, func(holding rules.Holding) bool { return c.later(holding.Mark) })
 	leftSince := slices.ContainsFunc(a.Departures, func(d rules.Departure) bool { return c.later(d.Mark) })
 	if wanted {
 		c.Wanted++
@@ -177,23 +177,23 @@ func (c *Comparison) compareAddress(a *address) error {
 	if inExport {
 		c.Exported++
 	}
-	if wanted && !inExport && claimedSince || !wanted && inExport && (a.KeptOut() || leftSince) {
+	if wanted && !inExport && heldSince || !wanted && inExport && (a.KeptOut() || leftSince) {
 		c.Ignored++
 	}
 	var found []entry
 	switch {
-	case wanted && !inExport && !claimedSince:
+	case wanted && !inExport && !heldSince:
 		found = append(c.strangers(a, extraHolder), entry{kind: extraAddress, counted: true, hash: a.hash, id: a.ID})
 	case wanted && c.ByAccount && !a.hasRow(""):
 		found = c.strangers(a, extraSharer)
 	}
 	losesAccounts := len(found) > 0
 	for i, row := range a.rows {
-		switch claim := a.claimOf(&row); {
-		case claim != nil && claim.Weak && losesAccounts:
+		switch holding := a.holdingOf(&row); {
+		case holding != nil && holding.Unverified && losesAccounts:
 			row.kind = restatedRow
-		case claim != nil || a.KeptOut() || leftSince || len(a.Claims) == rules.MaxClaims:
-			row = entry{kind: matched, account: row.account, counted: claim != nil}
+		case holding != nil || a.KeptOut() || leftSince || len(a.Holdings) == rules.MaxHoldings:
+			row = entry{kind: matched, account: row.account, counted: holding != nil}
 		case !wanted || c.ByAccount && row.id != "":
 			row.kind, row.counted = missingRow, c.ByAccount || i == 0
 		default:
@@ -206,8 +206,8 @@ func (c *Comparison) compareAddress(a *address) error {
 
 // strangers returns the accounts that hold an address, and that the export does not give it.
 func (c *Comparison) strangers(a *address, kind kind) (found []entry) {
-	for i, claim := range a.Claims {
-		if account := textOf(claim.Account); account != "" && !c.later(claim.Mark) && !a.hasRow(account) {
+	for i, holding := range a.Holdings {
+		if account := textOf(holding.Account); account != "" && !c.later(holding.Mark) && !a.hasRow(account) {
 			found = append(found, entry{kind: kind, counted: kind == extraSharer, hash: a.hash, account: account})
 			if i == 0 {
 				found[0].id = a.ID

@@ -41,7 +41,7 @@ const (
 	extraAddress // it is wanted, and not in the export
 	extraHolder  // an account that holds such an address
 	missingRow
-	restatedRow // its claim would end as an extra account leaves its address
+	restatedRow // its holding would end as an extra account leaves its address
 	extraSharer // an account that is not in the export, though its address stays
 )
 

@@ -19,7 +19,7 @@ func must[T any](value T, err error) T {
 }
 
 func TestCacheHoldsWhatAMapWouldAcrossRestarts(t *testing.T) {
-	folder, model, rng := must(Claim(t.TempDir(), "group")), replicatest.Store{}, rand.New(rand.NewPCG(1, 2))
+	folder, model, rng := must(Lock(t.TempDir(), "group")), replicatest.Store{}, rand.New(rand.NewPCG(1, 2))
 	defer folder.Release()
 	// Some keys differ only after the part that Write sorts by.
 	key := func(n int) string { return strings.Repeat("h", n%2*20) + fmt.Sprint(n) }
@@ -55,11 +55,11 @@ func TestCacheHoldsWhatAMapWouldAcrossRestarts(t *testing.T) {
 
 func TestProcessesShareAStateDirectory(t *testing.T) {
 	dir := t.TempDir()
-	first, second, other := must(Claim(dir, "group")), must(Claim(dir, "group")), must(Claim(dir, "../other"))
+	first, second, other := must(Lock(dir, "group")), must(Lock(dir, "group")), must(Lock(dir, "../other"))
 	defer second.Release()
 	defer other.Release()
 	first.Release()
-	again := must(Claim(dir, "group"))
+	again := must(Lock(dir, "group"))
 	defer again.Release()
 	if first.Path() == second.Path() || first.Path() == other.Path() || again.Path() != first.Path() || !strings.HasPrefix(other.Path(), dir) {
 		t.Errorf("the folders are %s, %s, %s and %s", first.Path(), second.Path(), other.Path(), again.Path())

@@ -24,26 +24,26 @@ type Folder struct {
 // maxFolders is how many processes of one group can share a state directory.
 const maxFolders = 64
 
-// Claim locks the first of a group's folders that no other process has. An empty
+// Lock locks the first of a group's folders that no other process has. An empty
 // stateDir stands for the user's cache folder or, failing that, a temporary one.
-func Claim(stateDir, group string) (_ *Folder, err error) {
+func Lock(stateDir, group string) (_ *Folder, err error) {
 	defer func() {
 		if full(err) {
 			err = fmt.Errorf("%w: %w", ErrFull, err)
 		}
 	}()
 	if stateDir != "" {
-		return claimIn(stateDir, group)
+		return lockIn(stateDir, group)
 	}
 	if base, err := os.UserCacheDir(); err == nil {
-		if f, err := claimIn(filepath.Join(base, "connectsync"), group); err == nil {
+		if f, err := lockIn(filepath.Join(base, "connectsync"), group); err == nil {
 			return f, nil
 		}
 	}
-	return claimIn(filepath.Join(os.TempDir(), "connectsync-"+strconv.Itoa(os.Getuid())), group)
+	return lockIn(filepath.Join(os.TempDir(), "connectsync-"+strconv.Itoa(os.Getuid())), group)
 }
 
-func claimIn(stateDir, group string) (_ *Folder, err error) {
+func lockIn(stateDir, group string) (_ *Folder, err error) {
 	if err := os.MkdirAll(stateDir, 0o700); err != nil {
 		return nil, err
 	}

@@ -29,17 +29,19 @@ var (
 		Verified: true, Former: "e0", GoneAt: ten + 1, Barred: true, BarredAddresses: []string{"f190"}, Digests: "\x01\x02",
 	}
 	address = rules.Address{
-		Claims: []rules.Claim{{Account: mary, Mark: signup}, {Mark: exported, Weak: true}}, ID: "0042", URL: "https://www.example.com/@mary",
+		Holdings:   []rules.Holding{{Account: mary, Mark: signup}, {Mark: exported, Unverified: true}},
 		Departures: []rules.Departure{{Mark: exported, Anonymous: true}}, Bars: []rules.Bar{{Account: mary, Lifted: true}},
-		Delivery: rules.Confirmed, Ticket: 1000, SettledAt: ten + 2,
-		Cause: rules.Cause{Type: event.TypeCreated, Mark: signup, Published: ten + 1, Trace: recordtest.Mary.Trace},
+		Delivery: rules.Delivery{
+			Row: rules.Row{ID: "0042", URL: "https://www.example.com/@mary"}, State: rules.Confirmed, Ticket: 1000, SettledAt: ten + 2,
+			Cause: rules.Cause{Type: event.TypeCreated, Mark: signup, Published: ten + 1, Trace: recordtest.Mary.Trace},
+		},
 	}
 	head = Head{
-		Group: "sync", Destination: "audiences:77", Positions: map[string]Position{"user-created/3": {Next: 7, Epoch: 1, Log: "1:x:0:7", Past: 9}},
+		Group: "sync", Destination: "audiences:77", Positions: map[string]Position{"user-created/3": {Next: 7, Epoch: 1, Log: "1:x:0:7", CatchUpTo: 9}},
 		Requests: 6, Since: recordtest.Ten, Horizon: ten, Sweep: []byte("h0"), IDShapes: []string{"number"}, Written: recordtest.Ten.Add(time.Second),
 		Counts: Counts{Registered: 1, Owed: [2]int64{2, 3}, DeadLettered: [2]int64{4, 5}, Barred: 6}, OldestRemoval: recordtest.Ten,
 	}
-	outcome = Outcome{Request: ID{9}, Results: []Result{{Wanted: true, Owed: []string{"f190"}}, {OtherID: true, TooOld: true}}}
+	outcome = Outcome{Request: ID{9}, Results: []Effect{{Wanted: true, Owed: []string{"f190"}}, {OtherID: true, TooOld: true}}}
 	request = Request{ID: ID{9}, Updates: []rules.Update{
 		{
 			Type: rules.TypeBackfill, Account: mary, ID: "0042", URL: "https://www.example.com/@mary", Activity: event.Active, Address: event.Holds,
@@ -100,7 +102,7 @@ func TestVersion1IsWrittenAndReadAsPinned(t *testing.T) {
 	var gotAddress rules.Address
 	err = ReadAddress(body("address"), &gotAddress)
 	same(t, gotAddress, address, err)
-	same(t, Summarize(body("address")), Summary{Wanted: true, Delivery: rules.Confirmed, Ticket: 1000}, nil)
+	same(t, Summarize(body("address")), Summary{Wanted: true, State: rules.Confirmed, Ticket: 1000}, nil)
 	same(t, body("deletion"), nil, nil)
 	gotHead, err := ReadHead(body("head"))
 	same(t, gotHead, head, err)

@@ -43,10 +43,10 @@ type Position struct {
 	Epoch int   `json:"epoch,omitempty"`
 	// Log identifies the log that Next was read in.
 	Log string `json:"log,omitempty"`
-	// Past is where the events end that are committed, but that the directory lacks.
+	// CatchUpTo is where the events end that are committed, but that the directory lacks.
 	// Adopts says that the group had no directory before those.
-	Past   int64 `json:"past,omitempty"`
-	Adopts bool  `json:"adopts,omitempty"`
+	CatchUpTo int64 `json:"past,omitempty"`
+	Adopts    bool  `json:"adopts,omitempty"`
 	// Handled is where the events end for which calls may have been made that the directory does not know of.
 	Handled int64 `json:"handled,omitempty"`
 }
@@ -70,9 +70,9 @@ func (c *Counts) Change(was, now Summary) {
 
 func (c *Counts) add(s Summary, n int64) {
 	switch op := rules.OpFor(s.Wanted); {
-	case s.Delivery == rules.Owed:
+	case s.State == rules.Owed:
 		c.Owed[op] += n
-	case s.Delivery == rules.DeadLettered:
+	case s.State == rules.DeadLettered:
 		c.DeadLettered[op] += n
 	case s.Wanted:
 		c.Registered += n

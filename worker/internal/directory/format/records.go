@@ -59,14 +59,14 @@ func (c *codec) field(f *[]rules.Statement) {
 // That of an address with no record is zero.
 type Summary struct {
 	Wanted, KeptOut bool
-	Delivery        rules.Delivery
+	State           rules.DeliveryState
 	Ticket          uint64
 	RepeatAt        int64
 }
 
 func (c *codec) summary(s *Summary) {
 	c.flags(&s.Wanted, &s.KeptOut)
-	choice(c, &s.Delivery, rules.Assumed)
+	choice(c, &s.State, rules.PresumedSent)
 	number(c, &s.Ticket)
 }
 
@@ -85,7 +85,7 @@ func Summarize(body []byte) (s Summary) {
 
 // AppendAddress appends the body of an address's record. An unseen address has none.
 func AppendAddress(buf []byte, a *rules.Address) []byte {
-	if a.Delivery == rules.Unseen {
+	if a.State == rules.Unseen {
 		return buf
 	}
 	c := codec{buf: buf}
@@ -99,7 +99,7 @@ func ReadAddress(body []byte, a *rules.Address) error {
 		return nil
 	}
 	c := codec{reading: true, buf: body}
-	if c.address(a); a.Delivery == rules.Unseen {
+	if c.address(a); a.State == rules.Unseen {
 		return ErrMalformed
 	}
 	return c.finish()
@@ -114,10 +114,10 @@ func (c *codec) address(a *rules.Address) {
 			c.text(&a.Earlier[i])
 		}
 	})
-	s := Summary{Wanted: a.Wanted(), KeptOut: a.KeptOut(), Delivery: a.Delivery, Ticket: a.Ticket}
+	s := Summary{Wanted: a.Wanted(), KeptOut: a.KeptOut(), State: a.State, Ticket: a.Ticket}
 	c.summary(&s)
-	a.Delivery, a.Ticket = s.Delivery, s.Ticket
-	if a.Delivery == rules.Owed {
+	a.State, a.Ticket = s.State, s.Ticket
+	if a.State == rules.Owed {
 		// This is the place of SettledAt, where 0 must stand for the doubtful case.
 		onlyCall := !a.Reversed
 		c.flags(&onlyCall)
@@ -131,10 +131,10 @@ func (c *codec) address(a *rules.Address) {
 	c.text(&a.Cause.Trace)
 	c.text(&a.ID)
 	c.text(&a.URL)
-	for i := range count(c, &a.Claims) {
-		c.flags(&a.Claims[i].Weak)
-		c.fixed(a.Claims[i].Account[:])
-		c.mark(&a.Claims[i].Mark)
+	for i := range count(c, &a.Holdings) {
+		c.flags(&a.Holdings[i].Unverified)
+		c.fixed(a.Holdings[i].Account[:])
+		c.mark(&a.Holdings[i].Mark)
 	}
 	for i := range count(c, &a.Departures) {
 		c.flags(&a.Departures[i].Anonymous)

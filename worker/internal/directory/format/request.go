@@ -56,11 +56,11 @@ func (c *codec) request(r *Request) {
 // Outcome answers a request, once its effects are in the directory.
 type Outcome struct {
 	Request ID
-	Results []Result // one for each update
+	Results []Effect // one for each update
 }
 
-// Result is what one update of a request came to.
-type Result struct {
+// Effect is what one update of a request came to.
+type Effect struct {
 	// Wanted says that the update's Hash is wanted. The others are as in rules.Effect.
 	// An undo has no other ID, so that flag holds its StillBarred.
 	Wanted, OtherID, TooOld bool

@@ -136,7 +136,7 @@ func (a *Intake) Tick(now time.Time) {
 
 // caughtUp reports whether every lane is claimed, and the ledger knows all that
 // workers without it have committed. Until then it could remove someone who came back.
-func (a *Intake) caughtUp() bool { return a.claimed == a.lanes && !a.ReadsPast() }
+func (a *Intake) caughtUp() bool { return a.claimed == a.lanes && !a.CatchingUp() }
 
 // awaitedWait is the longest that a call which a command waits for waits for company.
 const awaitedWait = time.Second
@@ -211,6 +211,6 @@ func (a *Intake) Amend(l *pipeline.Lane, cut *pipeline.Cut, now time.Time) bool 
 		cut.Journal.DrainedAt = 0
 	}
 	counts := a.Counts()
-	cut.Journal.Directory = journal.Directory{ID: a.ID().String(), Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], Barred: counts.Barred}
+	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], Barred: counts.Barred}
 	return a.started
 }

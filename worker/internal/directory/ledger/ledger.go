@@ -56,7 +56,7 @@ type Ledger struct {
 	inherited format.Stamp
 
 	head, storedHead format.Head
-	behind           map[fact.Partition]format.Position // those that have a Past or Handled
+	behind           map[fact.Partition]format.Position // those that have a CatchUpTo or Handled
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
 	requests             []received

@@ -25,8 +25,8 @@ func (d *Ledger) Advance(p fact.Partition, next int64, log string, epoch int) {
 }
 
 func (d *Ledger) setPosition(p fact.Partition, at format.Position) format.Position {
-	if at.Next >= at.Past {
-		at.Past, at.Adopts = 0, false
+	if at.Next >= at.CatchUpTo {
+		at.CatchUpTo, at.Adopts = 0, false
 	}
 	if at.Next >= at.Handled {
 		at.Handled = 0
@@ -35,16 +35,16 @@ func (d *Ledger) setPosition(p fact.Partition, at format.Position) format.Positi
 		d.head.Positions[p.String()], d.open.needed = at, true
 	}
 	delete(d.behind, p)
-	if at.Past > 0 || at.Handled > 0 {
+	if at.CatchUpTo > 0 || at.Handled > 0 {
 		d.behind[p] = at
 	}
 	return at
 }
 
-// ReadsPast reports whether events that were committed are still to be applied.
-func (d *Ledger) ReadsPast() bool {
+// CatchingUp reports whether events that were committed are still to be applied.
+func (d *Ledger) CatchingUp() bool {
 	for _, at := range d.behind {
-		if at.Past > 0 {
+		if at.CatchUpTo > 0 {
 			return true
 		}
 	}
@@ -54,7 +54,7 @@ func (d *Ledger) ReadsPast() bool {
 // historyOf returns what may have been done about an event.
 func (d *Ledger) historyOf(m rules.Mark) rules.History {
 	switch at := d.behind[m.Log.Partition]; {
-	case at.Adopts && m.Offset < at.Past:
+	case at.Adopts && m.Offset < at.CatchUpTo:
 		return rules.Adopted
 	case m.Offset < at.Handled:
 		return rules.MaybeHandled
@@ -83,15 +83,15 @@ func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
 	if now.Replaced {
 		at = format.Position{Next: now.Start, Epoch: at.Epoch + 1}
 	}
-	if !now.Reset || now.Replaced || at.Next < at.Past {
-		at.Past = now.Committed
+	if !now.Reset || now.Replaced || at.Next < at.CatchUpTo {
+		at.CatchUpTo = now.Committed
 	}
-	if now.TurnedOn || now.Replaced || at.Next < at.Past {
+	if now.TurnedOn || now.Replaced || at.Next < at.CatchUpTo {
 		at.Handled = now.End // calls can have been made for events that were not yet committed
 	}
 	at.Next, at.Adopts = max(at.Next, now.Start), at.Adopts || now.Adopts
 	at = d.setPosition(p, at)
-	if at.Past == 0 {
+	if at.CatchUpTo == 0 {
 		at.Next = now.Committed
 	}
 	return at

@@ -76,11 +76,11 @@ func (d *Ledger) unchanged(hash string, stored format.Summary) bool {
 	d.key = format.AppendAddressKey(d.key[:0], hash)
 	now := stored
 	if l := d.open.byKey[string(d.key)]; l != nil {
-		now = format.Summary{Delivery: l.address.Delivery, Ticket: l.address.Ticket, RepeatAt: l.address.RepeatAt}
+		now = format.Summary{State: l.address.State, Ticket: l.address.Ticket, RepeatAt: l.address.RepeatAt}
 	} else if d.writing != nil && d.writing.byKey[string(d.key)] != nil {
 		now = format.Summarize(d.writing.byKey[string(d.key)].body)
 	}
-	return now.Delivery == stored.Delivery && now.Ticket == stored.Ticket && now.RepeatAt == stored.RepeatAt
+	return now.State == stored.State && now.Ticket == stored.Ticket && now.RepeatAt == stored.RepeatAt
 }
 
 func (d *Ledger) handOut(hash string, body []byte, offer Offer) {
@@ -129,7 +129,7 @@ func (d *Ledger) queueStored(w *write) {
 func (d *Ledger) Resume(f *fact.Fact, offer Offer) bool {
 	body, err := d.replica.Get(format.AddressKey(f.Hash))
 	var a rules.Address
-	if d.fail(err); format.ReadAddress(body, &a) != nil || a.Delivery != rules.Owed || d.out[f.Hash] != nil {
+	if d.fail(err); format.ReadAddress(body, &a) != nil || a.State != rules.Owed || d.out[f.Hash] != nil {
 		return false
 	}
 	if owed := d.factOf(&a, f.Hash); !owed.SameEvent(f) || !d.unchanged(f.Hash, format.Summarize(body)) {
@@ -140,7 +140,7 @@ func (d *Ledger) Resume(f *fact.Fact, offer Offer) bool {
 }
 
 // Settle records that the call for a ticket was confirmed or given up. It began no earlier than began.
-func (d *Ledger) Settle(hash string, ticket uint64, how rules.Delivery, began, now time.Time) {
+func (d *Ledger) Settle(hash string, ticket uint64, how rules.DeliveryState, began, now time.Time) {
 	d.rules.Settle(hash, ticket, how, began.UnixNano(), now.UnixNano())
 	if out := d.out[hash]; out != nil && out.ticket == ticket {
 		delete(d.out, hash)

@@ -101,7 +101,7 @@ func TestRecordThatIsLeftOnlyAsASecondCopyCounts(t *testing.T) {
 	released.append(run, time.Now())
 	partly := released.compacted(time.Now(), func(s stored) bool { return s.offset < released.end-1 })
 	r, _, err := partly.open(replicatest.Store{}, time.Now())
-	if _, stray := r.Strays[string(run[0].Key)]; err != nil || r.Counts != whole.Counts || !stray {
-		t.Errorf("it counts %+v, not %+v, with the strays %v: %v", r.Counts, whole.Counts, r.Strays, err)
+	if _, late := r.LateWrites[string(run[0].Key)]; err != nil || r.Counts != whole.Counts || !late {
+		t.Errorf("it counts %+v, not %+v, with the late writes %v: %v", r.Counts, whole.Counts, r.LateWrites, err)
 	}
 }

@@ -58,7 +58,7 @@ func (d *Ledger) ApplyRequests(now time.Time) {
 				u.Mark.Log.Epoch = d.epochOf(u.Mark)
 			}
 			effect := d.Apply(u, now)
-			a.Results = append(a.Results, format.Result{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
+			a.Results = append(a.Results, format.Effect{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
 			a.hashes = append(a.hashes, u.Hash)
 		}
 		d.open.answers, d.head.Requests, d.requested = append(d.open.answers, a), r.offset+1, d.rules.Tickets
@@ -83,7 +83,7 @@ func (d *Ledger) outcomes() (outcomes []format.Outcome) {
 		for i := range a.Results {
 			result := &a.Results[i]
 			result.Wanted = a.hashes[i] != "" && records{d}.Address(a.hashes[i]).Wanted()
-			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return records{d}.Address(hash).Delivery != rules.Owed })
+			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return records{d}.Address(hash).State != rules.Owed })
 		}
 		outcomes = append(outcomes, a.Outcome)
 	}

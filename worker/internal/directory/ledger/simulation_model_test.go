@@ -18,7 +18,7 @@ type model struct {
 type modelAccount struct {
 	active  bool
 	address string
-	// exportOnly says that no event has activated it. Its claim is then unsure once another
+	// exportOnly says that no event has activated it. Its holding is then unsure once another
 	// account may have left the address.
 	exportOnly, unsure bool
 }

@@ -124,7 +124,7 @@ func (o *owner) openLane(log *laneLog) {
 	for i, p := range log.partitions {
 		stored, known := o.dir.Position(partition(p))
 		now := ledger.Partition{
-			Start: w.retained[p], End: int64(len(w.events[p])), Committed: max(stored.Next, stored.Past, w.retained[p]),
+			Start: w.retained[p], End: int64(len(w.events[p])), Committed: max(stored.Next, stored.CatchUpTo, w.retained[p]),
 			Reset: log.reset, Replaced: known && stored.Log != w.cluster, TurnedOn: !ours && log.committed.Events != nil,
 		}
 		if log.committed.Events != nil {
@@ -156,7 +156,7 @@ func (o *owner) fetch() {
 	chunk.More = end < int64(len(w.events[p])) && w.Now.UnixNano()-w.events[p][end].Published > int64(retention/2)
 	for _, it := range w.events[p][o.fetched[p]:end] {
 		it.Update = new(*it.Update)
-		it.Update.Epoch, it.Past = o.epochs[p], it.Offset < committed
+		it.Update.Epoch, it.Reread = o.epochs[p], it.Offset < committed
 		chunk.Items = append(chunk.Items, it)
 	}
 	o.fetched[p] = end
@@ -188,7 +188,7 @@ func (o *owner) writeDirectory() {
 	}
 	last := w.topic.append(taken, w.Now)
 	if o.writing = o.writing[len(taken):]; len(o.writing) == 0 {
-		if o.dir.Acknowledged(last); w.owner == o && len(o.replica.Strays) == 0 {
+		if o.dir.Acknowledged(last); w.owner == o && len(o.replica.LateWrites) == 0 {
 			w.topic.mended = o.readAt
 		}
 	}
@@ -274,7 +274,7 @@ func (o *owner) complete() {
 		return
 	}
 	w, i := o.w, o.w.Rand.IntN(len(o.calls))
-	call, result := o.calls[i], batch.Result{Failed: true}
+	call, result := o.calls[i], batch.Reply{Failed: true}
 	o.calls = slices.Delete(o.calls, i, i+1)
 	if w.Chance(0.1) {
 		result.Unanswered = true
@@ -310,7 +310,7 @@ func (o *owner) drain() bool {
 	return o.commitLanes(true)
 }
 
-func (w *world) apply(call *pipeline.Call) (r batch.Result) {
+func (w *world) apply(call *pipeline.Call) (r batch.Reply) {
 	for _, e := range call.Entries {
 		if w.Chance(w.omission) {
 			r.Missing = append(r.Missing, e.Hash)

@@ -140,7 +140,7 @@ func (w *world) audit() {
 		return
 	}
 	if missing, extra, sure := w.model.drift(w.table); sure && (c.Missing != missing || c.Extra != extra) {
-		w.Failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Result, missing, extra, w.model.accounts)
+		w.Failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Findings, missing, extra, w.model.accounts)
 	}
 	for _, step := range audit.Steps {
 		var updates []rules.Update
@@ -156,7 +156,7 @@ func (w *world) audit() {
 	}
 	for account, a := range w.model.accounts {
 		if a.active && a.unsure && w.table[account] == "" {
-			// If its claim had ended, it is no difference, and stays active.
+			// If its holding had ended, it is no difference, and stays active.
 			w.publish(account, true)
 		} else {
 			w.model.state(account, w.table[account], false)
@@ -166,7 +166,7 @@ func (w *world) audit() {
 	again := w.compare(c.AsOf)
 	defer again.Close()
 	if again.Missing+again.Extra > 0 {
-		w.Failf("a second audit of %v counts %+v", w.table, again.Result)
+		w.Failf("a second audit of %v counts %+v", w.table, again.Findings)
 	}
 	w.audits++
 }

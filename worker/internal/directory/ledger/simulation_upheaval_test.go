@@ -24,7 +24,7 @@ func (w *world) switchOff() {
 		w.publish(w.Rand.IntN(accounts), w.Rand.IntN(2) == 0)
 	}
 	for _, l := range w.lanes {
-		l.committed.Journal.Directory = journal.Directory{}
+		l.committed.Journal.Directory = journal.DirectoryNote{}
 		for i, p := range l.partitions {
 			at := &l.committed.Events[i].Offset
 			for _, it := range w.events[p][*at:] {

@@ -23,7 +23,7 @@ func (l *loaded) release() {
 		spareAccounts.Put(a)
 	}
 	if a := l.address; a != nil {
-		*a = rules.Address{Claims: emptied(a.Claims)}
+		*a = rules.Address{Holdings: emptied(a.Holdings)}
 		spareAddresses.Put(a)
 	}
 	l.account, l.address = nil, nil

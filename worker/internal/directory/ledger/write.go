@@ -50,7 +50,7 @@ func (d *Ledger) AfterStored(stored func()) { d.open.waiters = append(d.open.wai
 
 // Flushed reports whether every change so far is safe in Kafka, and every late write is mended.
 func (d *Ledger) Flushed() bool {
-	return d.writing == nil && !d.open.pending() && len(d.replica.Strays) == 0
+	return d.writing == nil && !d.open.pending() && len(d.replica.LateWrites) == 0
 }
 
 func (w *write) pending() bool { return w.needed || len(w.records)+len(w.answers)+len(w.waiters) > 0 }
@@ -134,11 +134,11 @@ func (d *Ledger) addChanged(kind byte) {
 }
 
 func (d *Ledger) rewriteStrays() {
-	if len(d.replica.Strays) == 0 || !d.started {
+	if len(d.replica.LateWrites) == 0 || !d.started {
 		return
 	}
 	d.open.needed = true
-	for _, key := range slices.Sorted(maps.Keys(d.replica.Strays)) {
+	for _, key := range slices.Sorted(maps.Keys(d.replica.LateWrites)) {
 		if key != format.HeadKey {
 			d.load([]byte(key)).rewrite = true
 		}

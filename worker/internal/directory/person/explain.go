@@ -96,7 +96,7 @@ type Letter struct {
 }
 
 // Explain reads the directory from Kafka. It changes nothing, and needs no running worker.
-func (d Directory) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
+func (d Topics) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
 	e, err := Judge(d.scanner(ctx, progress), p, d.Topic.Requests)
 	if err != nil {
 		return e, err
@@ -139,11 +139,11 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition) (Explanation, 
 
 func stateOf(a *rules.Address) State {
 	switch {
-	case a.Delivery == rules.Unseen:
+	case a.State == rules.Unseen:
 		return Unknown
-	case a.Delivery == rules.Owed:
+	case a.State == rules.Owed:
 		return Pending
-	case a.Delivery == rules.DeadLettered:
+	case a.State == rules.DeadLettered:
 		return DeadLettered
 	case a.Wanted():
 		return Registered
@@ -153,17 +153,17 @@ func stateOf(a *rules.Address) State {
 
 func (e *Explanation) describe(a *rules.Address, requests fact.Partition) {
 	e.State, e.AddressState = stateOf(a), stateOf(a)
-	if a.Delivery == rules.Unseen {
+	if a.State == rules.Unseen {
 		return
 	}
-	if a.Delivery == rules.Confirmed {
+	if a.State == rules.Confirmed {
 		e.ConfirmedAt = time.Unix(0, a.SettledAt).UTC()
 	}
 	if a.RepeatAt != 0 {
 		until := max(a.RepeatAt, a.MayLand[rules.OpFor(!a.Wanted())])
 		e.Repeat = &Repeat{time.Unix(0, a.RepeatAt).UTC(), time.Unix(0, until).UTC()}
 	}
-	e.Operation, e.Barred, e.Holders, e.HeldBy = rules.OpFor(a.Wanted()).String(), e.Barred || a.KeptOut(), len(a.Claims), a.ID
+	e.Operation, e.Barred, e.Holders, e.HeldBy = rules.OpFor(a.Wanted()).String(), e.Barred || a.KeptOut(), len(a.Holdings), a.ID
 	mark, source := a.Cause.Mark, a.Cause.Mark.Log.Partition
 	if mark.FromCommand() {
 		source, mark.Time = requests, a.Cause.Published
@@ -177,7 +177,7 @@ func (e *Explanation) describe(a *rules.Address, requests fact.Partition) {
 // maxLetters bounds what an ID as common as 1 can bring up.
 const maxLetters = 20
 
-func (d Directory) addLetters(ctx context.Context, e *Explanation, userID string) error {
+func (d Topics) addLetters(ctx context.Context, e *Explanation, userID string) error {
 	filter := deadletter.Filter{People: slices.DeleteFunc([]string{e.Hash, userID}, func(name string) bool { return name == "" })}
 	for _, other := range e.OtherAddresses {
 		filter.People = append(filter.People, other.Hash)
@@ -192,7 +192,7 @@ func (d Directory) addLetters(ctx context.Context, e *Explanation, userID string
 }
 
 // addLanes adds the lag, and any retry.
-func (d Directory) addLanes(ctx context.Context, e *Explanation) error {
+func (d Topics) addLanes(ctx context.Context, e *Explanation) error {
 	l, err := d.Topics.Survey(ctx)
 	if err != nil {
 		return err

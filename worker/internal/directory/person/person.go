@@ -21,14 +21,14 @@ type Person struct{ Hash, UserID string }
 // Progress hears what share of a reading of the directory is done. It may be nil.
 type Progress = topic.Progress
 
-// Directory is a group's directory, and the topics beside it.
-type Directory struct {
+// Topics are a group's directory, and the topics beside it.
+type Topics struct {
 	Topic   topic.Topic
 	Topics  *layout.Topics
 	Letters deadletter.Topic
 }
 
-func (d Directory) scanner(ctx context.Context, progress Progress) topic.Scanner {
+func (d Topics) scanner(ctx context.Context, progress Progress) topic.Scanner {
 	return func(visit func(*replica.Entry) error) error {
 		return d.Topic.ScanAll(ctx, d.Topics.Destination, progress, visit)
 	}
@@ -92,7 +92,7 @@ func (r *records) lingering() (hashes []string) {
 }
 
 // HashOf returns the hash of the address that a user holds or last had, or "".
-func (d Directory) HashOf(ctx context.Context, userID string) (string, error) {
+func (d Topics) HashOf(ctx context.Context, userID string) (string, error) {
 	r, err := find(d.scanner(ctx, nil), Person{UserID: userID})
 	if err != nil {
 		return "", err

@@ -16,11 +16,11 @@ type Removal struct {
 	// Undo lifts earlier removals instead.
 	Undo bool
 	// Done hears of each person once, by their index.
-	Done func(index int, result Result)
+	Done func(index int, result Outcome)
 }
 
-// Result is what became of one person.
-type Result struct {
+// Outcome is what became of one person.
+type Outcome struct {
 	// Calls counts the addresses that were sent for them. Of a removal, 0 means that none is known.
 	Calls int
 	// Failure says why a call was not confirmed, and is otherwise empty.
@@ -29,7 +29,7 @@ type Result struct {
 
 // Remove has the directory's owner bar people and remove their addresses, and
 // waits until the destination has confirmed that.
-func (d Directory) Remove(ctx context.Context, r Removal) error {
+func (d Topics) Remove(ctx context.Context, r Removal) error {
 	if _, err := d.Topic.Ready(ctx, d.Topics.Destination); err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func (d Directory) Remove(ctx context.Context, r Removal) error {
 	}
 	return d.Topic.Submit(ctx, send.All(items), func(done []topic.Done) error {
 		for _, item := range done {
-			result := Result{item.Calls, item.Failure()}
+			result := Outcome{item.Calls, item.Failure()}
 			if r.Undo && item.OtherID {
 				result.Failure = "still kept out by another removal, which only an undo of the address or ID that it named lifts"
 			}

@@ -36,10 +36,10 @@ type Change struct {
 
 // Beside the topic's own keys, a store has these.
 const (
-	kindQueue  = 'q' // then the operation and ticket; the value is a hash and its record
-	kindRepeat = 'r' // then the time and ticket; the value is as in the queue
-	kindStray  = 'x' // then a key that Strays lists; the value is the time
-	stateKey   = "s"
+	kindQueue     = 'q' // then the operation and ticket; the value is a hash and its record
+	kindRepeat    = 'r' // then the time and ticket; the value is as in the queue
+	kindLateWrite = 'x' // then a key that LateWrites lists; the value is the time
+	stateKey      = "s"
 )
 
 // layout is the version of a store's keys. A store with another is discarded.
@@ -74,10 +74,10 @@ type State struct {
 // Replica is the directory as of some offset.
 type Replica struct {
 	State
-	// Strays has each key whose latest record in the topic did not count, and when
+	// LateWrites has each key whose latest record in the topic did not count, and when
 	// that was written. Compaction would keep that record and drop the right one,
 	// so the owner writes the key again.
-	Strays map[string]time.Time
+	LateWrites map[string]time.Time
 
 	store     Store
 	recovered map[string]format.Stamp // the strays that were their keys' only copies
@@ -90,7 +90,7 @@ type Replica struct {
 // Open returns the replica in a store, which may be empty. deleteRetention is
 // how long the topic keeps the record of a deletion.
 func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, error) {
-	r := &Replica{State: State{Layout: layout, Complete: now}, Strays: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, summaries: map[string]format.Summary{}}
+	r := &Replica{State: State{Layout: layout, Complete: now}, LateWrites: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, summaries: map[string]format.Summary{}}
 	switch stored, err := store.Get(stateKey); {
 	case err != nil || stored == nil:
 		return r, err
@@ -99,9 +99,9 @@ func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, 
 	case now.Sub(r.Complete) >= deleteRetention:
 		return nil, ErrTooOld
 	}
-	return r, store.Scan(string(kindStray), string(kindStray+1), func(key, value []byte) bool {
+	return r, store.Scan(string(kindLateWrite), string(kindLateWrite+1), func(key, value []byte) bool {
 		written, _ := binary.Varint(value)
-		r.Strays[string(key[1:])] = time.UnixMilli(written)
+		r.LateWrites[string(key[1:])] = time.UnixMilli(written)
 		return true
 	})
 }
@@ -148,22 +148,22 @@ func (r *Replica) apply(e *Entry) error {
 		r.recovered[string(e.Key)] = e.Stamp
 		err = r.set(e)
 	}
-	r.stray(e.Key, e.Written)
+	r.noteLateWrite(e.Key, e.Written)
 	return err
 }
 
-func strayKey(key []byte) []byte { return append([]byte{kindStray}, key...) }
+func strayKey(key []byte) []byte { return append([]byte{kindLateWrite}, key...) }
 
-func (r *Replica) stray(key []byte, written time.Time) {
-	if _, known := r.Strays[string(key)]; !known {
-		r.Strays[string(key)] = written
+func (r *Replica) noteLateWrite(key []byte, written time.Time) {
+	if _, known := r.LateWrites[string(key)]; !known {
+		r.LateWrites[string(key)] = written
 		r.changes = append(r.changes, Change{Key: strayKey(key), Value: binary.AppendVarint(nil, written.UnixMilli())})
 	}
 }
 
 func (r *Replica) set(e *Entry) error {
-	if _, stray := r.Strays[string(e.Key)]; stray {
-		delete(r.Strays, string(e.Key))
+	if _, late := r.LateWrites[string(e.Key)]; late {
+		delete(r.LateWrites, string(e.Key))
 		r.changes = append(r.changes, Change{Key: strayKey(e.Key)})
 	}
 	if r.changes = append(r.changes, Change{Key: e.Key, Value: e.Body}); e.Key[0] != format.KindAddress {
@@ -183,7 +183,7 @@ func (r *Replica) set(e *Entry) error {
 func (r *Replica) queue(place format.Summary, e *Entry) {
 	start := len(r.queued)
 	switch {
-	case place.Delivery == rules.Owed:
+	case place.State == rules.Owed:
 		r.queued = appendQueueKey(r.queued, rules.OpFor(place.Wanted), place.Ticket)
 	case place.RepeatAt != 0:
 		r.queued = appendRepeatKey(r.queued, place.RepeatAt, place.Ticket)

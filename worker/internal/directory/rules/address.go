@@ -4,36 +4,34 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-
-	"connectsync/worker/internal/core/fact"
 )
 
-// MaxClaims is how many active accounts are remembered for one address, so that
+// MaxHoldings is how many active accounts are remembered for one address, so that
 // its record fits Kafka. Further ones do not keep it registered.
-const MaxClaims = 10_000
+const MaxHoldings = 10_000
 
-// Claim is an active account's hold on an address.
-type Claim struct {
-	// Account is zero for signups with no ID, which make one claim for each log.
+// Holding is an active account's hold on an address.
+type Holding struct {
+	// Account is zero for signups with no ID, which make one holding for each log.
 	Account Key
 	Mark
-	// Weak says that its ID, if any, may not be the one that events use.
-	Weak bool
+	// Unverified says that its ID, if any, may not be the one that events use.
+	Unverified bool
 }
 
 // Departure is the latest time in one log that an address was left or given up.
 type Departure struct {
 	Mark
-	// Anonymous says that the event had no ID, so it ends every earlier claim.
-	// Any other ends only the weak ones.
+	// Anonymous says that the event had no ID, so it ends every earlier holding.
+	// Any other ends only the unverified ones.
 	Anonymous bool
 }
 
-func (d Departure) ends(c Claim) bool {
+func (d Departure) ends(c Holding) bool {
 	if !d.Anonymous && d.FromCommand() && c.FromCommand() {
-		return c.Weak && d.Time > c.Time // an export's rows are all of one moment
+		return c.Unverified && d.Time > c.Time // an export's rows are all of one moment
 	}
-	return (d.Anonymous || c.Weak) && d.compare(c.Mark) >= 0
+	return (d.Anonymous || c.Unverified) && d.compare(c.Mark) >= 0
 }
 
 // Bar ties an address to a barred account, and keeps it out. A lifted one stays
@@ -43,31 +41,10 @@ type Bar struct {
 	Lifted  bool
 }
 
-// Delivery is what the destination has been told about an address.
-type Delivery uint8
-
-// The states of delivery.
-const (
-	Unseen       Delivery = iota // the directory has no record of the address
-	Owed                         // it needs a call
-	Confirmed                    // a call begun after its last change was confirmed
-	DeadLettered                 // that call was given up
-	Assumed                      // a worker without the directory committed its signup
-)
-
-// Cause is the update for which an address last came to be owed a call.
-type Cause struct {
-	Type      string
-	Mark      Mark
-	Published int64 // Unix nanoseconds
-	Trace     string
-}
-
-// Address is what is known of one hash.
+// Address is who holds one hash, and beside that what the destination is owed for it.
 type Address struct {
-	// Claims has the holder's first, whose ID and URL the destination is sent.
-	Claims     []Claim
-	ID, URL    string
+	// Holdings has the holder's first, whose row the destination is sent.
+	Holdings   []Holding
 	Departures []Departure
 	// Barred says that it was itself removed by hand.
 	Barred bool
@@ -75,70 +52,45 @@ type Address struct {
 	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed.
 	Earlier []string
 
-	Delivery Delivery
-	// Ticket numbers its last change among all the directory's, and is its place in the queue.
-	Ticket uint64
-	Cause  Cause
-	// SettledAt is when it was confirmed or given up, in Unix nanoseconds.
-	SettledAt int64
-	// Reversed says, while it is owed, that the opposite call may not have ended.
-	Reversed bool
-	Doubt
-}
-
-// KeptOut reports whether the address, or an account that had it, was removed by hand.
-func (a *Address) KeptOut() bool {
-	return a.Barred || slices.ContainsFunc(a.Bars, func(b Bar) bool { return !b.Lifted })
-}
-
-// Wanted reports whether the address should be registered.
-func (a *Address) Wanted() bool { return len(a.Claims) > 0 && !a.KeptOut() }
-
-// Fact returns the call that the address is owed.
-func (a *Address) Fact(hash string) fact.Fact {
-	m := a.Cause.Mark
-	return fact.Fact{
-		Rank:   fact.Rank{Partition: m.Log.Partition, Time: m.Time, Op: OpFor(a.Wanted())},
-		Offset: m.Offset, Published: a.Cause.Published, Hash: hash, AccountID: a.ID, AccountURL: a.URL, Trace: a.Cause.Trace,
-	}
+	Delivery
 }
 
 func (a *Address) holder() Key {
-	if len(a.Claims) == 0 {
+	if len(a.Holdings) == 0 {
 		return Key{}
 	}
-	return a.Claims[0].Account
+	return a.Holdings[0].Account
 }
 
-func (a *Address) claimOf(account Key, log Log) int {
-	return slices.IndexFunc(a.Claims, func(c Claim) bool { return c.Account == account && (account != Key{} || c.Log == log) })
+func (a *Address) holdingOf(account Key, log Log) int {
+	return slices.IndexFunc(a.Holdings, func(c Holding) bool { return c.Account == account && (account != Key{} || c.Log == log) })
 }
 
-// betterHolder prefers an ID that events use, then any ID, then the newest claim.
-func betterHolder(a, b Claim) int {
-	return cmp.Or(compareBools(!a.Weak, !b.Weak), compareBools(a.Account != Key{}, b.Account != Key{}), cmp.Compare(a.Time, b.Time),
+// betterHolder prefers an ID that events use, then any ID, then the newest holding.
+func betterHolder(a, b Holding) int {
+	return cmp.Or(compareBools(!a.Unverified, !b.Unverified), compareBools(a.Account != Key{}, b.Account != Key{}), cmp.Compare(a.Time, b.Time),
 		bytes.Compare(a.Account[:], b.Account[:]))
 }
 
-// claim adds or renews c, and reports whether it stands. A renewed claim keeps
+// hold adds or renews c, and reports whether it stands. A renewed holding keeps
 // its place, or accounts that share an address would take turns with every login.
-func (a *Address) claim(c Claim, horizon int64) bool {
-	i := a.claimOf(c.Account, c.Log)
+func (a *Address) hold(c Holding, horizon int64) bool {
+	i := a.holdingOf(c.Account, c.Log)
 	switch {
-	case i >= 0 && c.Account == Key{} && c.compare(a.Claims[i].Mark) < 0:
+	case i >= 0 && c.Account == Key{} && c.compare(a.Holdings[i].Mark) < 0:
 		return true
 	case slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.ends(c) }):
-		a.drop(func(old Claim) bool { return old.Account == c.Account && (c.Account != Key{} || old.Log == c.Log) })
+		a.drop(func(old Holding) bool { return old.Account == c.Account && (c.Account != Key{} || old.Log == c.Log) })
 		return false
 	case i >= 0:
-		a.Claims[i] = c
+		a.Holdings[i] = c
 	case expired(c.Time, horizon):
 		return false
-	case len(a.Claims) == MaxClaims:
-	case len(a.Claims) > 0 && betterHolder(c, a.Claims[0]) >= 0:
-		a.Claims = slices.Insert(a.Claims, 0, c)
+	case len(a.Holdings) == MaxHoldings:
+	case len(a.Holdings) > 0 && betterHolder(c, a.Holdings[0]) >= 0:
+		a.Holdings = slices.Insert(a.Holdings, 0, c)
 	default:
-		a.Claims = append(a.Claims, c)
+		a.Holdings = append(a.Holdings, c)
 	}
 	return true
 }
@@ -158,16 +110,16 @@ func (a *Address) depart(d Departure) bool {
 	return true
 }
 
-// drop removes claims, and finds a new holder if it must.
-func (a *Address) drop(ended func(Claim) bool) {
-	if len(a.Claims) == 0 {
+// drop removes holdings, and finds a new holder if it must.
+func (a *Address) drop(ended func(Holding) bool) {
+	if len(a.Holdings) == 0 {
 		return
 	}
-	holderGoes := ended(a.Claims[0])
-	if a.Claims = slices.DeleteFunc(a.Claims, ended); holderGoes {
-		for i := range a.Claims {
-			if betterHolder(a.Claims[i], a.Claims[0]) > 0 {
-				a.Claims[0], a.Claims[i] = a.Claims[i], a.Claims[0]
+	holderGoes := ended(a.Holdings[0])
+	if a.Holdings = slices.DeleteFunc(a.Holdings, ended); holderGoes {
+		for i := range a.Holdings {
+			if betterHolder(a.Holdings[i], a.Holdings[0]) > 0 {
+				a.Holdings[0], a.Holdings[i] = a.Holdings[i], a.Holdings[0]
 			}
 		}
 	}
@@ -175,8 +127,8 @@ func (a *Address) drop(ended func(Claim) bool) {
 
 // inherited gives an event with no ID the time of the earlier such events of its partition.
 func (a *Address) inherited(m Mark) Mark {
-	if i := a.claimOf(Key{}, m.Log); i >= 0 {
-		m.inherit(a.Claims[i].Mark)
+	if i := a.holdingOf(Key{}, m.Log); i >= 0 {
+		m.inherit(a.Holdings[i].Mark)
 	}
 	for _, d := range a.Departures {
 		if d.Anonymous {

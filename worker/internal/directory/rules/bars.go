@@ -40,7 +40,7 @@ func (r *Rules) remove() {
 		for _, bar := range address.Bars {
 			r.recordOrigin(bar.Account)
 		}
-		for _, c := range address.Claims {
+		for _, c := range address.Holdings {
 			if c.Account != (Key{}) {
 				r.barWith(c.Account, r.recordOrigin(c.Account), u.Hash)
 			}
@@ -124,7 +124,7 @@ func (r *Rules) barWith(key Key, a *Account, hash string) {
 func (a *Address) setBar(bar Bar) {
 	if i := slices.IndexFunc(a.Bars, func(b Bar) bool { return b.Account == bar.Account }); i >= 0 {
 		a.Bars[i] = bar
-	} else if len(a.Bars) < MaxClaims {
+	} else if len(a.Bars) < MaxHoldings {
 		a.Bars = append(a.Bars, bar)
 	}
 }

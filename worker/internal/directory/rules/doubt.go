@@ -29,7 +29,7 @@ func (a *Address) everOut() bool { return len(a.Departures)+len(a.Bars) > 0 || a
 // inheritDoubt must run before an address gets another ticket or is settled, as
 // only its ticket tells how it stood at the takeover. op is its call so far.
 func (r *Rules) inheritDoubt(a *Address, op event.Op) {
-	owed := a.Delivery == Owed
+	owed := a.State == Owed
 	if (owed || a.RepeatAt != 0) && a.Ticket <= r.Takeover.Ticket {
 		a.MayLand[op] = r.Takeover.Until
 		if owed && a.Reversed && a.everOut() {
@@ -40,18 +40,18 @@ func (r *Rules) inheritDoubt(a *Address, op event.Op) {
 
 // Settle records how the call for a ticket ended, which began no earlier than
 // began. If the address has changed since, it stays owed, even if it has changed back.
-func (r *Rules) Settle(hash string, ticket uint64, how Delivery, began, now int64) {
+func (r *Rules) Settle(hash string, ticket uint64, how DeliveryState, began, now int64) {
 	a := r.Records.Address(hash)
-	if a.Ticket != ticket || a.Delivery == Unseen {
+	if a.Ticket != ticket || a.State == Unseen {
 		return
 	}
 	op := OpFor(a.Wanted())
 	r.inheritDoubt(a, op)
-	if a.Delivery == Owed {
-		a.Delivery, a.SettledAt, a.Reversed = how, now, false
+	if a.State == Owed {
+		a.State, a.SettledAt, a.Reversed = how, now, false
 	}
 	a.RepeatAt = 0
-	if until := r.undoneUntil(a); a.Delivery == Confirmed && began < until {
+	if until := r.undoneUntil(a); a.State == Confirmed && began < until {
 		// The wait is the window and the time since the confirmation, so each is twice the last.
 		a.RepeatAt = min(now+r.Window+max(0, now-a.SettledAt), until)
 	}

@@ -8,14 +8,14 @@ const maxEarlier = 1000
 // MayLinger reports whether the address is not wanted, and yet may be registered.
 // A person is removed only when none of their addresses is wanted or may linger.
 func (a *Address) MayLinger() bool {
-	return !a.Wanted() && (a.Delivery == Owed || a.Delivery == DeadLettered)
+	return !a.Wanted() && (a.State == Owed || a.State == DeadLettered)
 }
 
 // linkEarlier has a person's last address list those of the others that may linger,
 // and those that the others list.
 func (r *Rules) linkEarlier(last string, others []string) {
 	for _, other := range others {
-		if other == last || other == "" || last == "" || r.Records.Address(last).Delivery == Unseen {
+		if other == last || other == "" || last == "" || r.Records.Address(last).State == Unseen {
 			continue
 		}
 		a := r.Records.Address(last)
@@ -29,7 +29,7 @@ func (r *Rules) linkEarlier(last string, others []string) {
 
 // linkAccount runs linkEarlier for an account that had these addresses before the update.
 func (r *Rules) linkAccount(a *Account, had [2]string) {
-	if held := a.Held(); held != "" && r.Records.Address(held).Delivery != Unseen {
+	if held := a.Held(); held != "" && r.Records.Address(held).State != Unseen {
 		a.Former = ""
 	}
 	last := a.Former

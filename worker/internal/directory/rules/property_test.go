@@ -20,9 +20,9 @@ var (
 )
 
 // randomHistory has few accounts, addresses and times, so that they meet and tie.
-// With weak, it also has claims with no ID and rows of exports, and its times are
+// With unverified, it also has holdings with no ID and rows of exports, and its times are
 // true: each update has its own, and they rise in each partition.
-func randomHistory(r *rand.Rand, weak bool) history {
+func randomHistory(r *rand.Rand, unverified bool) history {
 	h := make(history, 4)
 	pick := func(from []string) string { return from[r.IntN(len(from))] }
 	for n := range 1 + r.IntN(12) {
@@ -33,7 +33,7 @@ func randomHistory(r *rand.Rand, weak bool) history {
 			stating(id, event.ActivityUnstated, event.GivesUp, ""), stating(id, event.Inactive, event.Holds, hash),
 		}
 		u, p, at := kinds[r.IntN(len(kinds))], 1+r.IntN(3), int64(1+r.IntN(4))
-		if weak {
+		if unverified {
 			at = int64(n + 1)
 			switch r.IntN(5) {
 			case 0:
@@ -125,8 +125,8 @@ func (m model) any(is func(said) bool) bool { return slices.ContainsFunc(m, is) 
 
 func inactive(s said) bool { return s.Activity == event.Inactive }
 
-// claim returns the address that an account holds while active, and the update that last said so.
-func (m model) claim(id string) (hash string, since said) {
+// holding returns the address that an account holds while active, and the update that last said so.
+func (m model) holding(id string) (hash string, since said) {
 	activity, stated := m.newest(id, func(s said) bool { return s.Activity == event.Active || inactive(s) }, inactive)
 	address, _ := m.newest(id, func(s said) bool { return s.Address != event.AddressUnstated }, func(s said) bool { return s.Hash == "" })
 	implied := m.any(func(s said) bool { return s.ID == id && s.Activity == event.ActiveIfUnknown })
@@ -139,42 +139,42 @@ func (m model) claim(id string) (hash string, since said) {
 	return address.Hash, activity
 }
 
-// wanted says whether an address is wanted. It is unsure about a weak claim whose
+// wanted says whether an address is wanted. It is unsure about an unverified holding whose
 // fate depends on when exactly some account moved on, which a reader that sees
 // the events out of order cannot know.
 func (m model) wanted(hash string) (wanted, sure bool) {
-	type claim struct {
+	type holding struct {
 		said
-		weak bool
+		unverified bool
 	}
-	var claims []claim
+	var holdings []holding
 	for _, id := range append([]string{"export's own"}, someIDs...) {
 		verified := m.any(func(s said) bool {
 			return s.ID == id && s.partition != 0 && (s.Activity == event.Active || s.Activity == event.ActiveIfUnknown)
 		})
-		if held, since := m.claim(id); held == hash {
-			claims = append(claims, claim{since, !verified})
+		if held, since := m.holding(id); held == hash {
+			holdings = append(holdings, holding{since, !verified})
 		}
 	}
 	for _, s := range m {
 		if s.ID == "" && s.Hash == hash && !inactive(s) {
-			claims = append(claims, claim{s, true})
+			holdings = append(holdings, holding{s, true})
 		}
 	}
 	sure = true
-	for _, c := range claims {
+	for _, c := range holdings {
 		later := func(s said) bool { return after(s, c.said, true, false) }
 		moved := func(s said) bool { // an account that had the address has a later update
 			return s.ID != "" && s.Hash == hash && m.any(func(next said) bool { return next.ID == s.ID && later(next) })
 		}
-		left := func(s said) bool { // it had the address after the claim, and has surely left it since
+		left := func(s said) bool { // it had the address after the holding, and has surely left it since
 			address, _ := m.newest(s.ID, func(s said) bool { return s.Address != event.AddressUnstated }, inactive)
 			return s.ID != "" && s.Hash == hash && later(s) && address.Hash != hash
 		}
 		switch {
 		case m.any(func(s said) bool { return s.ID == "" && s.Hash == hash && inactive(s) && later(s) }):
-		case c.weak && m.any(left):
-		case c.weak && m.any(moved):
+		case c.unverified && m.any(left):
+		case c.unverified && m.any(moved):
 			sure = false
 		default:
 			return true, true

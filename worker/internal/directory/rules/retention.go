@@ -55,10 +55,10 @@ func (a *Account) MayExpire(deadline int64) bool {
 // MayExpire reports whether ExpireAddress may have anything to do.
 func (a *Address) MayExpire(deadline int64) bool {
 	recent := slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline })
-	return len(a.Earlier) > 0 || len(a.Claims) == 0 && !a.KeptOut() && a.Delivery != Unseen && a.overBy(deadline) && !recent
+	return len(a.Earlier) > 0 || len(a.Holdings) == 0 && !a.KeptOut() && a.State != Unseen && a.overBy(deadline) && !recent
 }
 
 // overBy reports whether someone who left the address has had nothing to wait for since the deadline.
 func (a *Address) overBy(deadline int64) bool {
-	return a.Delivery == Unseen || a.Wanted() || a.Delivery == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
+	return a.State == Unseen || a.Wanted() || a.State == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
 }

@@ -8,10 +8,7 @@
 package rules
 
 import (
-	"cmp"
 	"slices"
-
-	"connectsync/worker/event"
 )
 
 // Records gives the records to read and change. One that does not exist is zero.
@@ -43,12 +40,13 @@ type Rules struct {
 // touched is an address that the update concerns, and how it stood before.
 type touched struct {
 	*Address
-	hash    string
-	wanted  bool
-	former  Key // its holder
-	id, url string
-	left    bool // someone has left it or given it up
-	resend  bool
+	hash   string
+	wanted bool
+	former Key // its holder
+	row    Row
+	left   bool // someone has left it or given it up
+	why    reason
+	resend bool
 }
 
 // Effect is what an update did.
@@ -92,8 +90,14 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 		r.undo()
 	}
 	for i := range r.touched {
-		r.settle(&r.touched[i])
-		r.effect.Hashes = append(r.effect.Hashes, r.touched[i].hash)
+		t := &r.touched[i]
+		t.Row = r.wantedRow(t)
+		t.why = r.whyCall(t)
+		if t.why != noCall {
+			r.owe(t)
+		}
+		r.effect.Kept = r.effect.Kept || t.keptForAnother(u)
+		r.effect.Hashes = append(r.effect.Hashes, t.hash)
 	}
 	switch {
 	case u.Kind == Remove || u.Kind == Undo:
@@ -110,204 +114,7 @@ func (r *Rules) touch(hash string) *touched {
 	i := slices.IndexFunc(r.touched, func(t touched) bool { return t.hash == hash })
 	if i < 0 {
 		a := r.Records.Address(hash)
-		i, r.touched = len(r.touched), append(r.touched, touched{Address: a, hash: hash, wanted: a.Wanted(), former: a.holder(), id: a.ID, url: a.URL})
+		i, r.touched = len(r.touched), append(r.touched, touched{Address: a, hash: hash, wanted: a.Wanted(), former: a.holder(), row: a.Row})
 	}
 	return &r.touched[i]
-}
-
-func (r *Rules) resend() {
-	u := r.update
-	row := u.Type == TypeBackfill
-	if row || r.Records.Address(u.Hash).Delivery == Unseen {
-		r.state()
-	}
-	if !row || !r.effect.TooOld {
-		r.touch(u.Hash).resend = true
-	}
-}
-
-func (r *Rules) state() {
-	if r.update.Account == (Key{}) {
-		r.stateAnonymous()
-	} else {
-		r.stateAccount()
-	}
-}
-
-func (r *Rules) stateAnonymous() {
-	u := r.update
-	leave := func(hash string) {
-		r.leave(hash, Departure{r.Records.Address(hash).inherited(u.Mark.orLater(u.Latest)), true})
-	}
-	if u.PreviousHash != "" {
-		leave(u.PreviousHash)
-	}
-	switch {
-	case u.Hash == "" || u.Activity == event.ActivityUnstated:
-	case u.Activity == event.Inactive:
-		leave(u.Hash)
-	case expired(u.Mark.Time, r.Horizon):
-		r.effect.TooOld = true
-	default:
-		t := r.touch(u.Hash)
-		c := Claim{Mark: t.inherited(u.Mark), Weak: true}
-		if t.claim(c, r.Horizon) && t.Claims[0] == c && u.URL != "" {
-			t.URL = u.URL
-		}
-	}
-	r.spreadAnonymousBar(u.PreviousHash, u.Hash)
-}
-
-func (r *Rules) stateAccount() {
-	u, a := r.update, r.Records.Account(r.update.Account)
-	before, former := a.Held(), a.Former
-	if u.Op() == event.Unregister {
-		u.Mark = u.Mark.orLater(u.Latest)
-	}
-	at, first := a.read(u.Mark)
-	gone := at.orLater(u.Latest)
-	r.stateFields(a, at, first)
-
-	held := a.Held()
-	for _, hash := range [...]string{before, u.PreviousHash} {
-		if hash != "" && hash != held {
-			r.giveUp(a, hash, gone)
-		}
-	}
-	if u.Activity == event.Inactive && u.Hash != "" {
-		if r.leave(u.Hash, Departure{Mark: gone}); u.Hash != held {
-			r.giveUp(a, u.Hash, gone)
-		}
-	}
-	if u.Address == event.Holds && u.Hash != held && (first || r.Records.Address(u.Hash).Delivery == Unseen && !expired(at.Time, r.Horizon)) {
-		r.giveUp(a, u.Hash, a.Address.Newest().Mark) // the update is stale: the account had moved on by then
-	}
-	r.hold(a)
-	switch {
-	case !first: // reading it again must not bring back a bar that was lifted
-		r.spreadBars(a, "", before)
-	case u.Address == event.Holds:
-		r.spreadBars(a, u.Hash, before, former, u.PreviousHash, u.Hash)
-	default:
-		r.spreadBars(a, "", before, former, u.PreviousHash, u.Hash)
-	}
-}
-
-func (r *Rules) stateFields(a *Account, at Mark, first bool) {
-	u := r.update
-	switch {
-	case u.Activity == event.ActivityUnstated:
-	case u.Activity == event.Inactive:
-		r.effect.UnknownAccount = !a.Known()
-		a.Activity.state(Statement{at, ""})
-		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
-	case a.mayHaveLeftSince(at, r.Horizon):
-		r.effect.TooOld = true
-		a.depart(r.now) // so that what is remembered here expires again
-	case u.Activity == event.Active:
-		a.Activity.state(Statement{at, active})
-		a.Verified = a.Verified || !at.FromCommand()
-	default:
-		a.Implied, a.Verified = true, a.Verified || !at.FromCommand()
-	}
-	switch held := a.Held(); {
-	case u.Address == event.Holds && a.losesToOwnExport(u):
-		return
-	case u.Address == event.Holds:
-		a.Address.state(Statement{at, u.Hash})
-	case u.Address == event.GivesUp, u.PreviousHash != "" && u.Activity != event.Inactive && (held == "" || held == u.PreviousHash):
-		a.Address.state(Statement{at, ""})
-	}
-	if newest := a.Address.Newest().Mark; !newest.FromCommand() {
-		a.ExportedAt = 0
-	} else if newest == at {
-		a.ExportedAt = u.Published
-	}
-	a.ID = cmp.Or(u.ID, a.ID)
-	if u.URL != "" && (a.URL == "" || first && at.compare(a.Newest()) >= 0) {
-		a.URL = u.URL
-	}
-}
-
-// hold brings the address that a holds into line with its activity.
-func (r *Rules) hold(a *Account) {
-	u, held := r.update, a.Held()
-	present := a.Active() || !a.Known() && a.GoneAt == 0
-	switch {
-	case held == "" || !a.Known():
-	case !a.Active():
-		r.giveUp(a, held, a.Activity.Newest().Mark)
-	default:
-		t := r.touch(held)
-		r.effect.OtherID = !a.Verified && len(t.Claims) > 0 && !t.Claims[0].Weak
-		present = t.claim(Claim{u.Account, a.Newest(), !a.Verified}, r.Horizon)
-	}
-	if present {
-		a.GoneAt = 0
-	} else {
-		a.depart(r.now)
-	}
-}
-
-// giveUp ends the claim of the update's account on an address.
-func (r *Rules) giveUp(a *Account, hash string, at Mark) {
-	a.Former = hash
-	r.touch(hash).drop(func(c Claim) bool { return c.Account == r.update.Account })
-	r.leave(hash, Departure{Mark: at})
-}
-
-// leave notes a departure from an address, and ends the claims that it ends.
-func (r *Rules) leave(hash string, d Departure) {
-	t := r.touch(hash)
-	if !t.depart(d) {
-		return
-	}
-	t.left = true
-	for _, c := range t.Claims {
-		if d.ends(c) && c.Account != (Key{}) {
-			r.Records.Account(c.Account).depart(r.now)
-		}
-	}
-	t.drop(d.ends)
-}
-
-// settle decides whether an address is now owed a call. It looks at what has
-// changed, and never compares with what was delivered: a call can land unconfirmed.
-func (r *Rules) settle(t *touched) {
-	u, wanted := r.update, t.Wanted()
-	switch holder := t.holder(); {
-	case !wanted || holder == Key{} && t.former != holder && t.URL == t.url:
-		t.ID, t.URL = "", ""
-	case holder == Key{}:
-		t.ID = ""
-	case holder == u.Account || holder != t.former || !t.wanted:
-		a := r.Records.Account(holder)
-		t.ID, t.URL = a.ID, a.URL
-	}
-	kept := t.left && wanted && t.wanted && (t.holder() != u.Account || u.Account == Key{})
-	misled := u.mayHaveMisled(t.hash, wanted)
-	r.effect.Kept = r.effect.Kept || kept
-	switch {
-	case t.resend || t.Delivery == Unseen || wanted != t.wanted:
-	case wanted && r.SendsAccounts && (kept || t.ID != t.id || t.URL != t.url):
-	case !wanted && t.left && (t.Delivery == DeadLettered || u.Mark.FromCommand()):
-	case u.Mark.FromCommand() && (t.Delivery == DeadLettered || t.Delivery == Assumed):
-	case misled && t.Delivery != Owed:
-	default:
-		return
-	}
-	r.inheritDoubt(t.Address, OpFor(t.wanted))
-	if wanted != t.wanted && (t.Delivery == Owed || t.RepeatAt != 0) {
-		t.Reversed = true
-	}
-	t.SettledAt, t.RepeatAt = 0, 0
-	if u.Kind != Resend || t.Delivery == Unseen || wanted != t.wanted {
-		t.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
-	}
-	if u.History == Adopted && wanted && !misled && (t.Delivery == Unseen || t.Delivery == Assumed) {
-		t.Delivery = Assumed
-		return
-	}
-	r.Tickets++
-	t.Delivery, t.Ticket, r.effect.Owes = Owed, r.Tickets, true
 }

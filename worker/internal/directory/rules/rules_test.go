@@ -41,7 +41,7 @@ func (d *directory) apply(u Update) Effect        { return d.Apply(&u, d.clock) 
 func (d *directory) deliver() (calls []string) {
 	for _, hash := range slices.Sorted(maps.Keys(d.addresses)) {
 		a := d.addresses[hash]
-		if a.Delivery != Owed {
+		if a.State != Owed {
 			continue
 		}
 		if f := a.Fact(hash); f.Op == event.Register {
@@ -216,7 +216,7 @@ func TestAnAddressThatFlipsBackStaysOwed(t *testing.T) {
 	d.apply(placed(deactivation("1", ""), 1, 1, 2))
 	d.apply(placed(signup("1", "x"), 1, 2, 3))
 	d.Settle("x", sent, Confirmed, 4, 4)
-	if d.Address("x").Delivery != Owed {
+	if d.Address("x").State != Owed {
 		t.Error("a call from before the last change settled the address")
 	}
 }
@@ -233,7 +233,7 @@ func TestRetentionStartsWhenTheRemovalIsConfirmed(t *testing.T) {
 	remembered := func(deadline int64) bool {
 		d.ExpireAccount(KeyOf("1"), deadline)
 		d.ExpireAddress("x", deadline)
-		if known := d.Account(KeyOf("1")).Known(); known != (d.Address("x").Delivery != Unseen) {
+		if known := d.Account(KeyOf("1")).Known(); known != (d.Address("x").State != Unseen) {
 			t.Fatalf("at %d only one of the account and its address is remembered", deadline)
 		}
 		return d.Account(KeyOf("1")).Known()
@@ -283,7 +283,7 @@ func TestRetentionWaitsForEveryAddressOfThePerson(t *testing.T) {
 		d.deliver()
 		d.ExpireAccount(KeyOf("1"), 5000)
 		d.ExpireAddress("y", 5000)
-		if d.Account(KeyOf("1")).Known() == confirmed || (d.Address("y").Delivery == Unseen) != confirmed {
+		if d.Account(KeyOf("1")).Known() == confirmed || (d.Address("y").State == Unseen) != confirmed {
 			t.Errorf("with the former address confirmed: %t, there are %+v and %+v", confirmed, d.Account(KeyOf("1")), d.Address("y"))
 		}
 		d.apply(request(Resend, "", "x"))
@@ -303,14 +303,14 @@ func TestABarNeverExpires(t *testing.T) {
 	}
 }
 
-func TestClaimsAreBounded(t *testing.T) {
+func TestHoldingsAreBounded(t *testing.T) {
 	d := newDirectory()
-	d.Address("x").Claims = make([]Claim, MaxClaims-1)
+	d.Address("x").Holdings = make([]Holding, MaxHoldings-1)
 	for i := range 3 {
 		d.apply(placed(signup(strconv.Itoa(i), "x"), 1, int64(i), 1))
 	}
-	if n := len(d.Address("x").Claims); n != MaxClaims {
-		t.Errorf("%d claims, want %d", n, MaxClaims)
+	if n := len(d.Address("x").Holdings); n != MaxHoldings {
+		t.Errorf("%d holdings, want %d", n, MaxHoldings)
 	}
 }
 

@@ -36,7 +36,7 @@ func (t Topic) load(ctx context.Context, copied bool) (r *replica.Replica, disca
 		}
 		_ = os.RemoveAll(dir)
 	}
-	if folder, err = cache.Claim(dir, t.Group); err == nil {
+	if folder, err = cache.Lock(dir, t.Group); err == nil {
 		store, err = cache.Open(folder)
 	}
 	if err == nil {

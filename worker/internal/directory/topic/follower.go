@@ -228,7 +228,7 @@ func (f *Follower) open(ctx context.Context) (err error) {
 
 func (f *Follower) openCache() (err error) {
 	if f.folder == nil {
-		if f.folder, err = cache.Claim(f.StateDir, f.Group); errors.Is(err, cache.ErrFull) {
+		if f.folder, err = cache.Lock(f.StateDir, f.Group); errors.Is(err, cache.ErrFull) {
 			return err
 		} else if err != nil {
 			return fmt.Errorf("%w: %w", errStateDir, err)

@@ -229,7 +229,7 @@ func (s *submission) take(e *replica.Entry) error {
 		return err
 	case format.KindAddress:
 		now, items := format.Summarize(e.Body), s.owed[string(e.Key[1:])]
-		if now.Delivery == rules.Owed || items == nil {
+		if now.State == rules.Owed || items == nil {
 			return nil
 		}
 		delete(s.owed, string(e.Key[1:]))
@@ -237,7 +237,7 @@ func (s *submission) take(e *replica.Entry) error {
 			if item.hash == string(e.Key[1:]) {
 				item.Wanted = now.Wanted
 			}
-			item.DeadLettered = item.DeadLettered || now.Delivery == rules.DeadLettered
+			item.DeadLettered = item.DeadLettered || now.State == rules.DeadLettered
 			item.owed--
 			s.finishUnlessOwed(item)
 		}
@@ -245,7 +245,7 @@ func (s *submission) take(e *replica.Entry) error {
 	return nil
 }
 
-func (s *submission) answer(item *unfinished, r format.Result) {
+func (s *submission) answer(item *unfinished, r format.Effect) {
 	item.Wanted, item.OtherID, item.TooOld, item.owed, item.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed), len(r.Owed)
 	for _, hash := range r.Owed {
 		s.owed[hash] = append(s.owed[hash], item)

@@ -48,7 +48,7 @@ func (in *Input) Feed(chunk read.Chunk) {
 		if it.Letter == nil {
 			in.kinds[it.Op] = true
 		}
-		if !it.Past {
+		if !it.Reread {
 			in.newest = it.Published
 		}
 	}
@@ -98,7 +98,7 @@ func (in *Input) pop() {
 	chunk := &in.chunks[0]
 	it := in.head()
 	in.weight -= weight(it)
-	if in.progress.Position, in.fed = (commit.Position{Offset: it.Offset + 1, Log: chunk.Log}), true; !it.Past {
+	if in.progress.Position, in.fed = (commit.Position{Offset: it.Offset + 1, Log: chunk.Log}), true; !it.Reread {
 		in.merged = in.progress.Position
 	}
 	if it.Update != nil {
@@ -118,7 +118,7 @@ func (in *Input) undelivered(note func(op event.Op, published int64)) {
 	first := in.taken
 	for _, chunk := range in.chunks {
 		for i := first; i < len(chunk.Items); i++ {
-			if it := &chunk.Items[i]; it.Letter == nil && !it.Past {
+			if it := &chunk.Items[i]; it.Letter == nil && !it.Reread {
 				note(it.Op, it.Published)
 			}
 		}

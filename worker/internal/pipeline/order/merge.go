@@ -51,8 +51,8 @@ func (m Merge) earliest() *Input {
 
 func precedes(a, b *read.Item) bool {
 	switch {
-	case a.Past != b.Past:
-		return a.Past // the memory must be whole before it judges anything
+	case a.Reread != b.Reread:
+		return a.Reread // the memory must be whole before it judges anything
 	case a.Letter != nil || b.Letter != nil:
 		return a.Letter != nil // it has no event time, and must not hold its partition back
 	default:

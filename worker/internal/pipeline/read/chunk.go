@@ -16,8 +16,8 @@ type Item struct {
 	Letter *deadletter.Letter
 	// Update is set by Updates. Fact then says only where and when it is, and of which kind.
 	Update *Update
-	// Past marks a record before the committed offset. It only refreshes what the mode remembers.
-	Past bool
+	// Reread marks a record before the committed offset. It only refreshes what the mode remembers.
+	Reread bool
 }
 
 // Chunk is the result of one fetch.

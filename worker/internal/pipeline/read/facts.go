@@ -110,7 +110,7 @@ func (r *Facts) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time) {
 		if f := &r.facts[i]; !past && f.Op == event.Register && f.Offset < s.SignupsFrom {
 			s.skipped[withheld]++
 		} else {
-			chunk.add(Item{Fact: *f, Past: past})
+			chunk.add(Item{Fact: *f, Reread: past})
 		}
 	}
 }

@@ -30,7 +30,7 @@ var withheld = &event.SkipError{Type: "signup before a gap"}
 // Source reads one partition.
 type Source struct {
 	*kafkaio.Reader
-	// Committed is where the records to handle begin; earlier ones are Past.
+	// Committed is where the records to handle begin; earlier ones are marked Reread.
 	Committed int64
 	// SignupsFrom is the offset before which signups are withheld.
 	SignupsFrom int64

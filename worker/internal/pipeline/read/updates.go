@@ -39,7 +39,7 @@ func (r *Updates) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time)
 			u.Activity = event.ActivityUnstated
 			s.skipped[withheld]++
 		}
-		it := Item{Fact: *origin, Update: u, Past: origin.Offset < s.Committed}
+		it := Item{Fact: *origin, Update: u, Reread: origin.Offset < s.Committed}
 		it.Time = u.Earliest
 		if u.Activity == event.Inactive || u.Address == event.GivesUp {
 			it.Op, it.Time = event.Unregister, u.Latest
