@@ -66,7 +66,8 @@ func (c *idCheck) row(shape rules.Shape) {
 	if len(c.shapes) == 0 && shape != rules.NoID || slices.Contains(c.shapes, shape.String()) || slices.Contains(c.oddShapes, shape) {
 		return
 	}
-	if c.oddShapes = append(c.oddShapes, shape); shape == rules.NoID {
+	c.oddShapes = append(c.oddShapes, shape)
+	if shape == rules.NoID {
 		c.log.Warn("the export has rows with no ID: " + idAdvice)
 		return
 	}

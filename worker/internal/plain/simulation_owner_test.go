@@ -121,7 +121,8 @@ func (o *simOwner) write(l *ownedLane) {
 func (o *simOwner) readBack(l *ownedLane) {
 	for n := 1 + o.w.Rand.IntN(12); n > 0 && l.read < int64(len(l.log.journal)); n-- {
 		if l.Read(o.stored(l, l.read), o.w.Now) != nil {
-			if o.dead = true; o.current() {
+			o.dead = true
+			if o.current() {
 				o.w.Failf("the rightful owner was fenced")
 			}
 			return

@@ -121,7 +121,8 @@ func (w *world) happen(user int, op event.Op) {
 func (w *world) reverseLateCalls() {
 	for _, call := range w.late {
 		hash := call.Entries[0].Hash
-		if user, _ := strconv.Atoi(strings.TrimPrefix(hash, "user")); w.latest[hash].Published != commandDate && w.Chance(0.5) {
+		user, _ := strconv.Atoi(strings.TrimPrefix(hash, "user"))
+		if w.latest[hash].Published != commandDate && w.Chance(0.5) {
 			w.happen(user, 1-call.Op)
 			for w.publish() {
 			}

@@ -31,7 +31,8 @@ func (b *backlog) empty() bool {
 }
 
 func (b *backlog) drop() {
-	if b.body.close(); b.buffer != nil && cap(*b.buffer) <= 2*maxFetchBytes {
+	b.body.close()
+	if b.buffer != nil && cap(*b.buffer) <= 2*maxFetchBytes {
 		clear(*b.buffer) // it holds addresses, and a visitor that kept a record should fail every time
 		spareBuffers.Put(b.buffer)
 	}
@@ -44,7 +45,8 @@ func (r *Reader) walk(visit func(*Record) error) (weight int, err error) {
 	b := &r.backlog
 	defer func() {
 		r.log.reach(r.Next)
-		if b.next = r.Next; err != nil || b.empty() {
+		b.next = r.Next
+		if err != nil || b.empty() {
 			b.drop()
 		}
 	}()
@@ -57,7 +59,8 @@ func (r *Reader) walk(visit func(*Record) error) (weight int, err error) {
 			continue
 		}
 		r.Next = b.record.Offset
-		if weight += 1 + b.record.Size()/recordBytes; b.record.Cut {
+		weight += 1 + b.record.Size()/recordBytes
+		if b.record.Cut {
 			weight += r.target // it took long to pass
 		}
 		if err := visit(&b.record); err != nil {

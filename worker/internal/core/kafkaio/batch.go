@@ -53,7 +53,8 @@ type recordBatch struct {
 func splitBatch(data []byte) (batch, rest []byte) {
 	f := fields{data: data}
 	f.int64()
-	if f.take(max(0, int(f.int32()))); f.short {
+	f.take(max(0, int(f.int32())))
+	if f.short {
 		return nil, nil
 	}
 	return data[:len(data)-len(f.data)], f.data
@@ -86,7 +87,8 @@ func parseBatch(data []byte) (b recordBatch, err error) {
 // that of the last record in it, and f stands at its attributes.
 func parseLegacy(data []byte, offset, magic int64, f fields) (recordBatch, error) {
 	b := recordBatch{epochSpan: epochSpan{noEpoch, offset, offset + 1}}
-	if attributes := f.fixed(1); magic == 1 {
+	attributes := f.fixed(1)
+	if magic == 1 {
 		b.attributes, b.maxTime = int16(attributes&logAppendTimeBit), f.int64()
 		b.firstTime = b.maxTime
 	}
@@ -137,7 +139,8 @@ func (b *recordBatch) next(body *batchBody, r *Record) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if data = data[n:]; r.Cut {
+	data = data[n:]
+	if r.Cut {
 		data = bytes.Clone(data) // skipping may reuse the buffer
 	}
 	if err := b.decode(fields{data: data}, r); err != nil {
@@ -171,7 +174,8 @@ func (r *Record) addHeader(name, value []byte) {
 	n := len(r.Headers)
 	r.Headers = slices.Grow(r.Headers, 1)[:n+1]
 	h := &r.Headers[n]
-	if h.Value = value; h.Key != string(name) {
+	h.Value = value
+	if h.Key != string(name) {
 		h.Key = string(name)
 	}
 }

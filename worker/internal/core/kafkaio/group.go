@@ -57,7 +57,8 @@ func (b laneBalancer) AssignGroups(members []kafka.GroupMember, partitions []kaf
 		assignments[member.ID] = map[string][]int{}
 		ids = append(ids, member.ID)
 	}
-	if slices.Sort(ids); b.OneOwner {
+	slices.Sort(ids)
+	if b.OneOwner {
 		ids = ids[:1]
 	}
 	for _, p := range partitions {

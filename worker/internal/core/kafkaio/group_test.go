@@ -19,7 +19,8 @@ func TestBalancerHandsOutWholeLanes(t *testing.T) {
 	if diff := cmp.Diff(want, got); diff != "" || blind {
 		t.Errorf("blind: %t\n%s", blind, diff)
 	}
-	if b.AssignGroups(members, nil); !blind {
+	b.AssignGroups(members, nil)
+	if !blind {
 		t.Error("an assignment without the topics went unreported")
 	}
 }

@@ -47,7 +47,8 @@ func (b *batchBody) close() {
 	if b.source != nil {
 		_ = b.source.Close() // it only returns the decompressor to its pool
 	}
-	if b.unread, b.source = nil, nil; len(b.buffer) > streamBytes {
+	b.unread, b.source = nil, nil
+	if len(b.buffer) > streamBytes {
 		b.buffer = nil
 	}
 }
@@ -65,7 +66,8 @@ func (b *batchBody) peek(n int) ([]byte, error) {
 	}
 	have := copy(b.buffer, b.unread)
 	read, err := io.ReadAtLeast(b.source, b.buffer[have:], n-have)
-	if b.unread = b.buffer[:have+read]; err != nil {
+	b.unread = b.buffer[:have+read]
+	if err != nil {
 		return nil, fmt.Errorf("inflate: %w", err)
 	}
 	return b.unread[:n], nil

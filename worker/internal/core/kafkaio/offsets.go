@@ -141,7 +141,8 @@ func (c *Client) Positions(ctx context.Context, group string, partitions []fact.
 // is taken to end at end. The metadata of a truncated log's commit is dropped.
 func (at *Position) Resume(p fact.Partition, end int64, onGap func(Gap)) {
 	gap := Gap{Partition: p, Offset: at.Offset, Start: at.Start, End: end}
-	if at.Offset = resume(gap, onGap); gap.Truncated() {
+	at.Offset = resume(gap, onGap)
+	if gap.Truncated() {
 		at.Metadata = ""
 	}
 }

@@ -77,7 +77,8 @@ func (c *Client) NewReader(p fact.Partition, offset int64, target int) *Reader {
 // record.
 func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Record) error) (more bool, err error) {
 	if r.backlog.next == r.Next && !r.backlog.empty() {
-		if r.maxBytes = max(minFetchBytes, r.maxBytes*3/4); ctx.Err() != nil {
+		r.maxBytes = max(minFetchBytes, r.maxBytes*3/4)
+		if ctx.Err() != nil {
 			return false, ctx.Err()
 		}
 		_, err := r.walk(visit)
@@ -101,7 +102,8 @@ func (r *Reader) Fetch(ctx context.Context, wait time.Duration, visit func(*Reco
 			if more = r.Next < r.End; more && weight < r.target/2 {
 				r.maxBytes = min(maxFetchBytes, r.maxBytes*2)
 			}
-			if r.noteBlock(ctx); !more || r.Next > from {
+			r.noteBlock(ctx)
+			if !more || r.Next > from {
 				return more, nil
 			}
 			if empty++; empty == emptyFetches {

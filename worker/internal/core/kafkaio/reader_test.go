@@ -133,12 +133,14 @@ func TestEveryCodecGivesWhatWasProduced(t *testing.T) {
 					for i, h := range r.Headers {
 						ok = ok && h.Key == w.Headers[i].Key && same(h.Value, w.Headers[i].Value)
 					}
-					if seen++; !ok {
+					seen++
+					if !ok {
 						return fmt.Errorf("record %d differs", seen-1)
 					}
 					return nil
 				})
-				if must(t, err); seen-before > 100 {
+				must(t, err)
+				if seen-before > 100 {
 					t.Fatalf("one fetch visited %d records", seen-before)
 				}
 			}
@@ -244,11 +246,13 @@ func TestOpenTransactionShows(t *testing.T) {
 	must(t, producer.ProduceSync(t.Context(), &kgo.Record{Timestamp: written}).FirstErr())
 	c.publish(3)
 	r := c.client.NewReader(events, 0, 100)
-	if c.expectScan(r, 2, 0); r.End != 2 || r.HighWatermark != 6 || !r.BlockedSince.Equal(written) {
+	c.expectScan(r, 2, 0)
+	if r.End != 2 || r.HighWatermark != 6 || !r.BlockedSince.Equal(written) {
 		t.Errorf("ends at %d of %d, blocked since %v", r.End, r.HighWatermark, r.BlockedSince)
 	}
 	must(t, producer.EndTransaction(t.Context(), kgo.TryAbort))
-	if c.expectScan(r, 3, 0); !r.BlockedSince.IsZero() {
+	c.expectScan(r, 3, 0)
+	if !r.BlockedSince.IsZero() {
 		t.Error("still blocked")
 	}
 }

@@ -63,7 +63,8 @@ func (c *renewingConn) Write(p []byte) (int, error) {
 		session = c.current()
 		c.renewAt = renewalTime(session)
 	}
-	if c.answered = false; session.lifetime > 0 {
+	c.answered = false
+	if session.lifetime > 0 {
 		c.request = append(c.request, p...)
 	}
 	return session.Write(p)

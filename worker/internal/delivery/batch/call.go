@@ -34,7 +34,8 @@ type method[T any] struct {
 func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 	for len(t.waiting) > 0 && !t.waiting[0].due.After(now) {
 		e := heap.Pop(&t.waiting).(*Entry[T])
-		if m := &t.methods[e.Op]; e.isolated {
+		m := &t.methods[e.Op]
+		if e.isolated {
 			m.isolated.pushBack(e)
 		} else {
 			m.due.pushByDue(e)

@@ -37,19 +37,23 @@ func TestAccountThatDrawsServerErrorsIsIsolated(t *testing.T) {
 		r.offer(id)
 		r.answer(time.Second, answer)
 	}
-	if r.answer(time.Second, answer); r.delivered != 80 || r.Len() != 1 || !r.Get("0").Pending() || !r.Get("0").Isolated() {
+	r.answer(time.Second, answer)
+	if r.delivered != 80 || r.Len() != 1 || !r.Get("0").Pending() || !r.Get("0").Isolated() {
 		t.Fatalf("%d delivered and %d left", r.delivered, r.Len())
 	}
 	// No removal has succeeded since, so this may be an outage.
-	if r.answer(24*time.Hour, answer); len(r.rejected) > 0 || r.pacer.Failing(event.Unregister) {
+	r.answer(24*time.Hour, answer)
+	if len(r.rejected) > 0 || r.pacer.Failing(event.Unregister) {
 		t.Fatalf("given up: %v; paused: %t", r.rejected, r.pacer.Failing(event.Unregister))
 	}
 	r.cfg.MaxAttempts = r.Get("0").Attempts + 1
 	r.remove(200)
-	if r.answer(time.Second+time.Millisecond, answer); r.delivered != 81 {
+	r.answer(time.Second+time.Millisecond, answer)
+	if r.delivered != 81 {
 		t.Error("it holds up a later removal")
 	}
-	if r.answer(2*time.Minute, answer); !slices.Equal(r.rejected, []int{0}) {
+	r.answer(2*time.Minute, answer)
+	if !slices.Equal(r.rejected, []int{0}) {
 		t.Errorf("after its attempts, given up: %v", r.rejected)
 	}
 }
@@ -89,7 +93,8 @@ func TestFailingSizeIsRemembered(t *testing.T) {
 		if failures > 20 || r.delivered < 400*largest/2 || len(r.rejected) > 0 {
 			t.Errorf("up to %d rows: %d of 400 calls failed, and %d rows were delivered", largest, failures, r.delivered)
 		}
-		if feed(800, func(*Call[int]) Reply { return Reply{} }); r.sizeLimit(event.Register) != 1000 {
+		feed(800, func(*Call[int]) Reply { return Reply{} })
+		if r.sizeLimit(event.Register) != 1000 {
 			t.Errorf("up to %d rows: the size has grown back only to %d", largest, r.sizeLimit(event.Register))
 		}
 	}

@@ -70,7 +70,8 @@ func (m *method[T]) isolate(size int, now time.Time) []*Entry[T] {
 	if suspect != nil && m.lastGood > suspect.aloneAt {
 		return m.suspects.take(nil, 1)
 	}
-	if m.dropEmptyHalves(); len(m.halves) > 0 {
+	m.dropEmptyHalves()
+	if len(m.halves) > 0 {
 		return m.halves[len(m.halves)-1].take(nil, size)
 	}
 	// No other half is left to show that the method works. An earlier one will

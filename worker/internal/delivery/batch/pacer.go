@@ -94,7 +94,8 @@ func (p *Pacer) leave(op event.Op, t permit, size int, r Reply, accountsFault bo
 	case r.Failed && r.Class != fbapi.BadData:
 		p.failed(o, size, r, now)
 	default:
-		if o.failures = 0; !r.Failed {
+		o.failures = 0
+		if !r.Failed {
 			o.size.succeeded(size)
 		}
 	}

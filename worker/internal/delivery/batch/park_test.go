@@ -22,7 +22,8 @@ type backlog struct {
 
 func (b *backlog) admit() {
 	offer := [...]func(int){b.offer, b.remove}
-	for b.Park(b.now); b.Room() > 0 && b.offered < b.heldUp+b.flowing; b.Park(b.now) {
+	b.Park(b.now)
+	for ; b.Room() > 0 && b.offered < b.heldUp+b.flowing; b.Park(b.now) {
 		if b.offered++; b.offered <= b.heldUp {
 			offer[b.failing](b.offered)
 		} else {
@@ -77,7 +78,8 @@ func (b *backlog) requireParked(t *testing.T, what string) {
 // requireRecovery fails the test unless everything is delivered within an hour of good calls.
 func (b *backlog) requireRecovery(t *testing.T, what string) {
 	t.Helper()
-	if b.run(time.Hour, 0, none); b.delivered != b.heldUp+b.flowing {
+	b.run(time.Hour, 0, none)
+	if b.delivered != b.heldUp+b.flowing {
 		t.Fatalf("%s: %d of %d delivered afterwards", what, b.delivered, b.heldUp+b.flowing)
 	}
 }
@@ -124,7 +126,8 @@ func TestOutageAfterGoodCallsParksNothingWhileThereIsRoom(t *testing.T) {
 	b := &backlog{rig: newRig(0), failing: event.Register, heldUp: 10}
 	b.remove(0)
 	b.run(time.Minute, 0, none)
-	if b.work(rand.New(rand.NewPCG(1, 0)), time.Second, Reply{Failed: true, Class: fbapi.Setup}); b.delivered != 1 || b.Len() != 10 || b.Pending() > 0 {
+	b.work(rand.New(rand.NewPCG(1, 0)), time.Second, Reply{Failed: true, Class: fbapi.Setup})
+	if b.delivered != 1 || b.Len() != 10 || b.Pending() > 0 {
 		t.Errorf("%d delivered, and %d of %d pending", b.delivered, b.Pending(), b.Len())
 	}
 }

@@ -65,7 +65,8 @@ func TestPendingSignupsLeaveBoundedRoomForQueuedRemovals(t *testing.T) {
 	q := newQueuedTable(1000, 0)
 	for q.call(true) != "" {
 	}
-	if q.left[event.Unregister] = 1000; q.call(true) != "u10 " {
+	q.left[event.Unregister] = 1000
+	if q.call(true) != "u10 " {
 		t.Error("pending signups hold the removals up")
 	}
 	for q.call(true) != "" {

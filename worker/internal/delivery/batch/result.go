@@ -55,7 +55,8 @@ func (t *Table[T]) applyFailure(m *method[T], call *Call[T], r Reply, now time.T
 		if r.Unanswered {
 			t.Doubt(call.Op, e.Hash, now.Add(t.cfg.LateWindow))
 		}
-		if e.inFlight = false; e.successor != nil {
+		e.inFlight = false
+		if e.successor != nil {
 			t.finish(e, Overtaken)
 		} else {
 			left = append(left, e)
@@ -119,7 +120,8 @@ func (t *Table[T]) applyReply(m *method[T], call *Call[T], r Reply, now time.Tim
 // failures are forgotten if it has nothing left with which to test them.
 func (t *Table[T]) otherWorks(op event.Op) {
 	m := &t.methods[op]
-	if m.otherWorks = true; m.entries == 0 {
+	m.otherWorks = true
+	if m.entries == 0 {
 		t.pacer.ops[op].failures = 0
 		m.succeeded(m.lastGood)
 	}

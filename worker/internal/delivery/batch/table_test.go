@@ -75,7 +75,8 @@ func TestOutageMakesFewCallsAndBlamesNobody(t *testing.T) {
 	for _, class := range []fbapi.Class{fbapi.Transient, fbapi.Throttled, fbapi.Setup, fbapi.BadData} {
 		for _, accounts := range []int{1, 7, 2000} {
 			r := newRig(accounts)
-			if r.run(20*time.Second, class, all); r.calls > 30 {
+			r.run(20*time.Second, class, all)
+			if r.calls > 30 {
 				t.Errorf("%s, %d accounts: %d calls in 20 s", class, accounts, r.calls)
 			}
 			r.run(24*time.Hour, class, all)
@@ -100,11 +101,13 @@ func TestBadAccountsAreIsolated(t *testing.T) {
 
 func TestLoneBadAccountDoesNotPoseAsAnOutage(t *testing.T) {
 	r, bad := newRig(1), func(id int) bool { return id == 0 }
-	if r.run(time.Hour, fbapi.BadData, bad); r.AllFailing() || len(r.rejected) > 0 {
+	r.run(time.Hour, fbapi.BadData, bad)
+	if r.AllFailing() || len(r.rejected) > 0 {
 		t.Fatalf("all failing %t, rejected %v", r.AllFailing(), r.rejected)
 	}
 	r.offer(1)
-	if r.run(time.Second+time.Millisecond, fbapi.BadData, bad); r.delivered != 1 || !slices.Equal(r.rejected, []int{0}) {
+	r.run(time.Second+time.Millisecond, fbapi.BadData, bad)
+	if r.delivered != 1 || !slices.Equal(r.rejected, []int{0}) {
 		t.Errorf("a batch wait later: %d delivered, rejected %v", r.delivered, r.rejected)
 	}
 }
@@ -115,7 +118,8 @@ func TestCurveDoublesWithJitterUnderItsLimit(t *testing.T) {
 		seen := map[time.Duration]bool{}
 		for range 200 {
 			delay := curve(n)
-			if seen[delay] = true; delay < mean*3/4 || delay > min(mean*5/4, time.Minute) {
+			seen[delay] = true
+			if delay < mean*3/4 || delay > min(mean*5/4, time.Minute) {
 				t.Fatalf("delay %d is %s", n, delay)
 			}
 		}
@@ -133,7 +137,8 @@ func TestReplyMayListHashesInAnyOrder(t *testing.T) {
 			t.Errorf("with %q missing, %d are delivered", listed, r.delivered)
 		}
 		r = newRig(6)
-		if r.Complete(r.Next(r.now, true), Reply{Rejected: listed}, r.now); !slices.Equal(r.rejected, []int{1, 3, 4}) {
+		r.Complete(r.Next(r.now, true), Reply{Rejected: listed}, r.now)
+		if !slices.Equal(r.rejected, []int{1, 3, 4}) {
 			t.Errorf("with %q rejected, %v are given up", listed, r.rejected)
 		}
 	}

@@ -19,12 +19,14 @@ func (d *Letter) Names(scheme hashing.Scheme) iter.Seq[string] {
 		names := []string{d.Fact.Hash, d.Fact.AccountID, string(d.Original.Key)}
 		for _, word := range append(words.FindAll(d.Original.Key, -1), words.FindAll(d.Original.Value, -1)...) {
 			text := strings.Trim(string(word), "'.")
-			if names = append(names, text); !strings.Contains(text, "@") {
+			names = append(names, text)
+			if !strings.Contains(text, "@") {
 				continue
 			}
 			// In Avro, the byte of its length may run into it.
 			hash, _ := scheme.Hash(text)
-			if names = append(names, hash); int(text[0]) == 2*(len(text)-1) {
+			names = append(names, hash)
+			if int(text[0]) == 2*(len(text)-1) {
 				hash, _ = scheme.Hash(text[1:])
 				names = append(names, hash)
 			}

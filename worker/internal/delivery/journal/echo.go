@@ -49,7 +49,8 @@ func (e *Echo) Take(value []byte) *Record {
 	}
 	w := &e.writes[0]
 	r := &w.records[0]
-	if w.records, w.messages = w.records[1:], w.messages[1:]; len(w.records) == 0 {
+	w.records, w.messages = w.records[1:], w.messages[1:]
+	if len(w.records) == 0 {
 		e.writes = slices.Delete(e.writes, 0, 1)
 	}
 	return r

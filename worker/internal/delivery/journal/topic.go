@@ -39,7 +39,8 @@ func messagesOf(records []Record, id Identity) []record.Message {
 	for i := range records {
 		m, f, start := &messages[i], &records[i].Fact, len(w.Buf)
 		records[i].Encode(&w, id)
-		if m.Value = w.Buf[start:]; f.Hash != "" {
+		m.Value = w.Buf[start:]
+		if f.Hash != "" {
 			w.RawStr(f.Hash)
 			m.Key = w.Buf[start+len(m.Value):]
 		}

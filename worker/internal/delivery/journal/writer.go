@@ -81,7 +81,8 @@ func (w *Writer) write(r Record) {
 		w.outbox = append(w.outbox, make([]Record, 0, min(w.lastSize+w.lastSize/4, w.maxWrite)))
 	}
 	last := len(w.outbox) - 1
-	if r.Seq = w.issued; last > 0 {
+	r.Seq = w.issued
+	if last > 0 {
 		w.waiting[r.Fact.Hash] = r.Seq
 	}
 	w.outbox[last] = append(w.outbox[last], r)
@@ -181,7 +182,8 @@ func (w *Writer) Restore(records []Stored, next int64, restore func(*Record)) {
 			restore(s.Record)
 		}
 	}
-	if w.restoreAt = next; next >= w.claimAt {
+	w.restoreAt = next
+	if next >= w.claimAt {
 		w.unrestored = 0 // this owner's own records have replaced the rest
 	}
 }

@@ -25,7 +25,8 @@ func TestQueueDoesNotGrowWhileKafkaRefusesWrites(t *testing.T) {
 	}
 	last := map[string]int{}
 	for i, r := range queued {
-		if last[r.Fact.Hash] = r.Attempt; r.Seq != int64(i+2) {
+		last[r.Fact.Hash] = r.Attempt
+		if r.Seq != int64(i+2) {
 			t.Fatalf("record %d has the number %d", i, r.Seq)
 		}
 	}

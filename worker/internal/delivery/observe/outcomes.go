@@ -102,7 +102,8 @@ func (o *Outcomes) Unchanged(f *fact.Fact, stale bool) {
 }
 
 func (o *Outcomes) dropped(f *fact.Fact) {
-	if o.t.stale[f.Op].Add(1); f.Op == event.Unregister {
+	o.t.stale[f.Op].Add(1)
+	if f.Op == event.Unregister {
 		o.warnStale(f, "dropped a removal as stale: a signup for the address has a later time")
 	}
 }

@@ -48,7 +48,8 @@ func (c *Comparison) Close() {
 func (c *Comparison) later(m rules.Mark) bool { return !c.AsOf.IsZero() && m.Time > c.AsOf.UnixNano() }
 
 func (c *Comparison) addRecord(e *replica.Entry) error {
-	switch key := string(e.Key[1:]); e.Key[0] {
+	key := string(e.Key[1:])
+	switch e.Key[0] {
 	case format.KindHead:
 		head, err := format.ReadHead(e.Body)
 		c.eventShapes = head.IDShapes

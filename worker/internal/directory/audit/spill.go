@@ -109,7 +109,8 @@ type buckets struct {
 }
 
 func (b *buckets) open(dir string, count int) error {
-	for b.seed = maphash.MakeSeed(); len(b.spills) < count; {
+	b.seed = maphash.MakeSeed()
+	for len(b.spills) < count {
 		s, err := newSpill(dir)
 		if err != nil {
 			return err

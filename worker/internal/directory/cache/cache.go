@@ -182,7 +182,8 @@ func (c *Cache) Write(changes []replica.Change) error {
 	batch := c.batch
 	defer batch.Reset()
 	for change := range c.sorted(changes) {
-		if key, value := change.Key, change.Value; len(value) == 0 {
+		key, value := change.Key, change.Value
+		if len(value) == 0 {
 			copy(batch.DeleteDeferred(len(key)).Key, key)
 		} else {
 			set := batch.SetDeferred(len(key), len(value))
@@ -200,7 +201,8 @@ func (c *Cache) Write(changes []replica.Change) error {
 
 // startFlush first waits for the flush before, which bounds the memtables.
 func (c *Cache) startFlush() {
-	if c.awaitFlush(); c.Err() == nil {
+	c.awaitFlush()
+	if c.Err() == nil {
 		done, err := c.db.AsyncFlush()
 		c.flushing, c.unflushed, c.flushedAt = done, 0, time.Now()
 		_ = c.fail(err)

@@ -35,7 +35,8 @@ func TestCacheHoldsWhatAMapWouldAcrossRestarts(t *testing.T) {
 		for range 20 {
 			changes := make([]replica.Change, 30)
 			for i := range changes {
-				if changes[i].Key = []byte(key(rng.IntN(200))); rng.IntN(3) > 0 {
+				changes[i].Key = []byte(key(rng.IntN(200)))
+				if rng.IntN(3) > 0 {
 					changes[i].Value = fmt.Append(nil, rng.Int())
 				}
 			}

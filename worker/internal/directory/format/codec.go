@@ -54,7 +54,8 @@ func number[T ~int | ~int64 | ~uint64 | ~uint8](c *codec, v *T) {
 
 // choice is a number from 0 to last.
 func choice[T ~uint8](c *codec, v *T, last T) {
-	if number(c, v); *v > last {
+	number(c, v)
+	if *v > last {
 		c.fail()
 	}
 }
@@ -67,7 +68,8 @@ func (c *codec) flags(flags ...*bool) {
 			bits |= 1 << i
 		}
 	}
-	if choice(c, &bits, 1<<len(flags)-1); c.reading {
+	choice(c, &bits, 1<<len(flags)-1)
+	if c.reading {
 		for i, flag := range flags {
 			*flag = bits&(1<<i) != 0
 		}
@@ -77,7 +79,8 @@ func (c *codec) flags(flags ...*bool) {
 // text is a length and that many bytes.
 func (c *codec) text(s *string) {
 	n := uint64(len(*s))
-	switch number(c, &n); {
+	number(c, &n)
+	switch {
 	case !c.reading:
 		c.buf = append(c.buf, *s...)
 	case n == 0:
@@ -102,7 +105,8 @@ func (c *codec) fixed(b []byte) {
 // count is the length of a list, which it makes when reading.
 func count[T any](c *codec, list *[]T) []T {
 	n := uint64(len(*list))
-	if number(c, &n); c.reading && n > uint64(len(c.buf)) {
+	number(c, &n)
+	if c.reading && n > uint64(len(c.buf)) {
 		c.fail()
 	} else if c.reading && n > 0 {
 		*list = append((*list)[:0], make([]T, n)...)
@@ -113,7 +117,8 @@ func count[T any](c *codec, list *[]T) []T {
 // mark is flags, then the log unless it is the last mark's, then the rest unless it is too.
 func (c *codec) mark(m *rules.Mark) {
 	sameLog, same := !c.reading && m.Log == c.last.Log, !c.reading && *m == c.last
-	if c.flags(&sameLog, &same); !c.reading {
+	c.flags(&sameLog, &same)
+	if !c.reading {
 		c.last = *m
 	}
 	if !sameLog {
@@ -131,7 +136,8 @@ func (c *codec) log(l *rules.Log) {
 	topic, id := l.Partition.Topic(), l.Partition.ID()
 	c.text(&topic)
 	number(c, &id)
-	if number(c, &l.Epoch); c.reading && topic == "" {
+	number(c, &l.Epoch)
+	if c.reading && topic == "" {
 		l.Partition = fact.Partition{}
 	} else if c.reading {
 		l.Partition = fact.PartitionOf(topic, id)

@@ -120,7 +120,8 @@ func Parse(m *record.Message) (Record, error) {
 		return r, err
 	}
 	c.stamp(&r.Stamp)
-	if r.Body = c.buf; c.failed || len(r.Key) == 0 || r.Key[0] == KindAccount && len(r.Key) != accountBytes {
+	r.Body = c.buf
+	if c.failed || len(r.Key) == 0 || r.Key[0] == KindAccount && len(r.Key) != accountBytes {
 		return r, ErrMalformed
 	}
 	if r.maySupplement() {

@@ -69,7 +69,8 @@ func (c *Counts) Change(was, now Summary) {
 }
 
 func (c *Counts) add(s Summary, n int64) {
-	switch op := rules.OpFor(s.Wanted); {
+	op := rules.OpFor(s.Wanted)
+	switch {
 	case s.State == rules.Owed:
 		c.Owed[op] += n
 	case s.State == rules.DeadLettered:

@@ -99,7 +99,8 @@ func ReadAddress(body []byte, a *rules.Address) error {
 		return nil
 	}
 	c := codec{reading: true, buf: body}
-	if c.address(a); a.State == rules.Unseen {
+	c.address(a)
+	if a.State == rules.Unseen {
 		return ErrMalformed
 	}
 	return c.finish()

@@ -85,9 +85,11 @@ func (d *Ledger) unchanged(hash string, stored format.Summary) bool {
 
 func (d *Ledger) handOut(hash string, body []byte, offer Offer) {
 	a := newAddress()
-	if d.fail(format.ReadAddress(body, a)); d.err == nil {
+	d.fail(format.ReadAddress(body, a))
+	if d.err == nil {
 		out := &handedOut{ticket: a.Ticket, body: body}
-		if d.out[hash] = out; len(d.out) < maxDecoded {
+		d.out[hash] = out
+		if len(d.out) < maxDecoded {
 			out.address = a
 		}
 		offer(d.factOf(a, hash), a.Ticket)
@@ -129,7 +131,8 @@ func (d *Ledger) queueStored(w *write) {
 func (d *Ledger) Resume(f *fact.Fact, offer Offer) bool {
 	body, err := d.replica.Get(format.AddressKey(f.Hash))
 	var a rules.Address
-	if d.fail(err); format.ReadAddress(body, &a) != nil || a.State != rules.Owed || d.out[f.Hash] != nil {
+	d.fail(err)
+	if format.ReadAddress(body, &a) != nil || a.State != rules.Owed || d.out[f.Hash] != nil {
 		return false
 	}
 	if owed := d.factOf(&a, f.Hash); !owed.SameEvent(f) || !d.unchanged(f.Hash, format.Summarize(body)) {

@@ -68,7 +68,8 @@ func (o *owner) everyStep() {
 }
 
 func (o *owner) do(step func(*owner)) {
-	switch w := o.w; {
+	w := o.w
+	switch {
 	case o.marker < 0:
 		o.marker = w.topic.append([]record.Message{format.Marker(o.newID()).Message()}, w.Now)
 	case o.dir == nil:
@@ -188,7 +189,8 @@ func (o *owner) writeDirectory() {
 	}
 	last := w.topic.append(taken, w.Now)
 	if o.writing = o.writing[len(taken):]; len(o.writing) == 0 {
-		if o.dir.Acknowledged(last); w.owner == o && len(o.replica.LateWrites) == 0 {
+		o.dir.Acknowledged(last)
+		if w.owner == o && len(o.replica.LateWrites) == 0 {
 			w.topic.mended = o.readAt
 		}
 	}

@@ -36,7 +36,8 @@ type write struct {
 // newWrite returns an empty write, in the memory of a finished one if there is any.
 func (d *Ledger) newWrite() *write {
 	old := d.spare
-	if d.spare = nil; old == nil {
+	d.spare = nil
+	if old == nil {
 		return &write{byKey: map[string]*loaded{}}
 	}
 	clear(old.byKey)
@@ -120,7 +121,8 @@ func (d *Ledger) addChanged(kind byte) {
 			w.encoded = format.AppendAddress(w.encoded, l.address)
 		}
 		body := w.encoded[start:]
-		if l.release(); !l.rewrite && bytes.Equal(body, l.body) {
+		l.release()
+		if !l.rewrite && bytes.Equal(body, l.body) {
 			continue
 		}
 		var was *format.Summary
@@ -167,7 +169,8 @@ func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 	if d.err == nil {
 		d.fail(d.replica.Apply(entries, next))
 	}
-	if d.checkFence(); d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
+	d.checkFence()
+	if d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
 		d.writing, d.spare, d.started = nil, w, true
 		d.queueStored(w)

@@ -166,7 +166,8 @@ func (r *Replica) set(e *Entry) error {
 		delete(r.LateWrites, string(e.Key))
 		r.changes = append(r.changes, Change{Key: strayKey(e.Key)})
 	}
-	if r.changes = append(r.changes, Change{Key: e.Key, Value: e.Body}); e.Key[0] != format.KindAddress {
+	r.changes = append(r.changes, Change{Key: e.Key, Value: e.Body})
+	if e.Key[0] != format.KindAddress {
 		return nil
 	}
 	was, err := r.summary(e)

@@ -70,7 +70,8 @@ func (r *Rules) stateAccount() {
 		}
 	}
 	if u.Activity == event.Inactive && u.Hash != "" {
-		if r.leave(u.Hash, Departure{Mark: gone}); u.Hash != held {
+		r.leave(u.Hash, Departure{Mark: gone})
+		if u.Hash != held {
 			r.giveUp(a, u.Hash, gone)
 		}
 	}

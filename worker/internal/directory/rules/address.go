@@ -116,7 +116,8 @@ func (a *Address) drop(ended func(Holding) bool) {
 		return
 	}
 	holderGoes := ended(a.Holdings[0])
-	if a.Holdings = slices.DeleteFunc(a.Holdings, ended); holderGoes {
+	a.Holdings = slices.DeleteFunc(a.Holdings, ended)
+	if holderGoes {
 		for i := range a.Holdings {
 			if betterHolder(a.Holdings[i], a.Holdings[0]) > 0 {
 				a.Holdings[0], a.Holdings[i] = a.Holdings[i], a.Holdings[0]

@@ -192,7 +192,8 @@ func TestEveryOrderOfAHistoryGivesTheModelsAddresses(t *testing.T) {
 		for range 4 {
 			d, updates := newDirectory(), h.shuffled(r, r.IntN(4))
 			for _, u := range updates {
-				if d.apply(u); r.IntN(2) == 0 {
+				d.apply(u)
+				if r.IntN(2) == 0 {
 					d.deliver()
 				}
 			}

@@ -75,7 +75,8 @@ func request(kind Kind, id, hash string) Update {
 
 // placed puts u in a partition, where 0 stands for the commands.
 func placed(u Update, partition int, offset, time int64) Update {
-	if u.Mark = (Mark{Offset: offset, Time: time}); partition > 0 {
+	u.Mark = (Mark{Offset: offset, Time: time})
+	if partition > 0 {
 		u.Mark.Log.Partition = fact.PartitionOf("events", partition)
 	}
 	return u
@@ -238,10 +239,12 @@ func TestRetentionStartsWhenTheRemovalIsConfirmed(t *testing.T) {
 		}
 		return d.Account(KeyOf("1")).Known()
 	}
-	if d.clock = 2000; !remembered(3000) {
+	d.clock = 2000
+	if !remembered(3000) {
 		t.Fatal("forgot an address that is owed its removal")
 	}
-	if d.deliver(); !remembered(2000) || remembered(2001) {
+	d.deliver()
+	if !remembered(2000) || remembered(2001) {
 		t.Fatal("the retention does not start at the confirmation")
 	}
 	for _, u := range []Update{placed(first, 1, 0, 1), placed(signup("", "x"), 1, 1, 5), placed(change("1", "x"), 0, 0, 4)} {
@@ -253,7 +256,8 @@ func TestRetentionStartsWhenTheRemovalIsConfirmed(t *testing.T) {
 	if e := d.apply(placed(signup("1", "x"), 3, 0, 3)); !e.TooOld || d.Account(KeyOf("1")).Active() {
 		t.Error("an older departure, read again, let an old signup activate the account")
 	}
-	if d.apply(placed(signup("1", "x"), 1, 2, 6)); d.deliver() == nil {
+	d.apply(placed(signup("1", "x"), 1, 2, 6))
+	if d.deliver() == nil {
 		t.Error("a later signup was refused")
 	}
 }
@@ -316,7 +320,8 @@ func TestHoldingsAreBounded(t *testing.T) {
 
 func TestAnIDThatIsAnAddressIsNotKept(t *testing.T) {
 	var u Update
-	if u.SetAccount("mary@example.com", "https://example.com/u/mary%40example.com"); u.ID+u.URL != "" || u.Account == (Key{}) {
+	u.SetAccount("mary@example.com", "https://example.com/u/mary%40example.com")
+	if u.ID+u.URL != "" || u.Account == (Key{}) {
 		t.Errorf("got %+v", u)
 	}
 }

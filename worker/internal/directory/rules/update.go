@@ -85,7 +85,8 @@ func UpdateOf(kind Kind, typ string, f *fact.Fact) Update {
 		Kind: kind, Type: typ, Activity: event.Inactive, Hash: f.Hash,
 		Mark: Mark{Log: Log{Partition: f.Partition}, Offset: f.Offset, Time: f.Time}, Latest: f.Time, Published: f.Published, Trace: f.Trace,
 	}
-	if u.SetAccount(f.AccountID, f.AccountURL); f.Op == event.Register {
+	u.SetAccount(f.AccountID, f.AccountURL)
+	if f.Op == event.Register {
 		u.Activity, u.Address = event.Active, event.Holds
 	}
 	return u

@@ -87,7 +87,8 @@ func (f *Follower) Run(ctx context.Context) error {
 		switch {
 		case ctx.Err() != nil:
 		case err == nil:
-			if kafka.Clear(); f.NotReady() == "" {
+			kafka.Clear()
+			if f.NotReady() == "" {
 				disk.Clear()
 				failures = 0
 			}
@@ -126,7 +127,8 @@ func (f *Follower) close() {
 	if f.cache != nil {
 		f.cache.Close()
 	}
-	if f.cache, f.replica, f.failure = nil, nil, nil; f.NotReady() == "" {
+	f.cache, f.replica, f.failure = nil, nil, nil
+	if f.NotReady() == "" {
 		f.setNotReady(loading)
 	}
 	f.report(0, 0)
@@ -141,7 +143,8 @@ func (f *Follower) report(lag, bytes int64) {
 func (f *Follower) stop() {
 	f.turn <- struct{}{}
 	defer f.unlock()
-	if f.close(); f.folder != nil {
+	f.close()
+	if f.folder != nil {
 		f.folder.Release()
 		f.folder = nil
 	}
@@ -163,7 +166,8 @@ func (f *Follower) step(ctx context.Context) (err error) {
 		return replica.ErrTooOld
 	}
 	var wait time.Duration
-	if f.reader.Next = r.Next; ready {
+	f.reader.Next = r.Next
+	if ready {
 		wait = followWait
 	}
 	f.entries, _, err = f.Fetch(ctx, f.reader, wait, f.entries[:0])
@@ -171,7 +175,8 @@ func (f *Follower) step(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if f.fetched = began; f.targetAt.IsZero() {
+	f.fetched = began
+	if f.targetAt.IsZero() {
 		f.target, f.targetAt = f.reader.End, now
 	}
 	r.Log = f.reader.LogID(f.reader.Next)

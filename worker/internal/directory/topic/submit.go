@@ -180,7 +180,8 @@ func receive(ctx context.Context, items <-chan []Item, room int, wait bool) (gro
 	for ; items != nil && len(group) < min(room, maxUnfinished/4); pause = time.Millisecond {
 		select {
 		case more, open := <-items:
-			if group = append(group, more...); !open {
+			group = append(group, more...)
+			if !open {
 				items = nil
 			}
 		case <-time.After(pause):
@@ -201,7 +202,8 @@ func (s *submission) send(ctx context.Context, t Topic, items []Item, report fun
 	ctx, refuse := context.WithCancelCause(ctx)
 	defer refuse(nil)
 	sent, err := t.Send(ctx, updates, func(err error) {
-		if report(err); kafkaio.Denied(err) {
+		report(err)
+		if kafkaio.Denied(err) {
 			refuse(err)
 		}
 	})

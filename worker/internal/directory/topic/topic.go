@@ -66,7 +66,8 @@ func (t Topic) visit(ctx context.Context, reader *kafkaio.Reader, wait time.Dura
 	var gapErr error
 	from := reader.Next
 	reader.OnGap = func(gap kafkaio.Gap) {
-		if gapErr = replica.ErrOtherTopic; !gap.Truncated() {
+		gapErr = replica.ErrOtherTopic
+		if !gap.Truncated() {
 			// Compaction keeps the first marker, so only deletion moves the log's start.
 			gapErr = t.Lost(fmt.Sprintf("its records before offset %d were deleted", gap.Start))
 		}
@@ -79,7 +80,8 @@ func (t Topic) visit(ctx context.Context, reader *kafkaio.Reader, wait time.Dura
 			return fmt.Errorf("offset %d of %s was %w", r.Offset, t.Records, err)
 		case err != nil:
 			t.Telemetry.Log.Error("ignoring a record that does not belong in the directory", "topic", t.Records.Topic(), "offset", r.Offset)
-			if e.Record = (format.Record{Key: r.Key}); len(r.Key) == 0 || r.Key[0] == format.KindMarker {
+			e.Record = (format.Record{Key: r.Key})
+			if len(r.Key) == 0 || r.Key[0] == format.KindMarker {
 				return nil
 			}
 		}

@@ -92,7 +92,8 @@ func (m *Member) DryRun(ctx context.Context) error {
 func (m *Member) watchTopics() (report func(error), drop func()) {
 	watch := m.Telemetry.WatchKafka(observe.Join)
 	return func(err error) {
-		if watch.Report(err); err != nil {
+		watch.Report(err)
+		if err != nil {
 			m.setNotReady(err.Error())
 		}
 	}, watch.Drop
@@ -150,7 +151,8 @@ func (m *Member) generations(ctx, membership context.Context, leave func(), grou
 				return fmt.Errorf("--group: another kind of consumer is in group %q, and connectsync needs one to itself", l.Group)
 			}
 			// It is ready, or a rolling change would never stop the others.
-			if failures = 0; ctx.Err() == nil {
+			failures = 0
+			if ctx.Err() == nil {
 				m.setNotReady("")
 			}
 			watch.Set(membership, observe.OtherKind, "workers with and without --directory never work at once; waiting for the others to leave the group")
@@ -222,7 +224,8 @@ func assignedLanes(generation *kafka.Generation, l layout.Layout) (lanes []layou
 	}
 	for _, topic := range l.Events {
 		for _, p := range generation.Assignments[topic] {
-			if expected--; p.ID >= l.Counts[topic] || !slices.Contains(want, p.ID%l.Lanes) {
+			expected--
+			if p.ID >= l.Counts[topic] || !slices.Contains(want, p.ID%l.Lanes) {
 				return nil, false
 			}
 		}
@@ -249,7 +252,8 @@ func (m *Member) awaitChange(ctx context.Context, l layout.Layout) {
 		if err != nil {
 			continue
 		}
-		if missing++; len(counts) == len(l.Counts) {
+		missing++
+		if len(counts) == len(l.Counts) {
 			missing = 0
 		}
 		if missing >= goneAfter || missing == 0 && !maps.Equal(counts, l.Counts) {

@@ -66,7 +66,8 @@ func (s *session) runFeed(f *feed, src *read.Source) {
 			return
 		}
 		chunk, err := s.fetch(src, urgent)
-		switch failures++; {
+		failures++
+		switch {
 		case s.loop.Context.Err() != nil:
 			return
 		case errors.Is(err, event.ErrUnavailable):

@@ -37,7 +37,8 @@ func (k *kafkaStore) keepLease(ctx context.Context) {
 func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op func() error) error {
 	return k.Telemetry.UntilSuccess(ctx, request, func() error {
 		err := op()
-		if k.note(err); kafkaio.Evicted(err) {
+		k.note(err)
+		if kafkaio.Evicted(err) {
 			return backoff.Permanent(fmt.Errorf("%w: %w", errRejoin, err))
 		}
 		return err

@@ -52,7 +52,8 @@ func (k *kafkaStore) commitStart(ctx context.Context, lane layout.Lane) error {
 	commits := map[fact.Partition]kafkaio.Commit{}
 	for i, p := range lane.Events {
 		var note commit.Note
-		if doubtful := starts[i].safe - starts[i].first; worked {
+		doubtful := starts[i].safe - starts[i].first
+		if worked {
 			note.SignupsFrom = starts[i].safe
 			k.Telemetry.OffsetsLost(p, doubtful)
 		} else if doubtful > 0 {
@@ -93,7 +94,8 @@ func findStarts(ctx context.Context, kafka *kafkaio.Client, partitions []fact.Pa
 		if err != nil {
 			return nil, err
 		}
-		if starts[i].safe = safe; safe < 0 {
+		starts[i].safe = safe
+		if safe < 0 {
 			starts[i].safe = logs[i].End
 		}
 	}

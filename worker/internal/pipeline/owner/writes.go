@@ -52,7 +52,8 @@ func (s *session) startCommit(last bool, now time.Time) {
 			continue
 		}
 		cut, ok := l.state.Cut(last, now)
-		if cut.Journal.Paused = s.paused; !ok || cut.Equal(l.committed) {
+		cut.Journal.Paused = s.paused
+		if !ok || cut.Equal(l.committed) {
 			continue
 		}
 		cuts[l], commits[s.Journal.Partition(l.ID)] = cut, cut.Journal.Commit()

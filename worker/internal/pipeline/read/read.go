@@ -123,7 +123,8 @@ func (s *Source) addUnread(chunk *Chunk, r *kafkaio.Record, why error, now time.
 
 // onGap reports the records that were still to be handled.
 func (s *Source) onGap(gap kafkaio.Gap) {
-	if s.missed = true; gap.Truncated() {
+	s.missed = true
+	if gap.Truncated() {
 		s.Committed, s.SignupsFrom, s.Epoch = gap.Start, 0, s.Epoch+1
 	} else if gap.Offset = max(gap.Offset, s.Committed); gap.Offset >= gap.Start {
 		return

@@ -56,7 +56,8 @@ const (
 
 // Remember stores f unless it is stale, and returns the rank that Judge gives it.
 func (r *Recent) Remember(f *fact.Fact) (rank fact.Rank, verdict Verdict) {
-	if rank = f.Rank; r.size == 0 {
+	rank = f.Rank
+	if r.size == 0 {
 		return rank, Newest
 	}
 	key := maphash.String(r.seed, f.Hash)

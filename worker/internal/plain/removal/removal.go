@@ -104,7 +104,8 @@ func (r *recorder) record(ctx context.Context, removals []deadletter.Removal, al
 	watch := r.stream.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
 	err := r.write(writing, removals, func(err error) {
-		if watch.Report(err); kafkaio.Denied(err) {
+		watch.Report(err)
+		if kafkaio.Denied(err) {
 			stop(err)
 		}
 	})

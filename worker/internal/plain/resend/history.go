@@ -171,11 +171,13 @@ func (h *History) readEvents(ctx context.Context) error {
 		err := fetches.Wait()
 		rest := slices.Clone(partitions[len(round):])
 		for i := range chunks {
-			if h.addAll(&chunks[i]); chunks[i].More {
+			h.addAll(&chunks[i])
+			if chunks[i].More {
 				rest = append(rest, round[i])
 			}
 		}
-		if partitions = rest; err != nil {
+		partitions = rest
+		if err != nil {
 			return err
 		}
 	}

@@ -86,7 +86,8 @@ func (r *run) Advance(now time.Time) (wake time.Time, done bool) {
 	r.finishGivenUp()
 	r.startCalls(now)
 	if r.over() || len(r.sent)+len(r.done) >= maxUnverified {
-		if r.Tick(now); r.over() {
+		r.Tick(now)
+		if r.over() {
 			return wake, true
 		}
 		r.startCalls(time.Now())
@@ -115,14 +116,16 @@ func (r *run) receive() {
 		}
 		return nil
 	}, func() {
-		if r.queue = more; !open {
+		r.queue = more
+		if !open {
 			r.requests = nil
 		}
 	})
 }
 
 func (r *run) startCalls(now time.Time) {
-	for r.admit(now); r.loop.StartCall(now, r.exhausted() && r.table.Pending() == 0); {
+	r.admit(now)
+	for r.loop.StartCall(now, r.exhausted() && r.table.Pending() == 0) {
 		r.admit(now)
 	}
 }

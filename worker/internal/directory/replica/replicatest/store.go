@@ -24,7 +24,8 @@ func (s Store) Scan(from, to string, visit func(key, value []byte) bool) error {
 
 func (s Store) Write(changes []replica.Change) error {
 	for _, c := range changes {
-		if s[string(c.Key)] = slices.Clone(c.Value); len(c.Value) == 0 {
+		s[string(c.Key)] = slices.Clone(c.Value)
+		if len(c.Value) == 0 {
 			delete(s, string(c.Key))
 		}
 	}
