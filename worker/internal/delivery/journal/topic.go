@@ -25,11 +25,9 @@ type Topic struct {
 func (t Topic) Partition(lane int) fact.Partition { return fact.PartitionOf(t.Name, lane) }
 
 // Append stores records in order, and returns the last one's offset. It tries
-// until ctx ends, telling report of each failure. echo, if any, keeps the records.
-func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Record, echo *Echo, report func(error)) (last int64, err error) {
-	messages := messagesOf(records, id)
-	echo.expect(records, messages)
-	return t.Kafka.AppendFitting(ctx, t.Partition(lane), messages, report, func(int) bool { return false })
+// until ctx ends, telling report of each failure.
+func (t Topic) Append(ctx context.Context, lane int, id Identity, records []Record, report func(error)) (last int64, err error) {
+	return t.Kafka.AppendFitting(ctx, t.Partition(lane), messagesOf(records, id), report, func(int) bool { return false })
 }
 
 func messagesOf(records []Record, id Identity) []record.Message {

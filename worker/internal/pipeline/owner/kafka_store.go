@@ -22,7 +22,6 @@ type kafkaStore struct {
 	*Owner
 	*lease
 	identity journal.Identity
-	echoes   []journal.Echo  // by lane
 	rereader *kafkaio.Reader // kept between calls, as it learns the size of a fetch
 }
 
@@ -50,7 +49,7 @@ func (k *kafkaStore) asMember(ctx context.Context, request observe.Request, op f
 // lands late does no harm, as its writer fails this check and never uses it.
 func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, cut journal.Cut, err error) {
 	p := k.Journal.Partition(lane.ID)
-	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}, nil); err != nil {
+	if stamp, err = k.append(ctx, lane.ID, []journal.Record{{Kind: journal.Marker}}); err != nil {
 		return 0, cut, err
 	}
 	if err := k.Confirm(ctx); err != nil {
@@ -77,7 +76,7 @@ func (k *kafkaStore) open(ctx context.Context, lane layout.Lane) (stamp int64, c
 func (k *kafkaStore) follow(ctx context.Context, lane int, from int64, deliver func([]journal.Stored)) error {
 	reader := k.journalReader(lane, from)
 	for {
-		records, err := k.fetch(ctx, reader, &k.echoes[lane], longPoll)
+		records, err := k.fetch(ctx, reader, longPoll)
 		if err != nil {
 			return err
 		}
@@ -91,7 +90,7 @@ func (k *kafkaStore) reread(ctx context.Context, lane int, from int64) ([]journa
 	if r := k.rereader; r == nil || r.Partition.ID() != lane || r.Next != from {
 		k.rereader = k.journalReader(lane, from)
 	}
-	records, err := k.fetch(ctx, k.rereader, nil, 0)
+	records, err := k.fetch(ctx, k.rereader, 0)
 	return records, k.rereader.Next, err
 }
 
@@ -100,7 +99,7 @@ func (k *kafkaStore) journalReader(lane int, from int64) *kafkaio.Reader {
 }
 
 // fetch returns a journal's next records.
-func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, echo *journal.Echo, wait time.Duration) (records []journal.Stored, err error) {
+func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, wait time.Duration) (records []journal.Stored, err error) {
 	truncated := false
 	reader.OnGap = func(gap kafkaio.Gap) {
 		if truncated = gap.Truncated(); !truncated {
@@ -109,10 +108,6 @@ func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, echo *jo
 	}
 	err = k.Telemetry.UntilSuccess(ctx, observe.Fetch, func() error {
 		_, err := reader.Fetch(ctx, wait, func(r *kafkaio.Record) error {
-			if own := echo.Take(r.Value); own != nil {
-				records = append(records, journal.Stored{Offset: r.Offset, Written: r.Time, Record: own})
-				return nil
-			}
 			stored, id, err := k.Journal.Decode(reader.Partition.ID(), r)
 			if id != nil {
 				err = id.Match(k.identity, k.Journal.Name)
@@ -132,14 +127,14 @@ func (k *kafkaStore) fetch(ctx context.Context, reader *kafkaio.Reader, echo *jo
 func (k *kafkaStore) journalLost(lane, pending int) { k.Telemetry.JournalLost(lane, pending) }
 
 func (k *kafkaStore) write(ctx context.Context, lane int, records []journal.Record) error {
-	_, err := k.append(ctx, lane, records, &k.echoes[lane])
+	_, err := k.append(ctx, lane, records)
 	return err
 }
 
-func (k *kafkaStore) append(ctx context.Context, lane int, records []journal.Record, echo *journal.Echo) (last int64, err error) {
+func (k *kafkaStore) append(ctx context.Context, lane int, records []journal.Record) (last int64, err error) {
 	watch := k.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
-	return k.Journal.Append(ctx, lane, k.identity, records, echo, watch.Report)
+	return k.Journal.Append(ctx, lane, k.identity, records, watch.Report)
 }
 
 func (k *kafkaStore) writeLetters(ctx context.Context, letters []*deadletter.Letter) error {

@@ -68,7 +68,6 @@ func (o *Owner) Stalled() time.Duration {
 func (o *Owner) Own(ctx, generation context.Context, member kafkaio.Member, identity journal.Identity, lanes []layout.Lane) error {
 	store := &kafkaStore{
 		Owner: o, lease: &lease{client: o.Kafka, member: member, timeout: o.SessionTimeout}, identity: identity,
-		echoes: make([]journal.Echo, identity.Lanes),
 	}
 	err := newSession(ctx, o, o.shareOf(len(lanes), identity.Lanes), store, lanes).run(ctx, generation)
 	if errors.Is(err, errRejoin) || errors.Is(err, journal.ErrSuperseded) || o.Mode.Mends(err) {

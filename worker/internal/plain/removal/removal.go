@@ -124,7 +124,7 @@ func (r *recorder) write(ctx context.Context, removals []deadletter.Removal, rep
 				}
 			}
 		}
-		if _, err := r.layout.Journal.Append(ctx, lane.ID, r.layout.Identity(), requests, nil, report); err != nil {
+		if _, err := r.layout.Journal.Append(ctx, lane.ID, r.layout.Identity(), requests, report); err != nil {
 			return err
 		}
 	}
