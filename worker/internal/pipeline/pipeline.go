@@ -94,8 +94,7 @@ type Pipeline struct {
 	Config   Config
 	Observer Observer
 
-	spare spareEntries
-	turn  int
+	turn int
 }
 
 // New returns a pipeline with no lanes.
@@ -125,7 +124,7 @@ func (p *Pipeline) TakeTurns(room func() int, merge func(l *Lane, limit int) int
 
 // Offer adds a fresh fact to the table.
 func (p *Pipeline) Offer(f *fact.Fact, tag Tag, now time.Time) {
-	p.Table.Offer(p.spare.entry(f, tag), now)
+	p.Table.Offer(&Entry{Fact: *f, Tag: tag}, now)
 }
 
 // MayRestore reports whether there is room for more of the retries that earlier owners left.
@@ -214,9 +213,6 @@ func (l listener) Finished(e *Entry, how batch.Outcome) {
 	e.Tag.release()
 	l.Mode.Finished(e, how)
 	l.Observer.Finished(&e.Fact, how)
-	if how == batch.Delivered {
-		l.spare.put(e)
-	}
 }
 
 func closedAs(how batch.Outcome) string {
