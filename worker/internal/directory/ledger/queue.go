@@ -84,7 +84,7 @@ func (d *Ledger) unchanged(hash string, stored format.Summary) bool {
 }
 
 func (d *Ledger) handOut(hash string, body []byte, offer Offer) {
-	a := newAddress()
+	a := new(rules.Address)
 	d.fail(format.ReadAddress(body, a))
 	if d.err == nil {
 		out := &handedOut{ticket: a.Ticket, body: body}

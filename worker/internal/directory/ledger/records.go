@@ -29,10 +29,10 @@ func (d *Ledger) load(key []byte) *loaded {
 	l = d.lastWritten(string(key))
 	var err error
 	if key[0] == format.KindAccount {
-		l.account = newAccount()
+		l.account = new(rules.Account)
 		err = format.ReadAccount(l.body, l.account)
 	} else if l.address == nil {
-		l.address = newAddress()
+		l.address = new(rules.Address)
 		err = format.ReadAddress(l.body, l.address)
 	}
 	if err != nil {

@@ -121,7 +121,7 @@ func (d *Ledger) addChanged(kind byte) {
 			w.encoded = format.AppendAddress(w.encoded, l.address)
 		}
 		body := w.encoded[start:]
-		l.release()
+		l.account, l.address = nil, nil
 		if !l.rewrite && bytes.Equal(body, l.body) {
 			continue
 		}
