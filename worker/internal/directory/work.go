@@ -45,7 +45,7 @@ func (m Mode) Open(ctx context.Context, s owner.Session) (owner.Work, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.warnOfOldStrays(r)
+	w.warnOfUnmendedWrites(r)
 	found := r.Fence
 	d, err := ledger.New(m.Ledger, r, marker, format.NewID(), metrics.Updates{Metrics: m.Follower.Metrics, Outcomes: s.Loop.Outcomes})
 	if err == nil {
@@ -75,7 +75,7 @@ func (w *work) Close(err error) {
 	w.mode.Follower.Metrics.Counts.Store(new(format.Counts))
 }
 
-func (w *work) warnOfOldStrays(r *replica.Replica) {
+func (w *work) warnOfUnmendedWrites(r *replica.Replica) {
 	if r.Copied {
 		return // a copy has repeated runs, and its counts have been verified
 	}

@@ -66,7 +66,7 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	if d.writing != nil {
 		return nil
 	}
-	d.rewriteStrays()
+	d.mendLateWrites()
 	w := d.open
 	if d.err != nil || !w.pending() {
 		return nil
@@ -135,7 +135,7 @@ func (d *Ledger) addChanged(kind byte) {
 	}
 }
 
-func (d *Ledger) rewriteStrays() {
+func (d *Ledger) mendLateWrites() {
 	if len(d.replica.LateWrites) == 0 || !d.started {
 		return
 	}

@@ -75,7 +75,7 @@ func request(kind Kind, id, hash string) Update {
 
 // placed puts u in a partition, where 0 stands for the commands.
 func placed(u Update, partition int, offset, time int64) Update {
-	u.Mark = (Mark{Offset: offset, Time: time})
+	u.Mark = Mark{Offset: offset, Time: time}
 	if partition > 0 {
 		u.Mark.Log.Partition = fact.PartitionOf("events", partition)
 	}

@@ -80,7 +80,7 @@ func (t Topic) visit(ctx context.Context, reader *kafkaio.Reader, wait time.Dura
 			return fmt.Errorf("offset %d of %s was %w", r.Offset, t.Records, err)
 		case err != nil:
 			t.Telemetry.Log.Error("ignoring a record that does not belong in the directory", "topic", t.Records.Topic(), "offset", r.Offset)
-			e.Record = (format.Record{Key: r.Key})
+			e.Record = format.Record{Key: r.Key}
 			if len(r.Key) == 0 || r.Key[0] == format.KindMarker {
 				return nil
 			}

@@ -98,7 +98,7 @@ func (in *Input) pop() {
 	chunk := &in.chunks[0]
 	it := in.head()
 	in.weight -= weight(it)
-	in.progress.Position, in.fed = (commit.Position{Offset: it.Offset + 1, Log: chunk.Log}), true
+	in.progress.Position, in.fed = commit.Position{Offset: it.Offset + 1, Log: chunk.Log}, true
 	if !it.Reread {
 		in.merged = in.progress.Position
 	}
