@@ -94,7 +94,8 @@ type Pipeline struct {
 	Config   Config
 	Observer Observer
 
-	turn int
+	spare spareEntries
+	turn  int
 }
 
 // New returns a pipeline with no lanes.
@@ -124,7 +125,7 @@ func (p *Pipeline) TakeTurns(room func() int, merge func(l *Lane, limit int) int
 
 // Offer adds a fresh fact to the table.
 func (p *Pipeline) Offer(f *fact.Fact, tag Tag, now time.Time) {
-	p.Table.Offer(&Entry{Fact: *f, Tag: tag}, now)
+	p.Table.Offer(p.spare.entry(f, tag), now)
 }
 
 // MayRestore reports whether there is room for more of the retries that earlier owners left.
@@ -213,6 +214,9 @@ func (l listener) Finished(e *Entry, how batch.Outcome) {
 	e.Tag.release()
 	l.Mode.Finished(e, how)
 	l.Observer.Finished(&e.Fact, how)
+	if how == batch.Delivered {
+		l.spare.put(e)
+	}
 }
 
 func closedAs(how batch.Outcome) string {
