@@ -31,7 +31,7 @@ func (d *Ledger) load(key []byte) *loaded {
 	if key[0] == format.KindAccount {
 		l.account = new(rules.Account)
 		err = format.ReadAccount(l.body, l.account)
-	} else if l.address == nil {
+	} else {
 		l.address = new(rules.Address)
 		err = format.ReadAddress(l.body, l.address)
 	}
@@ -51,7 +51,7 @@ func (d *Ledger) lastWritten(key string) *loaded {
 		}
 	}
 	if out := d.out[key[1:]]; out != nil && key[0] == format.KindAddress {
-		l.body, l.address, out.address = out.body, out.address, nil
+		l.body = out.body
 		return l
 	}
 	var err error

@@ -33,18 +33,7 @@ type write struct {
 	encoded []byte
 }
 
-// newWrite returns an empty write, in the memory of a finished one if there is any.
-func (d *Ledger) newWrite() *write {
-	old := d.spare
-	d.spare = nil
-	if old == nil {
-		return &write{byKey: map[string]*loaded{}}
-	}
-	clear(old.byKey)
-	clear(old.records)
-	clear(old.entries)
-	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0]}
-}
+func newWrite() *write { return &write{byKey: map[string]*loaded{}} }
 
 // AfterStored has stored called once every change so far is safe in Kafka.
 func (d *Ledger) AfterStored(stored func()) { d.open.waiters = append(d.open.waiters, stored) }
@@ -84,14 +73,14 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
 	}
 	if len(w.entries) == 0 && !w.needed {
-		d.open, d.spare = d.newWrite(), w
+		d.open = newWrite()
 		w.notify()
 		return nil
 	}
 	d.head.Written = now.UTC()
 	d.add(format.HeadKey, d.head.Body(), nil)
 	d.storedHead = d.head.Clone()
-	d.writing, d.open = w, d.newWrite()
+	d.writing, d.open = w, newWrite()
 
 	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, len(w.encoded))
 	for i := range w.entries {
@@ -172,7 +161,7 @@ func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 	d.checkFence()
 	if d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
-		d.writing, d.spare, d.started = nil, w, true
+		d.writing, d.started = nil, true
 		d.queueStored(w)
 		w.notify()
 	}
