@@ -30,13 +30,13 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 		kind = rules.Resend
 	}
 	items := func(yield func(topic.Item, error) bool) {
-		for row := range b.Requests(m.Format) {
+		for row, err := range b.Requests(m.Format) {
 			row.Time, row.Published = max(row.Time, 1), now
 			item := topic.Item{ID: row.ID, Update: rules.UpdateOf(kind, rules.TypeBackfill, &row.Fact)}
 			if b.Op == event.Register {
 				ids.row(item.Shape)
 			}
-			if !yield(item, nil) {
+			if !yield(item, err) {
 				return
 			}
 		}

@@ -17,7 +17,7 @@ func TestEachCallHasItsReason(t *testing.T) {
 		{"a stranger leaves", Confirmed, deactivation("2", "y"), 1, firstSeen},
 		{"the user leaves", Confirmed, deactivation("1", "x"), 1, wantedChanged},
 		{"another account takes the address", Confirmed, signup("2", "x"), 1, rowChanged},
-		{"an export lists a dead letter", DeadLettered, row("1", "x"), 0, neverConfirmed},
+		{"an export lists a dead letter", DeadLettered, signup("1", "x"), 0, neverConfirmed},
 		{"another worker may have sent it", Confirmed, handled, 1, mayBeMisled},
 	} {
 		d := newDirectory()
