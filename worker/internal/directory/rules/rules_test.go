@@ -87,9 +87,9 @@ func from(previous string, u Update) Update {
 	return u
 }
 
-// row is a signup from one particular export.
-func row(id, hash string) Update {
-	u := signup(id, hash)
+// row is a signup of account 1 from one particular export.
+func row(hash string) Update {
+	u := signup("1", hash)
 	u.Published = 99
 	return u
 }
@@ -170,8 +170,8 @@ func TestWhatEachUpdateCosts(t *testing.T) {
 		"a row that takes the address of a later row's account": {
 			{signup("1", "x"), 1, 1, "+x:1"}, {signup("2", "x"), export, 5, ""}, {signup("1", "y"), export, 5, "+x:2 +y:1"},
 		},
-		"two rows of one account":       {{row("1", "x"), export, 5, "+x:1"}, {row("1", "y"), export, 5, "-x +y:1"}},
-		"the same, the other way round": {{row("1", "y"), export, 5, "+y:1"}, {row("1", "x"), export, 5, "-x"}, {signup("1", "x"), export, 5, "+x:1 -y"}},
+		"two rows of one account":       {{row("x"), export, 5, "+x:1"}, {row("y"), export, 5, "-x +y:1"}},
+		"the same, the other way round": {{row("y"), export, 5, "+y:1"}, {row("x"), export, 5, "-x"}, {signup("1", "x"), export, 5, "+x:1 -y"}},
 		"a shared address that was removed before the directory": {
 			{past(signup("1", "x")), 1, 1, ""}, {past(signup("2", "x")), 1, 2, ""}, {past(deactivation("2", "x")), 1, 3, "+x:1"},
 		},
