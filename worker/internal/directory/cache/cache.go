@@ -18,6 +18,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"connectsync/worker/internal/directory/replica"
 )
@@ -74,8 +75,8 @@ func Open(folder *Folder) (_ *Cache, err error) {
 func (c *Cache) options() *pebble.Options {
 	o := &pebble.Options{
 		DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
-		BytesPerSync: 8 << 20,
-		CacheSize:    2*memTableSize + 16<<20, MemTableSize: memTableSize,
+		FS: bufferedTables{vfs.Default}, BytesPerSync: 8 << 20,
+		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
 		L0CompactionThreshold: 96, LBaseMaxBytes: 1 << 30,
 		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.

@@ -58,9 +58,9 @@ type Ledger struct {
 	head, storedHead format.Head
 	behind           map[fact.Partition]format.Position // those that have a CatchUpTo or Handled
 	// open collects the changes for the next write, and writing is the one under way.
-	open, writing *write
-	requests      []received
-	requested     uint64 // the last ticket as of the last request
+	open, writing, spare *write
+	requests             []received
+	requested            uint64 // the last ticket as of the last request
 	queue
 	sweepAt time.Time
 	ticked  bool   // since the repeats were last looked at
@@ -92,7 +92,7 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 		Records: records{d}, SendsAccounts: cfg.SendsAccounts, Horizon: d.head.Horizon, Tickets: r.Tickets,
 		Window: int64(cfg.LateWindow), Takeover: d.head.Takeover,
 	}
-	d.open = newWrite()
+	d.open = d.newWrite()
 	d.open.needed = true
 	d.checkFence()
 	return d, d.err

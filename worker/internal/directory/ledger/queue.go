@@ -34,7 +34,12 @@ type queue struct {
 type handedOut struct {
 	ticket uint64
 	body   []byte // as it is stored
+	// address, if set, is the body decoded, for the next to load it.
+	address *rules.Address
 }
+
+// maxDecoded is how many addresses can be out before they are kept only as bodies.
+const maxDecoded = 40_000
 
 // maxUnwritten bounds, in writes, the settled calls that wait for Kafka.
 const maxUnwritten = 8
@@ -79,11 +84,15 @@ func (d *Ledger) unchanged(hash string, stored format.Summary) bool {
 }
 
 func (d *Ledger) handOut(hash string, body []byte, offer Offer) {
-	var a rules.Address
-	d.fail(format.ReadAddress(body, &a))
+	a := newAddress()
+	d.fail(format.ReadAddress(body, a))
 	if d.err == nil {
-		d.out[hash] = &handedOut{ticket: a.Ticket, body: body}
-		offer(d.factOf(&a, hash), a.Ticket)
+		out := &handedOut{ticket: a.Ticket, body: body}
+		d.out[hash] = out
+		if len(d.out) < maxDecoded {
+			out.address = a
+		}
+		offer(d.factOf(a, hash), a.Ticket)
 	}
 }
 
@@ -111,7 +120,7 @@ func (d *Ledger) queueStored(w *write) {
 	for i := range w.entries {
 		if e := &w.entries[i]; e.Key[0] == format.KindAddress {
 			if out := d.out[string(e.Key[1:])]; out != nil {
-				out.body, d.changed = bytes.Clone(e.Body), append(d.changed, string(e.Key[1:]))
+				out.body, out.address, d.changed = bytes.Clone(e.Body), nil, append(d.changed, string(e.Key[1:]))
 			}
 		}
 	}

@@ -29,10 +29,10 @@ func (d *Ledger) load(key []byte) *loaded {
 	l = d.lastWritten(string(key))
 	var err error
 	if key[0] == format.KindAccount {
-		l.account = new(rules.Account)
+		l.account = newAccount()
 		err = format.ReadAccount(l.body, l.account)
-	} else {
-		l.address = new(rules.Address)
+	} else if l.address == nil {
+		l.address = newAddress()
 		err = format.ReadAddress(l.body, l.address)
 	}
 	if err != nil {
@@ -51,7 +51,7 @@ func (d *Ledger) lastWritten(key string) *loaded {
 		}
 	}
 	if out := d.out[key[1:]]; out != nil && key[0] == format.KindAddress {
-		l.body = out.body
+		l.body, l.address, out.address = out.body, out.address, nil
 		return l
 	}
 	var err error

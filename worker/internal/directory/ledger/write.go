@@ -33,7 +33,18 @@ type write struct {
 	encoded []byte
 }
 
-func newWrite() *write { return &write{byKey: map[string]*loaded{}} }
+// newWrite returns an empty write, in the memory of a finished one if there is any.
+func (d *Ledger) newWrite() *write {
+	old := d.spare
+	d.spare = nil
+	if old == nil {
+		return &write{byKey: map[string]*loaded{}}
+	}
+	clear(old.byKey)
+	clear(old.records)
+	clear(old.entries)
+	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0]}
+}
 
 // AfterStored has stored called once every change so far is safe in Kafka.
 func (d *Ledger) AfterStored(stored func()) { d.open.waiters = append(d.open.waiters, stored) }
@@ -73,14 +84,14 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
 	}
 	if len(w.entries) == 0 && !w.needed {
-		d.open = newWrite()
+		d.open, d.spare = d.newWrite(), w
 		w.notify()
 		return nil
 	}
 	d.head.Written = now.UTC()
 	d.add(format.HeadKey, d.head.Body(), nil)
 	d.storedHead = d.head.Clone()
-	d.writing, d.open = w, newWrite()
+	d.writing, d.open = w, d.newWrite()
 
 	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, len(w.encoded))
 	for i := range w.entries {
@@ -110,7 +121,7 @@ func (d *Ledger) addChanged(kind byte) {
 			w.encoded = format.AppendAddress(w.encoded, l.address)
 		}
 		body := w.encoded[start:]
-		l.account, l.address = nil, nil
+		l.release()
 		if !l.rewrite && bytes.Equal(body, l.body) {
 			continue
 		}
@@ -161,7 +172,7 @@ func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 	d.checkFence()
 	if d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
 		w := d.writing
-		d.writing, d.started = nil, true
+		d.writing, d.spare, d.started = nil, w, true
 		d.queueStored(w)
 		w.notify()
 	}
