@@ -30,7 +30,7 @@ func (m Mode) Summarize(ctx context.Context, d *status.DirectorySummary) error {
 	}
 	counts := head.Counts
 	*d = status.DirectorySummary{
-		Registered: counts.Registered, Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], OwedRemovals: counts.Owed[event.Unregister],
+		Registered: counts.Registered, Owed: counts.AllOwed(), OwedRemovals: counts.Owed[event.Unregister],
 		OldestRemoval: head.OldestRemoval, GivenUpRemovals: counts.DeadLettered[event.Unregister], Barred: counts.Barred, Written: head.Written,
 		RepeatedRemovals: counts.Repeating[event.Unregister], RepeatedSignups: counts.Repeating[event.Register],
 	}

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/segmentio/kafka-go"
 )
@@ -66,6 +68,9 @@ type TopicSpec struct {
 	Replicas   int // 0 is the cluster's default
 	Settings   map[string]string
 }
+
+// Millis returns d as the value of a topic's setting.
+func Millis(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 
 // Command returns the command that creates the topic by hand.
 func (s TopicSpec) Command() string {

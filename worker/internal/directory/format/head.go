@@ -7,6 +7,7 @@ import (
 	"maps"
 	"time"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -68,6 +69,9 @@ func (c *Counts) Change(was, now Summary) {
 	c.add(now, 1)
 }
 
+// AllOwed counts the addresses that are owed either call.
+func (c *Counts) AllOwed() int64 { return c.Owed[event.Register] + c.Owed[event.Unregister] }
+
 func (c *Counts) add(s Summary, n int64) {
 	op := rules.OpFor(s.Wanted)
 	switch {
@@ -79,7 +83,7 @@ func (c *Counts) add(s Summary, n int64) {
 		c.Registered += n
 	}
 	if s.RepeatAt != 0 {
-		c.Repeating[rules.OpFor(s.Wanted)] += n
+		c.Repeating[op] += n
 	}
 	if s.KeptOut {
 		c.Barred += n

@@ -211,6 +211,6 @@ func (a *Intake) Amend(l *pipeline.Lane, cut *pipeline.Cut, now time.Time) bool 
 		cut.Journal.DrainedAt = 0
 	}
 	counts := a.Counts()
-	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.Owed[event.Register] + counts.Owed[event.Unregister], Barred: counts.Barred}
+	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.AllOwed(), Barred: counts.Barred}
 	return a.started
 }

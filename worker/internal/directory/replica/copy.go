@@ -50,5 +50,5 @@ func (r *Replica) Verify() error {
 }
 
 func describe(c format.Counts) string {
-	return fmt.Sprintf("%d registered, %d owed and %d barred addresses", c.Registered, c.Owed[0]+c.Owed[1], c.Barred)
+	return fmt.Sprintf("%d registered, %d owed and %d barred addresses", c.Registered, c.AllOwed(), c.Barred)
 }

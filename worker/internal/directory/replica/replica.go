@@ -80,7 +80,7 @@ type Replica struct {
 	LateWrites map[string]time.Time
 
 	store     Store
-	recovered map[string]format.Stamp // the strays that were their keys' only copies
+	recovered map[string]format.Stamp // the late writes that were their keys' only copies
 	saved     time.Time               // Complete, as the store has it
 	changes   []Change
 	queued    []byte                    // the memory of the changes to the queue
@@ -152,19 +152,19 @@ func (r *Replica) apply(e *Entry) error {
 	return err
 }
 
-func strayKey(key []byte) []byte { return append([]byte{kindLateWrite}, key...) }
+func lateWriteKey(key []byte) []byte { return append([]byte{kindLateWrite}, key...) }
 
 func (r *Replica) noteLateWrite(key []byte, written time.Time) {
 	if _, known := r.LateWrites[string(key)]; !known {
 		r.LateWrites[string(key)] = written
-		r.changes = append(r.changes, Change{Key: strayKey(key), Value: binary.AppendVarint(nil, written.UnixMilli())})
+		r.changes = append(r.changes, Change{Key: lateWriteKey(key), Value: binary.AppendVarint(nil, written.UnixMilli())})
 	}
 }
 
 func (r *Replica) set(e *Entry) error {
 	if _, late := r.LateWrites[string(e.Key)]; late {
 		delete(r.LateWrites, string(e.Key))
-		r.changes = append(r.changes, Change{Key: strayKey(e.Key)})
+		r.changes = append(r.changes, Change{Key: lateWriteKey(e.Key)})
 	}
 	r.changes = append(r.changes, Change{Key: e.Key, Value: e.Body})
 	if e.Key[0] != format.KindAddress {

@@ -135,6 +135,8 @@ func (r *Rules) dropLiftedBar(key Key, a *Account) {
 		return
 	}
 	if !slices.ContainsFunc(a.BarredAddresses, func(hash string) bool { return r.Records.Address(hash).KeptOut() }) {
-		a.Barred, a.BarredAddresses, a.Origin = false, nil, BarOrigin{}
+		a.liftBar()
 	}
 }
+
+func (a *Account) liftBar() { a.Barred, a.BarredAddresses, a.Origin = false, nil, BarOrigin{} }

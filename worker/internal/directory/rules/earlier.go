@@ -1,6 +1,9 @@
 package rules
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // maxEarlier bounds the earlier addresses that one address lists.
 const maxEarlier = 1000
@@ -11,6 +14,11 @@ func (a *Address) MayLinger() bool {
 	return !a.Wanted() && (a.State == Owed || a.State == DeadLettered)
 }
 
+// withEarlier returns an address and the earlier ones that it lists.
+func (r *Rules) withEarlier(hash string) []string {
+	return append([]string{hash}, r.Records.Address(hash).Earlier...)
+}
+
 // linkEarlier has a person's last address list those of the others that may linger,
 // and those that the others list.
 func (r *Rules) linkEarlier(last string, others []string) {
@@ -19,7 +27,7 @@ func (r *Rules) linkEarlier(last string, others []string) {
 			continue
 		}
 		a := r.Records.Address(last)
-		for _, hash := range append([]string{other}, r.Records.Address(other).Earlier...) {
+		for _, hash := range r.withEarlier(other) {
 			if hash != last && !slices.Contains(a.Earlier, hash) && len(a.Earlier) < maxEarlier && r.Records.Address(hash).MayLinger() {
 				a.Earlier = append(a.Earlier, hash)
 			}
@@ -32,17 +40,14 @@ func (r *Rules) linkAccount(a *Account, had [2]string) {
 	if held := a.Held(); held != "" && r.Records.Address(held).State != Unseen {
 		a.Former = ""
 	}
-	last := a.Former
-	if last == "" {
-		last = a.Held()
-	}
+	last := cmp.Or(a.Former, a.Held())
 	r.linkEarlier(last, had[:])
 	r.linkEarlier(last, r.effect.Hashes)
 }
 
 // touchUnconfirmed touches an address and its earlier ones, as far as they may linger.
 func (r *Rules) touchUnconfirmed(last string) {
-	for _, hash := range append([]string{last}, r.Records.Address(last).Earlier...) {
+	for _, hash := range r.withEarlier(last) {
 		if r.Records.Address(hash).MayLinger() {
 			r.touch(hash)
 		}

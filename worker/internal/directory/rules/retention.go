@@ -20,8 +20,7 @@ func (r *Rules) ExpireAccount(key Key, deadline int64) {
 		return
 	}
 	for _, last := range a.Addresses() {
-		addresses := append([]string{last}, r.Records.Address(last).Earlier...)
-		if slices.ContainsFunc(addresses, func(hash string) bool { return !r.Records.Address(hash).overBy(deadline) }) {
+		if slices.ContainsFunc(r.withEarlier(last), func(hash string) bool { return !r.Records.Address(hash).overBy(deadline) }) {
 			return
 		}
 	}

@@ -43,7 +43,7 @@ func (r *Rules) undo() {
 	for key := range tied.accounts {
 		a := r.Records.Account(key)
 		if !barred.accounts[key] {
-			a.Barred, a.BarredAddresses, a.Origin = false, nil, BarOrigin{}
+			a.liftBar()
 		}
 		a.untie(func(hash string) bool { return !barred.addresses[hash] })
 	}

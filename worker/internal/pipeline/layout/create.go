@@ -19,14 +19,14 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 	var specs []kafkaio.TopicSpec
 	if l.Counts[l.Journal.Name] == 0 {
 		specs = append(specs, kafkaio.TopicSpec{Name: l.Journal.Name, Partitions: l.Lanes, Replicas: l.eventReplicas(), Settings: map[string]string{
-			"cleanup.policy": "delete", "retention.ms": millis(retryRetention), "retention.bytes": "-1",
+			"cleanup.policy": "delete", "retention.ms": kafkaio.Millis(retryRetention), "retention.bytes": "-1",
 		}})
 	}
 	if l.Counts[l.DeadLetters] == 0 {
 		specs = append(specs, kafkaio.TopicSpec{Name: l.DeadLetters, Partitions: 1, Replicas: l.eventReplicas(), Settings: map[string]string{
-			"cleanup.policy": "delete", "retention.ms": millis(l.DeadLetterRetention), "retention.bytes": "-1",
+			"cleanup.policy": "delete", "retention.ms": kafkaio.Millis(l.DeadLetterRetention), "retention.bytes": "-1",
 			// Retention removes only closed segments, and these hold addresses.
-			"segment.ms":        millis(min(24*time.Hour, max(l.DeadLetterRetention, 10*time.Minute))),
+			"segment.ms":        kafkaio.Millis(min(24*time.Hour, max(l.DeadLetterRetention, 10*time.Minute))),
 			"max.message.bytes": strconv.Itoa(l.largestEvent(ctx) + 64<<10),
 		}})
 	}
@@ -38,8 +38,6 @@ func (l Layout) Missing(ctx context.Context) []kafkaio.TopicSpec {
 	}
 	return specs
 }
-
-func millis(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 
 // eventReplicas returns the most replicas that an event topic has. Once an event
 // is committed, the worker's own topics hold its only copy that counts.
