@@ -12,6 +12,8 @@ type (
 	Backfill = command.Backfill
 	// Row is one user of an export.
 	Row = command.Row
+	// Profile is a row's traits and consent.
+	Profile = command.Profile
 	// Result is a row that needs nothing more.
 	Result = command.Done
 	// GapError says that events which could be later than what is to be sent may

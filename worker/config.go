@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -14,8 +15,11 @@ import (
 	"go.opentelemetry.io/otel/metric"
 	"go.opentelemetry.io/otel/trace"
 
+	"connectsync/hashing"
+	"connectsync/worker/audience"
 	"connectsync/worker/destination"
 	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/ledger"
 )
 
 // Config is a Worker's settings. Start from DefaultConfig. docs/configuration.md
@@ -44,6 +48,15 @@ type Config struct {
 	// lets a worker without one start although the group's owes calls or bars addresses.
 	RebuildDirectory, AbandonDirectory bool
 
+	// Audiences, unless nil, takes the place of the destination's own audience, and sets
+	// Events.Traits. The destination must be a [destination.Several]. AbandonAudiences has
+	// the IDs of those that are no longer listed, and are to get no further removals.
+	Audiences        *audience.List
+	AbandonAudiences []string
+	// Consent sets Events.Consent. AbandonConsent lets a worker that ignores it forget the withdrawals.
+	Consent        Consent
+	AbandonConsent bool
+
 	Events      event.Config
 	OrderMemory int
 
@@ -65,6 +78,34 @@ type Config struct {
 	Logger         *slog.Logger
 	TracerProvider trace.TracerProvider
 	MeterProvider  metric.MeterProvider
+}
+
+// Consent says whether an account needs to have agreed to be sent. The empty one is IgnoreConsent.
+type Consent string
+
+// The settings of consent. The last two need the directory.
+const (
+	IgnoreConsent Consent = "ignore"
+	OptOut        Consent = ledger.OptOut
+	OptIn         Consent = ledger.OptIn
+)
+
+// Heeded reports whether a withdrawal removes anyone.
+func (c Consent) Heeded() bool { return c == OptOut || c == OptIn }
+
+// EventConfig returns Events with what the other settings add to it.
+func (c *Config) EventConfig() event.Config {
+	events := c.Events
+	events.Directory, events.Traits, events.Consent = c.Directory, c.Audiences.Traits(), c.Consent.Heeded()
+	return events
+}
+
+func (c *Config) sorting() ledger.Sorting {
+	s := ledger.Sorting{List: c.Audiences, ConsentField: c.Events.ConsentField, AbandonConsent: c.AbandonConsent, Abandon: c.AbandonAudiences}
+	if c.Consent.Heeded() {
+		s.Consent = string(c.Consent)
+	}
+	return s
 }
 
 // DefaultConfig returns the defaults for a destination of this kind. It lacks
@@ -122,6 +163,19 @@ func (c *Config) validate() error {
 			require(!slices.Contains(c.Topics, topic) && topic != c.RetryTopic && topic != c.DeadLetterTopic, "--directory needs topic %q to itself", topic)
 		}
 		lasts("--directory-retention", c.DirectoryRetention, time.Second, 3650*day)
+	}
+
+	require(c.Consent.Heeded() || cmp.Or(c.Consent, IgnoreConsent) == IgnoreConsent, "--consent is %q, but must be ignore, opt-out or opt-in", c.Consent)
+	require(c.Directory || !c.Consent.Heeded(), "--directory is needed for --consent %s, as only the directory remembers a withdrawal", c.Consent)
+	require(c.Events.ConsentField == "" || c.Consent.Heeded(), "--consent must be opt-out or opt-in, or --field-consent is not read")
+	if c.Audiences != nil {
+		_, several := c.Destination.(destination.Several)
+		require(c.Directory, "--directory is needed for --audiences")
+		require(several && c.Destination.Info().Scheme == hashing.Audiences, "--destination must be audiences for --audiences")
+		require(len(c.Audiences.Audiences()) > 0, "--audiences lists none")
+	}
+	for _, a := range c.Audiences.Audiences() {
+		require(!slices.Contains(c.AbandonAudiences, a.ID), "--abandon-audiences names %s, which is still listed", a.ID)
 	}
 
 	between("--lanes", c.Lanes, 0, 10_000)

@@ -41,6 +41,8 @@ type (
 	LaneStatus = status.Lane
 	// DirectoryStatus is the state of the directory as a whole.
 	DirectoryStatus = status.DirectorySummary
+	// AudienceStatus is the state of one audience of a list.
+	AudienceStatus = status.Audience
 	// PartitionStatus is the group's position in an event partition.
 	PartitionStatus = status.Partition
 )

@@ -46,7 +46,7 @@ func New(cfg Config) (*Worker, error) {
 	}
 	cfg.RetryTopic = cmp.Or(cfg.RetryTopic, cfg.Group+".retry")
 	cfg.DeadLetterTopic = cmp.Or(cfg.DeadLetterTopic, cfg.Group+".dead")
-	cfg.Events.Directory = cfg.Directory
+	cfg.Events = cfg.EventConfig()
 	scheme := cfg.Destination.Info().Scheme
 	format, err := event.NewFormat(cfg.Events, scheme)
 	standard, standardErr := event.NewFormat(event.Config{}, scheme)
@@ -70,16 +70,20 @@ type mode interface {
 	owner.Mode
 	Backfill(context.Context, Backfill) error
 	Replay(context.Context, Replay) error
-	Check(context.Context, layout.Layout) (level Level, detail string)
-	Summarize(context.Context, *DirectoryStatus) error
+	Check(ctx context.Context, l layout.Layout, found func(Level, string))
+	Summarize(context.Context, *Status) error
 }
 
 // assemble chooses the mode, and gives each job what it needs.
 func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Telemetry) (*Worker, error) {
 	info := cfg.Destination.Info()
+	var firstAudience string
+	if cfg.Audiences != nil {
+		info.Target, firstAudience = "", cfg.Audiences.Audiences()[0].ID
+	}
 	name, log := info.Name(), telemetry.Log
 	topics := &layout.Topics{
-		Log: log, Group: cfg.Group, Destination: name, Events: cfg.Topics, Journal: journal.Topic{Name: cfg.RetryTopic, Log: log},
+		Log: log, Group: cfg.Group, Destination: name, FirstAudience: firstAudience, Events: cfg.Topics, Journal: journal.Topic{Name: cfg.RetryTopic, Log: log},
 		DeadLetters: cfg.DeadLetterTopic, Lanes: cfg.Lanes, Create: cfg.CreateTopics, DeadLetterRetention: cfg.DeadLetterRetention,
 	}
 	if cfg.Directory {
@@ -112,7 +116,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		w.directory = &directory.Mode{
 			Stream: stream, Follower: topic.NewFollower(t, counted, cfg.StateDir), Rebuild: cfg.RebuildDirectory, Preview: preview, Print: resender.SendAsIs,
 			Ledger: ledger.Config{
-				Group: cfg.Group, Destination: name, Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
+				Group: cfg.Group, Destination: name, Sorting: cfg.sorting(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
 				Retention: cfg.DirectoryRetention, LateWindow: table.LateWindow, MaxWrite: ledger.MaxWrite,
 			},
 		}
@@ -122,15 +126,24 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		w.mode = plain.Mode{Resender: resender, Topics: topics, Offline: w.noBrokers, Preview: preview, Abandon: cfg.AbandonDirectory}
 		w.backfillsOffline, table.Judge = true, newest.JudgeEntry
 	}
-	w.checker = check.Checker{Topics: topics, Format: format, BatchSize: cfg.BatchSize, Directory: w.mode.Check}
+	w.checker = check.Checker{
+		Topics: topics, Format: format, BatchSize: cfg.BatchSize, Directory: w.mode.Check,
+		List: cfg.Audiences, Consent: cfg.Consent.Heeded(), OptIn: cfg.Consent == OptIn,
+	}
 	w.member = &group.Member{Topics: topics, Telemetry: telemetry, Owner: &owner.Owner{
 		Kafka: kafka, Journal: topics.Journal, DeadLetters: letters, Format: format, Telemetry: telemetry,
-		Sender: sender, Pacing: sender.NewPacing(cfg.pacer()), Mode: w.mode,
+		Sender: sender, Pacing: send.NewPacing(cfg.pacer()), Mode: w.mode,
 		Pipeline:        pipeline.Config{Table: table, OrderMemory: cfg.OrderMemory, RetryMax: cfg.RetryMax, Destination: name},
-		SharesBatchWait: info.SharedRateLimit && cfg.BatchWait == info.BatchWait,
+		SharesBatchWait: cfg.sharesRateLimit(),
 		Group:           cfg.Group, SessionTimeout: cfg.SessionTimeout, ShutdownTimeout: cfg.ShutdownTimeout,
 	}}
 	return w, nil
+}
+
+// sharesRateLimit reports whether BatchWait is the default that keeps part-filled calls within the destination's limit.
+func (c *Config) sharesRateLimit() bool {
+	info := c.Destination.Info()
+	return info.SharedRateLimit && c.BatchWait == info.BatchWait && c.BatchWait > 0
 }
 
 func (c *Config) lateWindow() time.Duration {
@@ -145,7 +158,13 @@ func (c *Config) pacer() batch.PacerConfig {
 	if c.MaxCallsPerSecond > 0 {
 		spacing = time.Duration(float64(time.Second) / c.MaxCallsPerSecond)
 	}
-	return batch.PacerConfig{
+	cfg := batch.PacerConfig{
 		Pause: batch.Curve(c.RetryInitial, min(c.RetryMax, maxPause)), LongPause: batch.Curve(c.RetryInitial, c.RetryMax), Spacing: spacing,
 	}
+	if c.sharesRateLimit() {
+		// That is as many as one audience makes, with its two operations.
+		cfg.PartFilledIn = 5 * time.Minute
+		cfg.PartFilled = int(2 * cfg.PartFilledIn / c.BatchWait)
+	}
+	return cfg
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"connectsync/worker/internal/directory"
 	"connectsync/worker/internal/directory/audit"
 	"connectsync/worker/internal/directory/person"
 )
@@ -19,7 +20,7 @@ func (w *Worker) people() (person.Topics, error) {
 	case w.noBrokers:
 		return person.Topics{}, ErrNoBrokers
 	}
-	return person.Topics{Topic: w.directory.Follower.Topic, Topics: w.topics, Letters: w.letters}, nil
+	return person.Topics{Topic: w.directory.Follower.Topic, Topics: w.topics, Letters: w.letters, List: w.directory.Ledger.List}, nil
 }
 
 type (
@@ -29,6 +30,8 @@ type (
 	Progress = person.Progress
 	// Explanation is a person's state and its cause. It holds no plain address.
 	Explanation = person.Explanation
+	// Membership is how a person stands in one audience.
+	Membership = person.Membership
 	// PersonState is what the destination has been told about a person.
 	PersonState = person.State
 )
@@ -97,4 +100,20 @@ func (w *Worker) Audit(ctx context.Context, a Audit) (AuditResult, error) {
 		return AuditResult{}, err
 	}
 	return w.directory.Audit(ctx, a)
+}
+
+type (
+	// Plan is what a worker with the present audiences and consent would change.
+	Plan = directory.Plan
+	// PlannedAudience is what one audience would be sent.
+	PlannedAudience = directory.PlannedAudience
+)
+
+// Plan works the change out on a temporary copy of the directory, with the events
+// that a worker would read for it. It changes nothing, and needs no running worker.
+func (w *Worker) Plan(ctx context.Context) (Plan, error) {
+	if _, err := w.people(); err != nil {
+		return Plan{}, err
+	}
+	return w.directory.Plan(ctx)
 }

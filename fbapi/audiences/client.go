@@ -69,9 +69,9 @@ type Result struct {
 
 // Client changes one audience. It is safe for concurrent use.
 type Client struct {
-	graph     *graph
-	users     string // the path of the audience's members
-	addLayout wire.HashList
+	graph      *graph
+	audienceID string
+	addLayout  wire.HashList
 }
 
 // pathSegment keeps an ID from leading the call to another path.
@@ -86,7 +86,7 @@ func New(cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{graph: g, users: cfg.AudienceID + "/users", addLayout: emailOnly}
+	c := &Client{graph: g, audienceID: cfg.AudienceID, addLayout: emailOnly}
 	if cfg.LimitedDataUse {
 		c.addLayout = emailWithLDU
 	}
@@ -103,6 +103,13 @@ func checkAudienceID(id string) error {
 		return errors.New("the audience ID is malformed; use the number that Ads Manager shows for the audience")
 	}
 	return nil
+}
+
+// For returns a client of another audience, which shares c's connections. If the ID is malformed, its calls fail.
+func (c *Client) For(audienceID string) *Client {
+	other := *c
+	other.audienceID = audienceID
+	return &other
 }
 
 // Close drops idle connections. The client stays usable.
@@ -123,10 +130,13 @@ func (c *Client) call(ctx context.Context, method string, layout wire.HashList, 
 	if err := checkRows(digests); err != nil || len(digests) == 0 {
 		return Result{}, err
 	}
+	if err := checkAudienceID(c.audienceID); err != nil {
+		return Result{}, &fbapi.Error{Class: fbapi.Setup, Reason: err.Error()}
+	}
 	form := wire.NewForm()
 	defer form.Release()
 	form.AddHashes("payload", layout, digests)
-	response, err := c.graph.send(ctx, method, c.users, nil, form)
+	response, err := c.graph.send(ctx, method, c.audienceID+"/users", nil, form)
 	if err != nil {
 		return Result{}, err
 	}

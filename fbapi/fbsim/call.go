@@ -169,3 +169,6 @@ func (c *call) params() map[string]string {
 func (c *call) hasBody(mediaType string) bool {
 	return strings.HasPrefix(c.request.Header.Get("Content-Type"), mediaType)
 }
+
+// audienceID is empty for a call of the REST API.
+func (c *call) audienceID() string { return c.request.PathValue("audience") }

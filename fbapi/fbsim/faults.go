@@ -40,6 +40,8 @@ type Faults struct {
 
 	// Setup is what is wrong with the audiences, their ad account or the token.
 	Setup Setup
+	// RefusedAudience is the ID of one that Meta has flagged, so that it refuses all its writes.
+	RefusedAudience string
 
 	// Usage is the least that an audience's usage headers report.
 	Usage Usage
@@ -108,6 +110,14 @@ func (s *Server) SetFaults(faults Faults) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.faults = faults
+}
+
+func (s *Server) setupOf(audienceID string) Setup {
+	faults := s.currentFaults()
+	if audienceID == faults.RefusedAudience {
+		faults.Setup.Status = statusFlagged
+	}
+	return faults.Setup
 }
 
 func (s *Server) currentFaults() Faults {

@@ -91,7 +91,7 @@ var graphMethods = map[Op]string{Register: "audiences.add", Unregister: "audienc
 
 func (s *Server) graphWrite(c *call, args map[string]string) *graphError {
 	op := c.graphOp(args)
-	switch _, known := s.audience(c.request.PathValue("audience")); {
+	switch _, known := s.audience(c.audienceID()); {
 	case !known:
 		return errNoObject
 	case op == "":
@@ -101,15 +101,15 @@ func (s *Server) graphWrite(c *call, args map[string]string) *graphError {
 	if refusal := c.readPayload(args["payload"]); refusal != nil {
 		return refusal
 	}
-	if refusal := s.refuseBySetup(op, c.rows); refusal != nil {
+	if refusal := s.refuseBySetup(c.audienceID(), op, c.rows); refusal != nil {
 		return refusal
 	}
 	c.writeReceipt(s.write(c, op, hashing.Audiences), s.currentFaults().HideSamples)
 	return nil
 }
 
-func (s *Server) refuseBySetup(op Op, rows []Account) *graphError {
-	switch setup := s.currentFaults().Setup; {
+func (s *Server) refuseBySetup(audienceID string, op Op, rows []Account) *graphError {
+	switch setup := s.setupOf(audienceID); {
 	case setup.TermsPending:
 		return &graphError{Code: codePermission, Subcode: subcodeTerms, Message: "Permissions error"}
 	case setup.ReadOnly:
@@ -118,14 +118,14 @@ func (s *Server) refuseBySetup(op Op, rows []Account) *graphError {
 		return &graphError{Code: codeInvalid, Subcode: subcodeFlagged, Message: message(codeInvalid)}
 	case setup.Subtype != "", setup.ValueBased && op == Register:
 		return invalid(message(codeInvalid))
-	case setup.MinSize > 0 && op == Unregister && s.countWithout(rows) < setup.MinSize:
+	case setup.MinSize > 0 && op == Unregister && s.countWithout(audienceID, rows) < setup.MinSize:
 		return &graphError{Code: codePermission, Subcode: subcodeTooSmall, Message: "Permissions error"}
 	}
 	return nil
 }
 
-func (s *Server) countWithout(rows []Account) int {
-	left := s.Registered()
+func (s *Server) countWithout(audienceID string, rows []Account) int {
+	left := s.Members(audienceID)
 	for _, row := range rows {
 		delete(left, row.EmailHash)
 	}
@@ -238,7 +238,7 @@ func (c *call) writeReceipt(result outcome, hideSamples bool) {
 		Received int               `json:"num_received"`
 		Invalid  int               `json:"num_invalid_entries"`
 		Samples  map[string]string `json:"invalid_entry_samples"`
-	}{c.request.PathValue("audience"), "1", len(result.applied) + len(result.invalid), len(result.invalid), samples})
+	}{c.audienceID(), "1", len(result.applied) + len(result.invalid), len(result.invalid), samples})
 }
 
 func (c *call) writeGraphError(e graphError) {

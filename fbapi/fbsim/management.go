@@ -52,7 +52,7 @@ func (o object) pick(fields string) (object, *graphError) {
 }
 
 func (s *Server) audienceObject(a audience) object {
-	setup, size := s.currentFaults().Setup, strconv.AppendInt(nil, int64(s.Count()), 10)
+	setup, size := s.setupOf(a.ID), strconv.AppendInt(nil, int64(s.Size(a.ID)), 10)
 	return object{
 		"id": quoted(a.ID), "name": quoted(a.Name), "account_id": quoted(AdAccountID),
 		"subtype": quoted(cmp.Or(setup.Subtype, "CUSTOM")), "is_value_based": strconv.AppendBool(nil, setup.ValueBased),

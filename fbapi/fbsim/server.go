@@ -1,8 +1,8 @@
 // Package fbsim is a simulated Facebook for tests, demos and benchmarks.
 //
 // A [Server] answers the REST API at /restserver.php and Custom Audiences at
-// /{version}/{audience}/users, over one set of registered hashes. It also
-// describes the token, and describes and creates the audiences of one ad account.
+// /{version}/{audience}/users, over one set of registered hashes, and a set for each
+// further audience that it is given. It also describes the token, and describes and creates the audiences of one ad account.
 //
 // It checks credentials, signatures and limits with code of its own, so that a
 // mistake in a client's encoder is not repeated here. It follows what is
@@ -29,6 +29,9 @@ type Config struct {
 	APIKey, Secret string
 	// AccessToken and AudienceID serve Custom Audiences.
 	AccessToken, AudienceID string
+	// AudienceIDs names further audiences, parted by commas. Each has members of its own,
+	// and all share the ad account's quota.
+	AudienceIDs string
 	// RequireProof refuses audience calls that have no appsecret_proof.
 	RequireProof bool
 	// Stateless remembers no hashes and counts no overlaps, so that memory stays
@@ -51,12 +54,14 @@ type Stats struct {
 	// Rows counts the rows of the writes that took effect, and Applied those of
 	// them that were neither omitted nor invalid.
 	Rows, Applied int
+	// RowsByAudience has Rows for each of Config.AudienceIDs that has had any.
+	RowsByAudience map[string]int
 	// LargestCall is the most rows in one well-formed write.
 	LargestCall int
 	// MaxInFlight is the most calls that were under way at once.
 	MaxInFlight int
 	// Overlaps counts the times that a write held a hash that another write under
-	// way held too.
+	// way held too, for the same set of members.
 	Overlaps int
 }
 
@@ -70,6 +75,7 @@ type Server struct {
 	faults    Faults
 	random    *rand.Rand
 	accounts  map[string]Account
+	members   map[string]map[string]Account // of the further audiences, by ID
 	users     map[string]*user
 	audiences []audience
 	stats     Stats
@@ -86,6 +92,7 @@ func New(config Config) *Server {
 		config:   config,
 		random:   rand.New(rand.NewPCG(config.Seed, 0)),
 		accounts: map[string]Account{},
+		members:  map[string]map[string]Account{},
 		users:    map[string]*user{},
 		stats:    Stats{ByMethod: map[string]int{}},
 		held:     map[string]int{},
@@ -99,7 +106,32 @@ func New(config Config) *Server {
 	if config.AudienceID != "" {
 		s.audiences = []audience{{ID: config.AudienceID, Name: "Simulated audience"}}
 	}
+	for _, id := range splitList(config.AudienceIDs) {
+		s.audiences, s.members[id] = append(s.audiences, audience{ID: id, Name: "Simulated audience " + id}), map[string]Account{}
+	}
 	return s
+}
+
+// membersOf needs s.mu.
+func (s *Server) membersOf(audienceID string) map[string]Account {
+	if own := s.members[audienceID]; own != nil {
+		return own
+	}
+	return s.accounts
+}
+
+// Members returns a snapshot of an audience's members, by hash.
+func (s *Server) Members(audienceID string) map[string]Account {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.membersOf(audienceID))
+}
+
+// Size returns the number of an audience's members.
+func (s *Server) Size(audienceID string) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.membersOf(audienceID))
 }
 
 // ServeHTTP implements [http.Handler].
@@ -146,6 +178,6 @@ func (s *Server) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := s.stats
-	stats.ByMethod = maps.Clone(stats.ByMethod)
+	stats.ByMethod, stats.RowsByAudience = maps.Clone(stats.ByMethod), maps.Clone(stats.RowsByAudience)
 	return stats
 }

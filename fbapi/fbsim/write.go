@@ -43,7 +43,7 @@ func (s *Server) write(c *call, op Op, scheme hashing.Scheme) outcome {
 	if len(rows) < len(hashes) {
 		result.applied = hashesOf(rows)
 	}
-	s.apply(op, rows, len(hashes))
+	s.apply(c.audienceID(), op, rows, len(hashes))
 	if faults.After != nil {
 		faults.After(op, result.applied)
 	}
@@ -64,6 +64,12 @@ func (s *Server) hold(c *call, hashes []string) {
 	s.stats.LargestCall = max(s.stats.LargestCall, len(hashes))
 	if s.config.Stateless {
 		return
+	}
+	if id := c.audienceID(); s.members[id] != nil {
+		hashes = slices.Clone(hashes)
+		for i := range hashes {
+			hashes[i] += "/" + id
+		}
 	}
 	// Two passes, so that a hash given twice does not overlap itself.
 	for _, hash := range hashes {
@@ -86,19 +92,26 @@ func (s *Server) chance(rate float64) bool {
 	return s.random.Float64() < rate
 }
 
-func (s *Server) apply(op Op, rows []Account, sent int) {
+func (s *Server) apply(audienceID string, op Op, rows []Account, sent int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stats.Rows += sent
 	s.stats.Applied += len(rows)
+	if s.members[audienceID] != nil {
+		if s.stats.RowsByAudience == nil {
+			s.stats.RowsByAudience = map[string]int{}
+		}
+		s.stats.RowsByAudience[audienceID] += sent
+	}
 	if s.config.Stateless {
 		return
 	}
+	members := s.membersOf(audienceID)
 	for _, row := range rows {
 		if op == Register {
-			s.accounts[row.EmailHash] = row
+			members[row.EmailHash] = row
 		} else {
-			delete(s.accounts, row.EmailHash)
+			delete(members, row.EmailHash)
 		}
 	}
 }

@@ -34,6 +34,8 @@ type Audiences struct {
 	// What is known of the audience's kind, which cannot change.
 	audience *audiences.Audience
 	askedAt  time.Time
+
+	others sync.Map // of *Audiences, by ID
 }
 
 // askAgainAfter spaces out reads of the audience that fail.
@@ -54,6 +56,12 @@ func NewAudiences(cfg audiences.Config) (*Audiences, error) {
 
 // Info implements Destination.
 func (a *Audiences) Info() Info { return a.info }
+
+// For implements [Several]. The audiences share their connections.
+func (a *Audiences) For(audienceID string) Destination {
+	other, _ := a.others.LoadOrStore(audienceID, &Audiences{client: a.client.For(audienceID), manager: a.manager, info: AudiencesInfo(audienceID)})
+	return other.(*Audiences)
+}
 
 // Send implements Destination.
 func (a *Audiences) Send(ctx context.Context, op event.Op, accounts []fbapi.Account) (Reply, error) {

@@ -20,6 +20,20 @@ type Destination interface {
 	Send(ctx context.Context, op event.Op, accounts []fbapi.Account) (Reply, error)
 }
 
+// Several is a destination that can reach each audience of a list.
+type Several interface {
+	// For returns the destination of the audience with this ID.
+	For(audienceID string) Destination
+}
+
+// For returns d's destination for an audience, or d itself if the ID is empty or d is no [Several].
+func For(d Destination, audienceID string) Destination {
+	if several, ok := d.(Several); ok && audienceID != "" {
+		return several.For(audienceID)
+	}
+	return d
+}
+
 // Info describes a destination.
 type Info struct {
 	Scheme hashing.Scheme

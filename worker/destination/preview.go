@@ -13,7 +13,9 @@ import (
 
 // Preview returns a destination that calls nothing. It writes a line to out
 // for each account that the described destination would have been sent.
-func Preview(info Info, out io.Writer) Destination { return &preview{info: info, out: out} }
+func Preview(info Info, out io.Writer) Destination {
+	return &preview{info: info, out: out, mu: new(sync.Mutex)}
+}
 
 // IsPreview reports whether d was made by [Preview], so that what it is sent has no effect.
 func IsPreview(d Destination) bool {
@@ -22,12 +24,17 @@ func IsPreview(d Destination) bool {
 }
 
 type preview struct {
-	info Info
-	mu   sync.Mutex
-	out  io.Writer
+	info     Info
+	mu       *sync.Mutex
+	out      io.Writer
+	audience string
 }
 
 func (p *preview) Info() Info { return p.info }
+
+func (p *preview) For(audienceID string) Destination {
+	return &preview{info: p.info, mu: p.mu, out: p.out, audience: audienceID}
+}
 
 func (p *preview) Send(_ context.Context, op event.Op, accounts []fbapi.Account) (Reply, error) {
 	var lines []byte
@@ -38,6 +45,9 @@ func (p *preview) Send(_ context.Context, op event.Op, accounts []fbapi.Account)
 		}
 		if p.info.Scheme == hashing.Connect && account.AccountURL != "" {
 			lines = fmt.Appendf(lines, " account_url=%q", account.AccountURL)
+		}
+		if p.audience != "" {
+			lines = fmt.Appendf(lines, " audience=%s", p.audience)
 		}
 		lines = append(lines, '\n')
 	}

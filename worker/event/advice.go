@@ -61,6 +61,10 @@ func (a *Advisor) Observe(ctx context.Context, r Record) {
 	case skip == errStatesNothing && d.format.source.Name == "":
 		a.addf(`user.updated is skipped unless it states "active": with --directory, a new address in it replaces the old one`)
 	}
+	if !d.format.consent && d.read(ctx, &r) == nil && slices.ContainsFunc(d.changes, func(c change) bool { return c.unheeded }) {
+		a.addf("some events withdraw consent, which is ignored, so those users stay registered: set --directory and --consent opt-out")
+	}
+	d.reset()
 	input, _, inputErr := d.mappingInput(ctx, &r)
 	if inputErr != nil {
 		return

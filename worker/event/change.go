@@ -16,6 +16,10 @@ type change struct {
 	id, url        []byte
 	time           time.Time // zero if the event states none
 	precision      time.Duration
+	traits         Traits
+	unusableTraits int
+	consent        Consent
+	unheeded       bool // it withdraws consent, which is not turned on
 
 	row      bool // it is a row of a table, and the record's key is that row's
 	noOldRow bool
@@ -72,9 +76,11 @@ func (c *change) needsDirectory() bool {
 func (f *Format) update(c *change, r *Record) (Update, error) {
 	u := Update{Type: c.kind.standardName(), Activity: c.activity, Address: c.address, Hash: c.hash, PreviousHash: c.previous}
 	u.Time, u.Precision, u.OwnTime = c.when(r)
+	u.Traits, u.UnusableTraits, u.Consent, u.Row = c.traits, c.unusableTraits, c.consent, c.row && f.consent
 	switch {
-	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "":
+	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "" && c.traits == "" && c.consent == ConsentUnstated:
 		return Update{}, errStatesNothing
+	case c.consent == Withdraws && c.hash != "", c.consent == Agrees && c.hash != "" && c.idErr == nil:
 	case c.id != nil, c.previous != "" && c.activity != Inactive, c.activity == Inactive && c.aloneErr == nil:
 	case c.idErr != nil:
 		return Update{}, c.idErr
@@ -91,7 +97,7 @@ func (f *Format) update(c *change, r *Record) (Update, error) {
 	}
 	// Anything but a signup can end an address that only the directory knows.
 	var err error
-	if u.AccountID, u.AccountURL, err = f.account(c); err != nil && c.kind == kindCreated {
+	if u.AccountID, u.AccountURL, err = f.account(c); err != nil && c.kind == kindCreated && c.consent != Withdraws {
 		return Update{}, err
 	}
 	return u, nil

@@ -65,7 +65,7 @@ func (d *Decoder) binaryCloudEvent(r *Record, k kind, data []byte, v *fields) er
 	if v[slotOccurredAt].blank() {
 		v[slotOccurredAt] = textValue(r.header("ce_time"))
 	}
-	return d.typedEvent(r, k, "", v)
+	return d.typedEvent(r, k, "", data, v)
 }
 
 func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) error {
@@ -85,7 +85,8 @@ func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) error {
 		}
 	}
 	var inner fields
-	if err := d.cloudData(v, &inner); err != nil {
+	data, err := d.cloudData(v, &inner)
+	if err != nil {
 		return fmt.Errorf("the CloudEvent's data: %w", err)
 	}
 	if isChange {
@@ -97,29 +98,28 @@ func (d *Decoder) structuredCloudEvent(r *Record, k kind, v *fields) error {
 	if inner[slotOccurredAt].blank() {
 		inner[slotOccurredAt] = v[slotCloudTime]
 	}
-	return d.typedEvent(r, k, "", &inner)
+	return d.typedEvent(r, k, "", data, &inner)
 }
 
-// cloudData scans a structured event's data, if it has any.
-func (d *Decoder) cloudData(v, out *fields) (err error) {
-	var text []byte
+// cloudData scans a structured event's data, if it has any, and returns it.
+func (d *Decoder) cloudData(v, out *fields) (text []byte, err error) {
 	switch data, encoded := &v[slotData], &v[slotDataBase64]; {
 	case data.conflict || encoded.conflict:
-		return errRepeated
+		return nil, errRepeated
 	case !data.blank():
 		text = data.text // an object, or a string that holds one
 	case encoded.blank():
-		return nil
+		return nil, nil
 	default:
 		if text, err = base64.StdEncoding.AppendDecode(d.reserve(len(encoded.text)), encoded.text); err != nil {
-			return errors.New("not valid base64")
+			return nil, errors.New("not valid base64")
 		}
 	}
-	if _, err = d.open(d.format.data, text, out); errors.Is(err, errNoValue) {
+	if text, err = d.open(d.format.data, text, out); errors.Is(err, errNoValue) {
 		*out = fields{}
-		return nil
+		return nil, nil
 	}
-	return err
+	return text, err
 }
 
 // fillFrom takes from other the event's fields that v lacks.

@@ -31,7 +31,7 @@ func (d *Decoder) changeEvent(r *Record, v *fields) error {
 		return err
 	}
 	// The envelope's own ts_ms is only when the connector saw the change.
-	return d.rowChange(r, view(op), &v[slotSourceTime], &before, &after)
+	return d.rowChange(r, view(op), &v[slotSourceTime], &before, &after, v[slotAfter].text)
 }
 
 // isFlatRow recognises a row of a table of users. One that has a type is from a
@@ -69,7 +69,7 @@ func (d *Decoder) flatRow(r *Record, object []byte, v *fields) error {
 	if op == opDelete {
 		before = &row
 	}
-	if err := d.rowChange(r, op, &row[slotSourceTime], before, &row); err != nil {
+	if err := d.rowChange(r, op, &row[slotSourceTime], before, &row, object); err != nil {
 		return err
 	}
 	if t, precision, _ := row[slotOccurredAt].time(f.unit); !t.IsZero() && op != opDelete {
@@ -78,11 +78,12 @@ func (d *Decoder) flatRow(r *Record, object []byte, v *fields) error {
 	return nil
 }
 
-func (d *Decoder) rowChange(r *Record, op string, sourceTime *value, before, after *fields) (err error) {
+func (d *Decoder) rowChange(r *Record, op string, sourceTime *value, before, after *fields, object []byte) (err error) {
 	c := d.newChange()
 	switch op {
 	case opCreate, opSnapshot, opUpdate:
 		err = d.format.rowWritten(c, op, before, after)
+		err = cmp.Or(err, d.readProfile(c, d.format.row, object, after))
 	case opDelete:
 		d.format.rowDeleted(c, before)
 	case opTruncate:

@@ -3,6 +3,8 @@ package event
 import (
 	"context"
 	"errors"
+
+	"github.com/go-faster/jx"
 )
 
 // Decoder reads records. It holds scratch memory, so each goroutine needs its own.
@@ -14,7 +16,8 @@ type Decoder struct {
 	format  *Format
 	changes []change // of the record being read
 	scratch []byte
-	wrapper []byte // see open
+	wrapper []byte   // see open
+	found   []jx.Raw // see readTraits
 	topics  map[string]kind
 	skips   map[string]*SkipError
 }
@@ -128,7 +131,7 @@ func (d *Decoder) read(ctx context.Context, r *Record) error {
 	case shapeRows:
 		return d.flatRow(r, text, &v)
 	default:
-		return d.typedEvent(r, k, schemaName, &v)
+		return d.typedEvent(r, k, schemaName, text, &v)
 	}
 }
 

@@ -41,6 +41,11 @@ type Config struct {
 	// Directory says that the reader remembers accounts, and so calls
 	// [Decoder.AppendUpdates].
 	Directory bool
+	// Traits and Consent are what such a reader is told beside that. ConsentField is
+	// a path, as in Fields.
+	Traits       []Trait
+	Consent      bool
+	ConsentField string
 }
 
 // Fields holds dotted paths, such as data.user.email. An empty one stands for
@@ -84,6 +89,8 @@ type Format struct {
 	hashMapped   bool // the settings name the ready hash's path
 	readsWrapper bool // a path starts outside the payload of Kafka Connect's wrapper
 	directory    bool
+	consent      bool
+	traits       *traitReader
 	unit         timeUnit
 	urlTemplate  string
 	softDelete   softDelete
@@ -97,21 +104,26 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	f := &Format{
 		scheme:      scheme,
 		directory:   c.Directory,
+		consent:     c.Consent,
 		typeHeader:  strings.TrimSpace(c.TypeHeader),
 		urlTemplate: c.AccountURLTemplate,
 	}
-	var errs [8]error
+	var errs [9]error
 	var p paths
 	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium", "rows")
 	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
-	p, errs[2] = c.Fields.paths()
+	p, errs[2] = c.paths()
 	f.types, errs[3] = newTypes(c)
 	errs[4] = checkTemplate(c.AccountURLTemplate)
 	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField)
 	f.registry, errs[6] = newRegistry(c.Registry)
 	f.mapping, f.source, errs[7] = newMapping(c)
+	f.traits, errs[8] = newTraitReader(c.Traits)
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
+	}
+	if f.mapping != nil && f.traits == nil {
+		f.mapping = f.mapping.Without(traitsField)
 	}
 	f.typeMapped = p[slotType] != standardFields[slotType].path
 	if f.shape == shapeAuto && !f.typeMapped && columnPath(p[slotEmail]) != p[slotEmail] {
@@ -157,7 +169,9 @@ func choose[T ~uint8](flag, name string, names ...string) (T, error) {
 	return T(i), nil
 }
 
-var standardFields = [...]struct{ path, flag string }{
+type standardField struct{ path, flag string }
+
+var standardFields = [...]standardField{
 	slotType:          {"type", "--field-type"},
 	slotEmail:         {"email", "--field-email"},
 	slotEmailHash:     {"email_hash", "--field-email-hash"},
@@ -166,12 +180,14 @@ var standardFields = [...]struct{ path, flag string }{
 	slotAccountURL:    {"account_url", "--field-account-url"},
 	slotOccurredAt:    {"occurred_at", "--field-occurred-at"},
 	slotActive:        {"active", ""},
+	slotConsent:       {"consent", "--field-consent"},
 }
 
-func (f Fields) paths() (paths, error) {
+func (c Config) paths() (paths, error) {
+	f := c.Fields
 	p := paths{
 		slotType: f.Type, slotEmail: f.Email, slotEmailHash: f.EmailHash, slotPreviousEmail: f.PreviousEmail,
-		slotUserID: f.UserID, slotAccountURL: f.AccountURL, slotOccurredAt: f.OccurredAt,
+		slotUserID: f.UserID, slotAccountURL: f.AccountURL, slotOccurredAt: f.OccurredAt, slotConsent: c.ConsentField,
 	}
 	var errs []error
 	for s, standard := range standardFields {

@@ -46,7 +46,7 @@ func (d *Decoder) withIntent(err error) error {
 	intent := NoRemoval
 	for i := range d.changes {
 		switch c := &d.changes[i]; {
-		case c.activity == Inactive, c.previous != "", c.kind == kindEmailChanged:
+		case c.activity == Inactive, c.previous != "", c.kind == kindEmailChanged, c.consent == Withdraws:
 			return &unreadableError{err, LikelyRemoval}
 		case c.kind == kindCreated && c.activity == Active:
 		case c.row && !c.noOldRow && !d.format.directory: // it would have shown an old address

@@ -50,7 +50,7 @@ func newMapping(c Config) (*jq.Program, Source, error) {
 }
 
 func (c Config) describesEvents() bool {
-	return c.Format != "" && !strings.EqualFold(c.Format, "auto") || c.Fields != Fields{} || c.TypeHeader != "" || c.SoftDeleteField != "" ||
+	return c.Format != "" && !strings.EqualFold(c.Format, "auto") || c.Fields != Fields{} || c.TypeHeader != "" || c.SoftDeleteField != "" || c.ConsentField != "" ||
 		len(c.CreatedTypes)+len(c.DeactivatedTypes)+len(c.EmailChangedTypes) > 0
 }
 
@@ -117,7 +117,7 @@ func (d *Decoder) readResults(r *Record, results [][]byte, schemaName string) er
 		if d.scan(d.format.value, result, &v) != nil {
 			return errors.New("a result is not an object; .[] gives an array's items one by one")
 		}
-		if err := d.typedEvent(r, kindUnstated, schemaName, &v); errors.Is(err, ErrSkipped) {
+		if err := d.typedEvent(r, kindUnstated, schemaName, result, &v); errors.Is(err, ErrSkipped) {
 			skip = err
 		} else if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 )
@@ -18,7 +19,7 @@ var (
 
 // typedEvent reads an event whose type gives its meaning. k is the type that a
 // header or an envelope has stated, if any.
-func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) error {
+func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, object []byte, v *fields) error {
 	f, s := d.format, d.format.value
 	k, err := d.resolveKind(r, k, schemaName, v)
 	if err != nil {
@@ -30,7 +31,11 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, v *fields) er
 	if c.time, c.precision, err = v[slotOccurredAt].time(f.unit); err != nil {
 		c.optionalErr = s.fault(slotOccurredAt, err)
 	}
-	if c.activity, err = f.activity(k, v); err != nil {
+	c.activity, err = f.activity(k, v)
+	if k != kindDeactivated {
+		err = cmp.Or(err, d.readProfile(c, s, object, v))
+	}
+	if err != nil {
 		return err
 	}
 	switch {

@@ -56,4 +56,18 @@ type Update struct {
 	Time      time.Time
 	Precision time.Duration
 	OwnTime   bool
+
+	// Traits and Consent are stated only once [Config] turns them on.
+	// UnusableTraits counts the values that stand as null because [TraitValue] refuses them.
+	Traits         Traits
+	UnusableTraits int
+	Consent        Consent
+	// Row says that it is a table's row, which restates old answers.
+	Row bool
+}
+
+// Removes reports whether the update can take someone out: it is a departure, gives
+// up an address or withdraws consent.
+func (u *Update) Removes() bool {
+	return u.Activity == Inactive || u.Address == GivesUp || u.Consent == Withdraws
 }

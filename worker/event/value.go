@@ -21,6 +21,7 @@ const (
 	slotAccountURL
 	slotOccurredAt
 	slotActive
+	slotConsent
 	// A CloudEvent's envelope.
 	slotSpecVersion
 	slotCloudType

@@ -17,6 +17,28 @@ import (
 // The source is UTF-8, or UTF-16 with a byte-order mark. An error gives the
 // line and column.
 func Compile(source string, limits Limits, variables ...string) (*Program, error) {
+	return compile(source, limits, variables, nil)
+}
+
+// clockReaders are the functions whose results depend on when or where they run.
+var clockReaders = []string{"now", "localtime", "strflocaltime"}
+
+// CompileTimeless is [Compile] for a program that must give the same results whenever it runs.
+func CompileTimeless(source string, limits Limits) (*Program, error) {
+	for _, at := range token.FindAllStringIndex(source, -1) {
+		if name := source[at[0]:at[1]]; slices.Contains(clockReaders, name) {
+			return nil, errorAt(source, at[0], fmt.Errorf("%s reads the clock, which is not allowed", name))
+		}
+	}
+	// A string with something interpolated can hide a name from that search.
+	stopped, err := gojq.Parse(`def now: error; def localtime: error; def strflocaltime(f): error; .`)
+	if err != nil {
+		return nil, err
+	}
+	return compile(source, limits, nil, stopped.FuncDefs)
+}
+
+func compile(source string, limits Limits, variables []string, defined []*gojq.FuncDef) (*Program, error) {
 	source, _, err := transform.String(unicode.BOMOverride(transform.Nop), source)
 	if err != nil || !utf8.ValidString(source) || strings.ContainsRune(source, 0) {
 		return nil, errors.New("the program is not UTF-8 text")
@@ -30,12 +52,13 @@ func Compile(source string, limits Limits, variables ...string) (*Program, error
 	if query.Term == nil && query.Left == nil {
 		return nil, errorAt(source, len(source), errors.New("the program has no expression"))
 	}
+	query.FuncDefs = append(defined, query.FuncDefs...)
 	// With no loader of modules, of the environment or of inputs, gojq has none of them.
 	code, err := gojq.Compile(query, gojq.WithVariables(variables))
 	if err != nil {
 		return nil, errorAt(source, findCulprit(source, err), err)
 	}
-	return &Program{code: code, source: source, limits: limits}, nil
+	return &Program{code: code, query: query, source: source, limits: limits}, nil
 }
 
 func errorAt(source string, offset int, err error) error {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"strings"
 	"time"
@@ -34,9 +35,21 @@ type Value = any
 // Program is a compiled program. It is safe for concurrent use.
 type Program struct {
 	code   *gojq.Code
+	query  *gojq.Query
 	source string
 	limits Limits
+	omit   string
 }
+
+// Without returns a program whose results, where they are objects, lack a field.
+func (p *Program) Without(field string) *Program {
+	other := *p
+	other.omit = field
+	return &other
+}
+
+// OverLimit reports whether a run failed for its time or its memory.
+func OverLimit(err error) bool { return errors.Is(err, errTime) || errors.Is(err, errMemory) }
 
 // Run returns the program's results for one input, each as compact JSON. It
 // takes a value for each variable that was named to [Compile]. If ctx ends, it
@@ -44,7 +57,7 @@ type Program struct {
 func (p *Program) Run(ctx context.Context, input Value, variables ...Value) ([][]byte, error) {
 	results, err := p.run(ctx, input, variables)
 	// The process may have been paused, or busy with other work.
-	if errors.Is(err, errTime) || errors.Is(err, errMemory) {
+	if OverLimit(err) {
 		results, err = p.run(ctx, input, variables)
 	}
 	return results, err
@@ -65,6 +78,11 @@ func (p *Program) run(ctx context.Context, input Value, variables []Value) (resu
 			return nil, p.describe(err)
 		case len(results) == p.limits.Outputs:
 			return nil, fmt.Errorf("the program gives more than %d results", p.limits.Outputs)
+		}
+		if object, ok := v.(map[string]Value); ok && p.omit != "" && object[p.omit] != nil {
+			object = maps.Clone(object) // it may be a constant of the program
+			delete(object, p.omit)
+			v = object
 		}
 		start := len(out.Bytes())
 		if !encode(&out, v, p.limits.Bytes, 0) {

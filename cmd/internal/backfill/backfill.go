@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 	"time"
 
 	"connectsync/cmd/internal/export"
-	"connectsync/fbapi"
 	"connectsync/hashing"
 	"connectsync/worker"
 	"connectsync/worker/destination"
@@ -24,7 +24,10 @@ type Options struct {
 	Export      export.Options
 	Destination destination.Info
 	// Directory says that the worker remembers accounts, and so needs their IDs.
-	Directory  bool
+	Directory bool
+	// Consent is the worker's setting. Sorted says that rules or consent decide where a row is sent.
+	Consent    worker.Consent
+	Sorted     bool
 	AsOf       time.Time
 	Unregister bool
 	Resend     bool
@@ -50,13 +53,14 @@ type run struct {
 	Options
 	rows *export.Reader
 
-	mu       sync.Mutex
-	tracker  tracker
-	progress *progress
-	file     *checkpointFile
-	report   *report
-	readErr  error
-	ended    bool // the goroutine that reads may outlive Run
+	mu          sync.Mutex
+	tracker     tracker
+	progress    *progress
+	file        *checkpointFile
+	report      *report
+	withdrawing map[int64]bool // the unfinished rows that say no
+	readErr     error
+	ended       bool // the goroutine that reads may outlive Run
 }
 
 // Run sends the export, and reports progress and rejected rows to stderr.
@@ -66,7 +70,7 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		return Summary{}, err
 	}
 	defer func() { _ = input.Close() }()
-	r := &run{Options: o, progress: newProgress(input, stderr), file: newCheckpointFile(&o)}
+	r := &run{Options: o, progress: newProgress(input, stderr), file: newCheckpointFile(&o), withdrawing: map[int64]bool{}}
 	if o.Unregister || o.Destination.Scheme == hashing.Audiences && !o.Directory {
 		// They are not sent, so a fault in them must not keep a row back.
 		o.Export.IDColumn = export.None
@@ -80,6 +84,9 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		return Summary{}, fmt.Errorf("%s: %w", o.Path, err)
 	}
 	r.progress.notef("Reading %s.", r.rows.Layout())
+	for _, note := range Lacking(r.rows, o.Consent) {
+		r.progress.notef("%s", note)
+	}
 	if err := r.resume(ctx); err != nil {
 		return Summary{}, err
 	}
@@ -93,6 +100,20 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		r.file.remove()
 	}
 	return r.tracker.total, err
+}
+
+// Lacking returns a note for each kind of column that the settings read and the export does not have.
+func Lacking(rows *export.Reader, consent worker.Consent) (notes []string) {
+	traits, lacksConsent := rows.Lacks()
+	if len(traits) > 0 {
+		notes = append(notes, "The export has no column for these traits, which stay as they are (see --trait-column): "+strings.Join(traits, ", ")+".")
+	}
+	if lacksConsent && consent == worker.OptIn {
+		notes = append(notes, "Warning: the export has no consent column, so under opt-in only those whose events have agreed are sent (see --consent-column).")
+	} else if lacksConsent {
+		notes = append(notes, "The export has no consent column, so it withdraws nobody's (see --consent-column).")
+	}
+	return notes
 }
 
 // resume passes over the rows before the checkpoint, making sure that they are
@@ -122,7 +143,7 @@ func (r *run) resume(ctx context.Context) error {
 	}
 	r.tracker = tracker{total: from.Summary, passed: from}
 	if from.Line > 0 {
-		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Text(r.Unregister))
+		r.progress.notef("Resuming after %s (%s).", r.rows.Place(from.Line), from.Text(&r.Options))
 	}
 	if marked > from.LeftOut {
 		clear(r.report.columns)
@@ -145,10 +166,10 @@ func (r *run) next() (row export.Row, reason string, err error) {
 func (r *run) read(yield func(worker.Row) bool) {
 	for {
 		row, reason, err := r.next()
-		var account fbapi.Account
+		var user worker.Row
 		if err == nil && reason == "" && row.LeftOutBy == "" {
 			var invalid error
-			if account, invalid = row.Account(r.Destination.Scheme); invalid != nil {
+			if user, invalid = row.User(r.Destination.Scheme); invalid != nil {
 				reason = invalid.Error()
 			}
 		}
@@ -159,9 +180,9 @@ func (r *run) read(yield func(worker.Row) bool) {
 			continue
 		}
 		if r.Addresses != nil && row.Email != "" {
-			_, _ = fmt.Fprintf(r.Addresses, "%s: %s is %q\n", r.rows.Place(row.Line), account.EmailHash, export.Unwrap(row.Email))
+			_, _ = fmt.Fprintf(r.Addresses, "%s: %s is %q\n", r.rows.Place(row.Line), user.Account.EmailHash, export.Unwrap(row.Email))
 		}
-		if !yield(worker.Row{ID: int64(row.Line), Account: account}) {
+		if !yield(user) {
 			return
 		}
 	}
@@ -183,6 +204,8 @@ func (r *run) record(row export.Row, reason string, err error) bool {
 	} else if row.LeftOutBy != "" {
 		r.report.leftOut(row.LeftOutBy)
 		r.tracker.finish(row.Line, Summary{LeftOut: 1})
+	} else if row.Profile.Consent == event.Withdraws {
+		r.withdrawing[int64(row.Line)] = true
 	}
 	return true
 }
@@ -214,8 +237,11 @@ func (r *run) finish(result worker.Result) {
 		if r.Unregister {
 			r.report.row(&r.report.overridden, r.rows.Place(int(result.ID)), "not removed: the person signed up again after the removal's date, and stays registered")
 		}
+	case r.withdrawing[result.ID]:
+		row.Withdrawn = 1
 	default:
 		row.Sent = 1
 	}
+	delete(r.withdrawing, result.ID)
 	r.tracker.finish(int(result.ID), row)
 }

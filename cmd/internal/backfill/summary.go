@@ -8,15 +8,23 @@ type Summary struct {
 	Overridden int64 `json:"overridden"`
 	Rejected   int64 `json:"rejected"`
 	LeftOut    int64 `json:"left_out,omitempty"`
+	Withdrawn  int64 `json:"withdrawn,omitempty"`
 }
 
-// Text gives the counts in words, for rows that were to be removed or else registered.
-func (s Summary) Text(unregister bool) string {
-	text := fmt.Sprintf("%s: %d sent, %d sent as a later event says, %d rejected", countRows(s.rows()), s.Sent, s.Overridden, s.Rejected)
+// Text gives the counts in words.
+func (s Summary) Text(o *Options) string {
+	format := "%s: %d sent, %d sent as a later event says, %d rejected"
+	if o.Sorted && !o.Unregister {
+		format = "%s: %d loaded, to be sent where they belong, %d overridden by a later event or a withdrawal, %d rejected"
+	}
+	text := fmt.Sprintf(format, countRows(s.rows()), s.Sent, s.Overridden, s.Rejected)
+	if s.Withdrawn > 0 {
+		text += fmt.Sprintf(", %d withdrawn", s.Withdrawn)
+	}
 	if s.LeftOut > 0 {
 		text += fmt.Sprintf(", %d left out", s.LeftOut)
 	}
-	if unregister && s.Overridden > 0 {
+	if o.Unregister && s.Overridden > 0 {
 		text += fmt.Sprintf("; %d not removed because of a later signup", s.Overridden)
 	}
 	return text
@@ -29,8 +37,8 @@ func countRows(n int64) string {
 	return fmt.Sprintf("%d rows", n)
 }
 
-func (s Summary) rows() int64 { return s.Sent + s.Overridden + s.Rejected + s.LeftOut }
+func (s Summary) rows() int64 { return s.Sent + s.Overridden + s.Rejected + s.LeftOut + s.Withdrawn }
 
 func (s *Summary) add(other Summary) {
-	*s = Summary{s.Sent + other.Sent, s.Overridden + other.Overridden, s.Rejected + other.Rejected, s.LeftOut + other.LeftOut}
+	*s = Summary{s.Sent + other.Sent, s.Overridden + other.Overridden, s.Rejected + other.Rejected, s.LeftOut + other.LeftOut, s.Withdrawn + other.Withdrawn}
 }

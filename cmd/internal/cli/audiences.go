@@ -61,7 +61,7 @@ func audienceSize(a audiences.Audience) string {
 }
 
 func (a *app) audiencesCommand() *cobra.Command {
-	return parent("audiences", "List an ad account's customer lists, or create one", a.listAudiencesCommand(), a.createAudienceCommand())
+	return parent("audiences", "Plan a change of the rules, list an ad account's customer lists, or create one", a.planCommand(), a.listAudiencesCommand(), a.createAudienceCommand())
 }
 
 // adAccount is an ad account that a command works on.

@@ -32,7 +32,8 @@ func (a *app) auditCommand() *cobra.Command {
 		Long: `Compare the directory with an export of all users, read as backfill reads it.
 Where it has the events' IDs, accounts are compared, and otherwise addresses.
 Missing ones are in the export but not wanted; extra ones are wanted but not
-in the export. Changes after --as-of, and removals by hand, are ignored.
+in the export. Differing ones have other traits or another consent. Changes
+after --as-of, and removals by hand, are ignored.
 It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 		Example: `  connectsync audit --as-of 2026-01-05T10:00:00Z users.csv
   connectsync audit --as-of 2026-01-05T10:00:00Z --differences drift.csv --fix users.csv`,
@@ -46,7 +47,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 				return usage(errors.New("--as-of is in the future, which would hide later events"))
 			}
 			report, err := a.audit(cmd.Context(), in, o, args[0], layout, differences)
-			if err == nil || report.Missing+report.Extra > 0 && cmd.Context().Err() == nil {
+			if err == nil || report.Drift() > 0 && cmd.Context().Err() == nil {
 				err = errors.Join(err, writeResult(a.Stdout, asJSON, report, auditText(&report, o.Fix)))
 			}
 			switch {
@@ -54,7 +55,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 				return exitError{err, exitPartial}
 			case errors.As(err, new(*worker.GapError)):
 				return fmt.Errorf("%w\nthe missing were not sent; make a newer export, or pass --allow-gap to accept that risk", err)
-			case err == nil && report.Missing+report.Extra > report.Fixed:
+			case err == nil && report.Drift() > report.Fixed:
 				return exitError{errors.New("the directory and the export differ"), exitPartial}
 			}
 			return adviseRerun(cmd, blameFile(err))
@@ -90,11 +91,15 @@ func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path stri
 	if scheme == hashing.Audiences {
 		layout.URLColumn = export.None // it is not sent, so a fault in it must not keep a row back
 	}
+	layout.Traits, layout.Consent = in.cfg.Events.Traits, in.cfg.Events.Consent
 	rows, err := export.Open(ctx, input, layout)
 	if err != nil {
 		return report, fmt.Errorf("%s: %w", path, err)
 	}
 	a.notef("Reading %s.", rows.Layout())
+	for _, note := range backfill.Lacking(rows, in.cfg.Consent) {
+		a.notef("%s", note)
+	}
 	if differences != "" {
 		list, closeList, createErr := createDifferences(differences, rows)
 		if createErr != nil {
@@ -113,9 +118,9 @@ func (a *app) wantedRows(rows *export.Reader, scheme hashing.Scheme, report *aud
 	return func(yield func(worker.Row, error) bool) {
 		for {
 			row, err := rows.Next()
-			wanted := worker.Row{ID: int64(row.Line)}
+			var wanted worker.Row
 			if err == nil && row.LeftOutBy == "" {
-				if wanted.Account, err = row.Account(scheme); err != nil {
+				if wanted, err = row.User(scheme); err != nil {
 					err = &export.RowError{Line: row.Line, Reason: err.Error()}
 				}
 			}
@@ -157,6 +162,9 @@ func createDifferences(path string, rows *export.Reader) (add func(worker.Differ
 	}
 	list := csv.NewWriter(file)
 	add = func(d worker.Difference) error {
+		if d.Differs {
+			return list.Write([]string{"differing", d.Hash, asText(d.UserID), rows.Place(int(d.Row))})
+		}
 		if d.Missing {
 			return list.Write([]string{"missing", d.Hash, asText(d.UserID), rows.Place(int(d.Row))})
 		}
@@ -189,6 +197,9 @@ func auditText(r *auditReport, fix bool) string {
 	}
 	t.row("Missing", number(r.Missing)+" (in the export, but not wanted)")
 	t.row("Extra", number(r.Extra)+" (wanted, but not in the export)")
+	if r.Differing > 0 {
+		t.row("Differing", number(r.Differing)+" (other traits, or another consent)")
+	}
 	t.row("Ignored", number(r.Ignored)+" (changed since the export, or removed by hand)")
 	if r.LeftOut+r.Rejected > 0 {
 		t.row("Rows not counted", fmt.Sprintf("%d marked as gone, %d rejected", r.LeftOut, r.Rejected))

@@ -47,6 +47,10 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 			}
 			defer in.stop()
 			o.Path, o.Destination, o.Directory = args[0], in.cfg.Destination.Info(), in.cfg.Directory
+			o.Consent, o.Sorted = in.cfg.Consent, in.cfg.Audiences != nil || in.cfg.Consent.Heeded()
+			if !o.Unregister {
+				o.Export.Traits, o.Export.Consent = in.cfg.Events.Traits, in.cfg.Events.Consent
+			}
 			if dryRun {
 				o.Checkpoint = ""
 			} else if o.Checkpoint == "" && o.Path != "-" {
@@ -65,12 +69,12 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 			}
 			summary, err := backfill.Run(cmd.Context(), in.Worker, o, a.Stdin, a.Stderr)
 			if summary != (backfill.Summary{}) || err == nil {
-				a.summarise(dryRun, summary.Text(o.Unregister))
+				a.summarise(dryRun, summary.Text(&o))
 			}
 			if err == nil && summary.Rejected > 0 {
 				return exitError{errors.New("some rows were rejected"), exitPartial}
 			}
-			if err == nil && summary.LeftOut > 0 && summary.Sent+summary.Overridden == 0 {
+			if err == nil && summary.LeftOut > 0 && summary.Sent+summary.Overridden+summary.Withdrawn == 0 {
 				return errors.New("every row was left out: check any --where; pass --unregister to remove marked people, or --everyone to send them, as an exclusion audience needs")
 			}
 			if errors.As(err, new(*worker.GapError)) && o.AsOf.IsZero() && !o.Unregister {

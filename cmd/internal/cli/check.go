@@ -19,7 +19,7 @@ func (a *app) checkCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Test the settings, Kafka, the topics and the audience, and show how recent events would be read",
 		Long: `Test the settings, Kafka and the topics, and show how recent events would be read.
-For an audience it also asks Meta about the audience, the token and the terms; if Meta
+For an audience it also asks Meta about each audience, the token and the terms; if Meta
 cannot be reached, that is a warning. It changes nothing, and exits 0 unless something fails.`,
 		Example:     "  connectsync check --brokers kafka:9092 --topics accounts --field-email data.user.email",
 		Args:        cobra.NoArgs,
@@ -77,6 +77,12 @@ func reportText(report *worker.Report) string {
 		detail := cmp.Or(s.Hash, s.Reason)
 		if s.PreviousHash != "" {
 			detail += ", in place of " + s.PreviousHash
+		}
+		if s.Consent != "" {
+			detail += "; consent: " + s.Consent
+		}
+		if s.Audiences != "" {
+			detail += "; for " + s.Audiences
 		}
 		samples.row(s.Topic, number(s.Partition), number(s.Offset), strconv.FormatBool(s.HasKey), s.Action, s.AccountID, detail)
 	}

@@ -3,6 +3,8 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -63,9 +65,17 @@ func explanationText(e *worker.Explanation) string {
 	if e.Account != "" {
 		t.row("Account", e.Account)
 	}
+	if e.Consent != "" {
+		t.row("Consent", e.Consent)
+	}
+	for _, name := range slices.Sorted(maps.Keys(e.Traits)) {
+		t.row("Trait "+name, string(e.Traits[name]))
+	}
 	if c := e.Cause; c != nil {
 		t.row("Cause", fmt.Sprintf("%s at %s", c.Type, moment(c.Time)))
-		t.row("Record", fmt.Sprintf("topic %s, partition %d, offset %d", c.Topic, c.Partition, c.Offset))
+		if c.Topic != "" {
+			t.row("Record", fmt.Sprintf("topic %s, partition %d, offset %d", c.Topic, c.Partition, c.Offset))
+		}
 		if c.TraceID != "" {
 			t.row("Trace", c.TraceID)
 		}
@@ -73,7 +83,7 @@ func explanationText(e *worker.Explanation) string {
 	if !e.ConfirmedAt.IsZero() {
 		t.row("Confirmed", moment(e.ConfirmedAt))
 	}
-	if e.Holders > 0 && !e.Barred {
+	if e.Holders > 0 && !e.Barred && e.Operation == "register" {
 		t.row("Kept in by", describeHolders(e))
 	}
 	if r := e.Repeat; r != nil {
@@ -85,7 +95,22 @@ func explanationText(e *worker.Explanation) string {
 	for _, d := range e.DeadLetters {
 		t.row("Dead letter", fmt.Sprintf("%s, %s: %s", d.ID, d.Reason, d.Detail))
 	}
-	return strings.Join(summarisePerson(e), "\n") + "\n\n" + t.String()
+	return strings.Join(summarisePerson(e), "\n") + "\n\n" + t.String() + membershipsText(e.Audiences)
+}
+
+func membershipsText(all []worker.Membership) string {
+	if len(all) == 0 {
+		return ""
+	}
+	t := newTable("AUDIENCE", "STATE", "WHY")
+	for _, m := range all {
+		state := string(m.State)
+		if m.State == worker.Unknown {
+			state = "never sent"
+		}
+		t.row(m.Name, state, m.Reason)
+	}
+	return "\n" + t.String()
 }
 
 func describeHolders(e *worker.Explanation) string {
@@ -113,7 +138,10 @@ func summarisePerson(e *worker.Explanation) (lines []string) {
 	say(e.AddressState == worker.Registered && e.Account == "inactive", "This account has left, but another active account holds the same address.")
 	say(e.AddressState == worker.Pending, "This address's %s is still to be confirmed.", call)
 	say(e.AddressState == worker.DeadLettered, "This address's %s was given up, and is a dead letter.", call)
-	say(e.Cause == nil, "The directory knows no address for this person. One that was sent before the directory knew of it may still be registered, and one that was removed long ago is forgotten.")
+	say(e.AddressState == worker.Unknown && e.Holders > 0, "This address belongs in no audience, and the worker has never sent it.")
+	say(e.Withdrawn, "Consent was withdrawn, so this address stays out of every audience until it is given again.")
+	say(e.Resorting, "The worker is still working out a change of the rules, which could change this.")
+	say(e.Cause == nil && e.Holders == 0 && e.AddressState != worker.Pending, "The directory knows no address for this person. One that was sent before the directory knew of it may still be registered, and one that was removed long ago is forgotten.")
 	say(e.Repeat != nil, "A worker vanished while it may have had the opposite call under way, so this %s is repeated for a while.", call)
 	say(e.Barred, "This person was removed by hand, and no event registers them again.")
 	say(len(e.DeadLetters) > 0 && (e.Cause == nil || e.State != worker.DeadLettered), "A dead letter names this person, and may be an event that was not acted on.")

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"connectsync/fbapi"
 	"connectsync/fbapi/audiences"
 	"connectsync/worker"
+	"connectsync/worker/audience"
 )
 
 // readTimeout keeps a silent Meta from holding up check or status for long.
@@ -22,7 +24,7 @@ func (f *findings) add(subject string, level worker.Level, detail string) {
 	*f = append(*f, worker.Finding{Subject: subject, Level: level, Detail: detail})
 }
 
-// preflight asks Meta, with three reads at most, whether it would take the worker's calls.
+// preflight asks Meta, with a read for each audience and two more, whether it would take the worker's calls.
 func (a *app) preflight(ctx context.Context, offline bool) (f findings) {
 	manager, cfg, err := openManager(a.settings.Audience())
 	if err != nil {
@@ -38,41 +40,68 @@ func (a *app) preflight(ctx context.Context, offline bool) (f findings) {
 		f.add("audience", worker.OK, "Meta was not asked, because of --offline")
 		return f
 	}
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
-	defer cancel()
-	audience, err := manager.Audience(ctx, cfg.AudienceID)
-	if failure, ok := errors.AsType[*fbapi.Error](err); ok && failure.Class != fbapi.Setup {
-		f.add("audience", worker.Warning, "Meta is unreachable or busy, so the audience, the token and the terms were not checked: "+err.Error())
-		return f
-	} else if err != nil {
-		f.add("audience", worker.Failure, err.Error())
-		return f
+	list, err := a.settings.Audiences()
+	listed := list.Audiences()
+	if err != nil {
+		return nil // the findings about the settings have it
+	} else if list == nil {
+		listed = []audience.Audience{{ID: cfg.AudienceID}}
 	}
-	f.addAudience(audience)
-	f.addToken(manager.Token(ctx))
-	f.addTerms(ctx, manager, audience.AccountID)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout+time.Duration(len(listed)-1)*time.Second)
+	defer cancel()
+	var accounts []string
+	for _, l := range listed {
+		subject := strings.TrimSpace("audience " + l.Name)
+		found, err := manager.Audience(ctx, l.ID)
+		if failure, ok := errors.AsType[*fbapi.Error](err); ok && failure.Class != fbapi.Setup {
+			f.add(subject, worker.Warning, "Meta is unreachable or busy, so the audience, the token and the terms were not checked: "+err.Error())
+			return f
+		} else if err != nil {
+			f.add(subject, worker.Failure, err.Error())
+			continue
+		}
+		f.addAudience(subject, found)
+		if list != nil && found.MinSize >= 0 && max(found.MinSize, found.MaxSize) < smallAudience {
+			f.add(subject, worker.Warning, "it is small: "+smallAudienceRisk)
+		}
+		if !slices.Contains(accounts, found.AccountID) {
+			accounts = append(accounts, found.AccountID)
+		}
+	}
+	if len(accounts) > 0 {
+		f.addToken(manager.Token(ctx))
+	}
+	for _, account := range accounts {
+		f.addTerms(ctx, manager, account)
+	}
 	return f
 }
 
-func (f *findings) addAudience(audience audiences.Audience) {
+// smallAudience is the higher of the two sizes under which Meta is reported to refuse removals.
+const (
+	smallAudience     = 1000
+	smallAudienceRisk = "Meta is reported to refuse a removal that leaves an audience under 1,000 members, or by another report under 100"
+)
+
+func (f *findings) addAudience(subject string, audience audiences.Audience) {
 	faults := audience.Faults()
 	description := describeAudience(audience)
 	switch {
 	case len(faults) > 0:
-		f.add("audience", worker.Failure, description)
+		f.add(subject, worker.Failure, description)
 	case audience.Status.NeedsAttention():
-		f.add("audience", worker.Warning, description+"; look at it in Ads Manager")
+		f.add(subject, worker.Warning, description+"; look at it in Ads Manager")
 	default:
-		f.add("audience", worker.OK, description+"; the token may edit it")
+		f.add(subject, worker.OK, description+"; the token may edit it")
 	}
 	for _, fault := range faults {
-		f.add("audience", worker.Failure, fault)
+		f.add(subject, worker.Failure, fault)
 	}
 	if audience.RetentionDays > 0 {
-		f.add("audience", worker.Warning, fmt.Sprintf("members lapse after %d days, and the worker does not add them again", audience.RetentionDays))
+		f.add(subject, worker.Warning, fmt.Sprintf("members lapse after %d days, and the worker does not add them again", audience.RetentionDays))
 	}
-	if audience.VersionWarning != "" {
-		f.add("API version", worker.Warning, audience.VersionWarning)
+	if warning := (worker.Finding{Subject: "API version", Level: worker.Warning, Detail: audience.VersionWarning}); warning.Detail != "" && !slices.Contains(*f, warning) {
+		*f = append(*f, warning)
 	}
 }
 

@@ -1,15 +1,18 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"connectsync/cmd/internal/settings"
+	"connectsync/worker/destination"
 )
 
 func (a *app) runCommand() *cobra.Command {
@@ -38,7 +41,7 @@ func (a *app) runCommand() *cobra.Command {
 					return err
 				}
 				defer func() { _ = server.Close() }()
-				in.log.Info("listening", "address", address, "version", a.Version, "destination", in.cfg.Destination.Info().Name())
+				in.log.Info("listening", "address", address, "version", a.Version, "destination", in.destinationName())
 			}
 			if dryRun {
 				in.log.Info("dry run: reading on from the group's offsets until interrupted; nothing is sent or committed")
@@ -60,6 +63,14 @@ func (a *app) runCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "print what would be sent; do not call, commit or join the group")
 	return cmd
+}
+
+func (in *instance) destinationName() string {
+	var names []string
+	for _, a := range in.cfg.Audiences.Audiences() {
+		names = append(names, destination.AudiencesInfo(a.ID).Name())
+	}
+	return cmp.Or(strings.Join(names, ","), in.cfg.Destination.Info().Name())
 }
 
 func (in *instance) endpoints() http.Handler {

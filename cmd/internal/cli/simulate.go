@@ -17,7 +17,7 @@ func (a *app) simulateCommand() *cobra.Command {
 		Short: "Serve a simulated Facebook, for trials",
 		Long: `Serve a simulated Facebook on --listen: the connect calls at /restserver.php, and
 Custom Audiences under /v26.0. It accepts the credentials that it is given.
-All its audiences, given or created, share one set of members.`,
+Each audience that --audiences lists has members of its own. All others share one set.`,
 		Example:     "  CONNECTSYNC_API_SECRET=s connectsync simulate --api-key k --listen 127.0.0.1:8081 --omit-rate 0.1",
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Destination, settings.Process),
@@ -46,6 +46,7 @@ All its audiences, given or created, share one set of members.`,
 		},
 	}
 	cmd.Flags().Float64Var(&faults.OmitRate, "omit-rate", 0, "share of hashes to leave out of replies")
+	cmd.Flags().StringVar(&faults.RefusedAudience, "refuse-audience", "", "ID of an audience whose every addition and removal is refused")
 	cmd.Flags().DurationVar(&faults.Latency, "latency", 0, "least time that a call takes")
 	return cmd
 }

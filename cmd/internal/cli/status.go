@@ -35,7 +35,8 @@ func (a *app) statusCommand() *cobra.Command {
 			if status.Status, err = in.Status(cmd.Context()); err != nil {
 				return err
 			}
-			if a.sendsToAudience() && !offline {
+			// A read counts against the rate limit, so a list is left to check.
+			if a.sendsToAudience() && !offline && in.cfg.Audiences == nil {
 				if status.Audience, err = a.readAudience(cmd.Context()); err != nil {
 					status.AudienceError = strings.ReplaceAll(err.Error(), "\n", "; ")
 				}
@@ -70,6 +71,12 @@ func directoryText(d *worker.DirectoryStatus) string {
 	text := fmt.Sprintf("registered: %d, barred: %d, owed: %d, removals among them: %d", d.Registered, d.Barred, d.Owed, d.OwedRemovals)
 	if !d.OldestRemoval.IsZero() {
 		text += ", the oldest from " + moment(d.OldestRemoval)
+	}
+	if d.Withdrawn > 0 {
+		text += fmt.Sprintf("; withdrawn: %d", d.Withdrawn)
+	}
+	if d.Resorting {
+		text += "; a change of the rules is still being worked out"
 	}
 	if d.GivenUpRemovals > 0 {
 		text += fmt.Sprintf("; removals given up: %d", d.GivenUpRemovals)
@@ -112,5 +119,26 @@ func statusText(s *statusReport) string {
 	for _, l := range s.Lanes {
 		lanes.row(number(l.Lane), number(l.Lag), number(l.PendingRetries), moment(l.NextRetry), l.Owner)
 	}
-	return summary.String() + "\n" + lanes.String()
+	return summary.String() + "\n" + audiencesText(s.Audiences) + lanes.String()
+}
+
+func audiencesText(all []worker.AudienceStatus) string {
+	if len(all) == 0 {
+		return ""
+	}
+	t := newTable("AUDIENCE", "ID", "REGISTERED", "OWED", "REMOVALS OWED", "OLDEST", "NOTE")
+	for _, a := range all {
+		var notes []string
+		if a.Unlisted {
+			notes = append(notes, "not listed, so it gets only removals")
+		}
+		if a.RuleFailures > 0 {
+			notes = append(notes, fmt.Sprintf("its rule has failed %d times", a.RuleFailures))
+		}
+		if a.GivenUpRemovals > 0 {
+			notes = append(notes, fmt.Sprintf("removals given up: %d", a.GivenUpRemovals))
+		}
+		t.row(a.Name, a.ID, number(a.Registered), number(a.Owed), number(a.OwedRemovals), moment(a.OldestRemoval), strings.Join(notes, "; "))
+	}
+	return t.String() + "\n"
 }

@@ -9,8 +9,27 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/hashing"
+	"connectsync/worker"
 	"connectsync/worker/event"
 )
+
+// User returns the row as the worker takes it. One that says no needs only its ID.
+func (r Row) User(scheme hashing.Scheme) (worker.Row, error) {
+	account, err := r.Account(scheme)
+	if id := unguarded(r.ID); err != nil && r.Profile.Consent == event.Withdraws && id != "" && len(id) <= event.MaxAccountID {
+		r.Profile = worker.Profile{Consent: event.Withdraws, OnlyWithdraws: true}
+		account, err = fbapi.Account{AccountID: id}, nil
+	}
+	return worker.Row{ID: int64(r.Line), Account: account, Profile: r.Profile}, err
+}
+
+// unguarded drops the apostrophes that exporters put before or around a value to keep it text in a spreadsheet.
+func unguarded(text string) string {
+	if inner, guarded := strings.CutPrefix(text, "'"); guarded {
+		return strings.TrimSuffix(inner, "'")
+	}
+	return text
+}
 
 // Account hashes a row, or says why it cannot be sent.
 func (r Row) Account(scheme hashing.Scheme) (a fbapi.Account, err error) {
@@ -19,11 +38,7 @@ func (r Row) Account(scheme hashing.Scheme) (a fbapi.Account, err error) {
 	} else {
 		a.EmailHash, err = scheme.Parse(Unwrap(r.Hash))
 	}
-	// Exporters put apostrophes before or around a value to keep it text in a spreadsheet.
-	id, guarded := strings.CutPrefix(r.ID, "'")
-	if guarded {
-		id = strings.TrimSuffix(id, "'")
-	}
+	id := unguarded(r.ID)
 	switch {
 	case err != nil:
 		return a, err

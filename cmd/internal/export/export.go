@@ -14,10 +14,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
+
+	"connectsync/worker"
+	"connectsync/worker/event"
 )
 
 // Row is one user, as trimmed text. Email or Hash is set, unless the row is
-// left out. [Row.Account] validates them.
+// left out or only withdraws. [Row.Account] validates them.
 type Row struct {
 	// Line rises from row to row. [Reader.Place] says what it counts.
 	Line                 int
@@ -25,6 +28,8 @@ type Row struct {
 	// LeftOutBy names the column that marks the user as gone, or that fails a
 	// condition. It is empty for a user who is wanted.
 	LeftOutBy string
+	// Profile has OnlyWithdraws set, in place of LeftOutBy, if such a row says no.
+	Profile worker.Profile
 }
 
 // RowError reports one bad row. Reading can go on after it.
@@ -196,6 +201,17 @@ func (r *Reader) read(l line) (Row, error) {
 	}
 	// A deleted user's address is often erased, and that is no fault.
 	column, unclear := r.filter.judge(r.parser.fields())
+	profile, unclearConsent := r.filter.profile.read(r.parser.fields())
+	r.position.addProfile(profile)
+	if profile.Consent == event.Withdraws && (err == nil || errors.Is(err, errNoAddress) && len(v[roleID]) > 0) {
+		row = v.row(l.number)
+		row.Profile = profile
+		if column != "" || err != nil || unclear != nil {
+			row.Profile = worker.Profile{Consent: event.Withdraws, OnlyWithdraws: true}
+		}
+		return row, nil
+	}
+	row.Profile = profile
 	switch {
 	case column != "":
 		row.LeftOutBy = column
@@ -204,7 +220,7 @@ func (r *Reader) read(l line) (Row, error) {
 	case err != nil:
 		return row, err
 	}
-	return row, unclear
+	return row, cmp.Or(unclear, unclearConsent)
 }
 
 // Position returns how far the reader has come.
@@ -216,7 +232,7 @@ func (r *Reader) Place(line int) string { return fmt.Sprintf("%s %d", r.unit, li
 // Layout says in one line what was detected.
 func (r *Reader) Layout() string {
 	format, columns := r.parser.describe()
-	return cmp.Or(r.format, format) + ", " + r.storage + "; " + columns
+	return cmp.Or(r.format, format) + ", " + r.storage + "; " + columns + r.filter.profile.describe()
 }
 
 // takeSample returns the first lines that are not blank, and leaves them

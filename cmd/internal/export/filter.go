@@ -9,6 +9,7 @@ import (
 // filter decides which rows are left out, by the file's marks and the user's conditions.
 type filter struct {
 	conditions []*condition
+	profile    profileColumns
 	everyone   bool
 	hasFirm    bool // the file has a column that surely says who has gone
 }
@@ -31,6 +32,8 @@ type column struct {
 	mark       mark
 	stayed     map[string]bool // spares the usual values from being read again
 	conditions []*condition
+	traits     []*wantedColumn
+	consent    *mark // how to read it, if it is the consent
 }
 
 // maxStayed is how many values a column remembers. One with more is no category.
@@ -40,7 +43,8 @@ const maxStayed = 32
 type field struct {
 	*column
 	value   []byte
-	missing bool // the row ends before the column
+	json    []byte // the value as JSON, if the file is
+	missing bool   // the row ends before the column
 }
 
 func (f field) text() string { return strings.Trim(string(nullToEmpty(trim(f.value))), "'") }
@@ -51,7 +55,11 @@ type sampleRow struct {
 }
 
 func newFilter(o Options) (*filter, error) {
-	f := &filter{everyone: o.Everyone}
+	profile, err := newProfileColumns(o)
+	if err != nil {
+		return nil, err
+	}
+	f := &filter{profile: profile, everyone: o.Everyone}
 	for _, text := range o.Where {
 		name, values, ok := strings.Cut(text, "=")
 		if name, negated := strings.CutSuffix(name, "!"); ok && name != "" {
@@ -75,10 +83,11 @@ func (f *filter) column(place string, m mark, names ...string) *column {
 		}
 	}
 	f.hasFirm = f.hasFirm || m.firm()
+	f.profile.claim(c, names)
 	if c.conditions != nil || f.everyone {
 		c.mark = mark{}
 	}
-	if c.conditions == nil && c.mark.kind == noMark {
+	if c.conditions == nil && c.mark.kind == noMark && c.traits == nil && c.consent == nil {
 		return nil
 	}
 	return c
@@ -90,6 +99,9 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 		if c.place == "" {
 			return fmt.Errorf("%s: the first rows have no column %s", c.flag, label(c.name))
 		}
+	}
+	if err := f.profile.check(); err != nil {
+		return err
 	}
 	for _, row := range sample {
 		for _, field := range row.fields {

@@ -178,11 +178,14 @@ func (j *jsonRows) scanObject(d *jx.Decoder, prefix, depth int) error {
 		// MongoDB and Firestore write a time as an object.
 		isTime := kind == jx.Object && (bytes.Contains(raw[:min(len(raw), 32)], []byte(`"$date"`)) || bytes.Contains(raw[:min(len(raw), 32)], []byte(`seconds"`)))
 		if kind == jx.Object && depth < maxDepth && !isTime {
+			if k.column != nil && k.column.traits != nil {
+				j.marks = append(j.marks, field{column: k.column, json: raw})
+			}
 			j.path = append(j.path, '.')
 			return j.scanObject(jx.DecodeBytes(raw), len(j.path), depth+1)
 		}
 		if k.column != nil {
-			j.marks = append(j.marks, field{column: k.column, value: jsonText(raw)})
+			j.marks = append(j.marks, field{column: k.column, value: jsonText(raw), json: raw})
 		}
 		return nil
 	})

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/spf13/pflag"
+
+	"connectsync/worker/event"
 )
 
 // Options override what [Open] would detect. An empty one means automatic.
@@ -28,6 +30,11 @@ type Options struct {
 	// IgnoreMarks names columns that do not say who has gone. Everyone says so of all columns.
 	IgnoreMarks []string
 	Everyone    bool
+	// Traits and Consent are what is read beside the account. Each of TraitColumns is TRAIT=COLUMN.
+	Traits        []event.Trait
+	Consent       bool
+	TraitColumns  []string
+	ConsentColumn string
 }
 
 // None, given as a column, leaves that column unread.
@@ -47,6 +54,8 @@ func (o *Options) AddFlags(f *pflag.FlagSet) {
 	f.StringVar(&o.HashColumn, "hash-column", "", "a ready hash, likewise")
 	f.StringVar(&o.IDColumn, "id-column", "", "the account's ID, likewise, or none")
 	f.StringVar(&o.URLColumn, "url-column", "", "the account's URL, likewise, or none")
+	f.StringVar(&o.ConsentColumn, "consent-column", "", "the consent, likewise, or none (default: a column named consent)")
+	f.StringArrayVar(&o.TraitColumns, "trait-column", nil, "a trait's column, as `TRAIT=COLUMN` (default: one with its name or path); may be repeated")
 	f.StringArrayVar(&o.Where, "where", nil, "take only the rows with `COLUMN=A,B`, or with COLUMN!=A,B; may be repeated")
 	f.StringArrayVar(&o.IgnoreMarks, "ignore-mark", nil, "a `COLUMN` that does not say who has gone; may be repeated")
 	f.BoolVar(&o.Everyone, "everyone", false, "also take the rows marked as unsubscribed, deleted or the like")

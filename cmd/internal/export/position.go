@@ -1,5 +1,7 @@
 package export
 
+import "connectsync/worker"
+
 // Position is a place in an export, and a fingerprint of the rows up to it.
 // Checkpoints store it, so what goes into Digest must not change: each row's
 // values before they are unwrapped, with bad rows, rule lines and footers.
@@ -21,6 +23,14 @@ func (p *Position) advance(row Row) {
 		}
 		p.Digest = (p.Digest ^ 0xff) * fnvPrime
 	}
+}
+
+// addProfile takes a row's traits and consent in, if it has any.
+func (p *Position) addProfile(profile worker.Profile) {
+	for _, b := range []byte(profile.Traits) {
+		p.Digest = (p.Digest ^ uint64(b)) * fnvPrime
+	}
+	p.Digest ^= uint64(profile.Consent)
 }
 
 func (p *Position) leaveOut() { p.LeftOutDigest = (p.LeftOutDigest ^ p.Digest) * fnvPrime }

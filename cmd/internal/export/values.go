@@ -2,6 +2,7 @@ package export
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"regexp"
 	"unicode/utf8"
@@ -14,6 +15,8 @@ type values [roleCount][]byte
 // 1.23E+15, 42.0, 1,234,567, and errors such as #N/A and ####.
 var mangledID = regexp.MustCompile(`^(-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+|\d+[.,]0{1,2}|` +
 	`[1-9]\d{0,2}([,' \x{a0}\x{202f}\x{2019}]\d{3})+([.,]00?)?|[1-9]\d{0,2}(\.\d{3}){2,}|#+|#N/A|#[A-Z/0]+[!?])$`)
+
+const errNoAddress = badRow("no address")
 
 // clean trims the values, and refuses those that are not what their owner stored.
 func (v *values) clean() error {
@@ -30,7 +33,7 @@ func (v *values) clean() error {
 		v[r] = text
 	}
 	if len(v[roleEmail]) == 0 && len(v[roleHash]) == 0 {
-		return badRow("no address")
+		return cmp.Or[error](v.cleanID(), errNoAddress)
 	}
 	return v.cleanID()
 }

@@ -19,6 +19,7 @@ import (
 
 type apiSettings struct {
 	destination, url, key, format, audienceID string
+	audiencesFile                             string
 	limitedDataUse                            bool
 }
 
@@ -102,10 +103,16 @@ func (s *Settings) Graph() (audiences.Config, error) {
 	return cfg, errors.Join(required("api-url", s.api.url), tokenErr, secretErr)
 }
 
-// Audience returns the configuration of the audience.
+// Audience returns the configuration of the audience, or of the first of a list. A list's faults are left to [Settings.Worker].
 func (s *Settings) Audience() (audiences.Config, error) {
 	cfg, err := s.Graph()
 	cfg.AudienceID, cfg.LimitedDataUse = s.api.audienceID, s.api.limitedDataUse
+	if s.api.audiencesFile != "" {
+		cfg.AudienceID = "0"
+		if list, _ := s.Audiences(); list != nil {
+			cfg.AudienceID = list.Audiences()[0].ID
+		}
+	}
 	idErr := required("audience-id", cfg.AudienceID)
 	if strings.HasPrefix(cfg.AudienceID, "act_") {
 		idErr = errors.New("--audience-id must be digits, but is an ad account's ID; `connectsync audiences list` shows its audiences")
@@ -121,7 +128,13 @@ func (s *Settings) Simulator() (fbsim.Config, error) {
 	secret, secretErr := s.Secret(APISecret)
 	token, tokenErr := s.Secret(AccessToken)
 	cfg := fbsim.Config{APIKey: key, Secret: secret.Reveal(), AccessToken: token.Reveal(), AudienceID: s.api.audienceID}
-	err := errors.Join(keyErr, secretErr, tokenErr)
+	list, listErr := s.Audiences()
+	var ids []string
+	for _, a := range list.Audiences() {
+		ids = append(ids, a.ID)
+	}
+	cfg.AudienceIDs = strings.Join(ids, ",")
+	err := errors.Join(keyErr, secretErr, tokenErr, listErr)
 	if err == nil && (cfg.APIKey == "" || cfg.Secret == "") && cfg.AccessToken == "" {
 		err = fmt.Errorf("the simulator needs --api-key with %s, or %s", APISecret, AccessToken)
 	}
@@ -154,6 +167,10 @@ func (s *Settings) destinationFlags(f *pflag.FlagSet) {
 	f.StringVar(&a.key, "api-key", "", "the application's API key, for connect")
 	f.StringVar(&a.format, "api-format", "json", "format of the replies to ask for, for connect: json or xml")
 	f.StringVar(&a.audienceID, "audience-id", "", "ID of the Custom Audience, for audiences")
+	f.StringVar(&a.audiencesFile, "audiences", "", "YAML file of several audiences and their rules, in place of the one ID; needs the directory")
+	f.Var(list{&c.AbandonAudiences}, "abandon-audiences", "IDs of audiences that are no longer listed, and are to get no further removals")
+	f.StringVar((*string)(&c.Consent), "consent", "ignore", "whom to send: ignore sends everyone, opt-out all who have not withdrawn, opt-in only those who have agreed; those two need the directory")
+	f.BoolVar(&c.AbandonConsent, "abandon-consent", false, "ignore consent, even though the directory then forgets its withdrawals")
 	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added users for Meta's Limited Data Use, for audiences")
 	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "how long to wait for the answer to one call")
 }

@@ -7,11 +7,13 @@ import (
 	"log/slog"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/spf13/pflag"
 
 	"connectsync/cmd/internal/plainhttp"
 	"connectsync/worker"
+	"connectsync/worker/audience"
 	"connectsync/worker/destination"
 )
 
@@ -22,12 +24,13 @@ type Settings struct {
 	Listen string
 	HTTP   plainhttp.Policy
 
-	getenv func(string) string
-	all    *pflag.FlagSet
-	worker worker.Config
-	api    apiSettings
-	tls    tlsSettings
-	sasl   saslSettings
+	getenv    func(string) string
+	all       *pflag.FlagSet
+	worker    worker.Config
+	api       apiSettings
+	audiences func() (*audience.List, error)
+	tls       tlsSettings
+	sasl      saslSettings
 
 	configFile, logLevel, logFormat string
 }
@@ -50,6 +53,7 @@ const (
 // New returns the defaults.
 func New(getenv func(string) string) *Settings {
 	s := &Settings{getenv: getenv, worker: worker.DefaultConfig(destination.Info{}), all: pflag.NewFlagSet("", pflag.ContinueOnError)}
+	s.audiences = sync.OnceValues(s.readAudiences)
 	for _, g := range []struct {
 		name   string
 		define func(*pflag.FlagSet)
@@ -90,7 +94,10 @@ func (s *Settings) NameVariables(message string) string {
 // credentials that would travel unencrypted.
 func (s *Settings) Worker(d destination.Destination, log *slog.Logger) (worker.Config, error) {
 	cfg, defaults := s.worker, worker.DefaultConfig(d.Info())
-	cfg.Destination, cfg.Events.Directory = d, cfg.Directory
+	var listErr error
+	cfg.Audiences, listErr = s.Audiences()
+	cfg.Destination, cfg.Consent = d, worker.Consent(strings.ToLower(string(cfg.Consent)))
+	cfg.Events = cfg.EventConfig()
 	if !s.IsSet("batch-size") {
 		cfg.BatchSize = defaults.BatchSize
 	}
@@ -106,7 +113,7 @@ func (s *Settings) Worker(d destination.Destination, log *slog.Logger) (worker.C
 	s.warnIfUnencrypted(&cfg, log)
 	password, passwordErr := s.Secret(SchemaRegistryPassword)
 	cfg.Events.Registry.Password = password.Reveal
-	return cfg, errors.Join(tlsErr, saslErr, passwordErr)
+	return cfg, errors.Join(listErr, tlsErr, saslErr, passwordErr)
 }
 
 // Logging returns the log's level, and whether it is JSON.

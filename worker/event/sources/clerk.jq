@@ -13,6 +13,7 @@ values
     active: true,
     user_id: .data.id,
     email: (.data | primary_address),
+    traits: .data,
     previous_email: false,
     occurred_at: .timestamp
   } else {type} end

@@ -23,8 +23,8 @@ def admin_event:
   (.resourcePath // "" | split("/")) as $path
   | if .error or .resourceType != "USER" or ($path | length) != 2 then {type: "other admin event"}
     elif .operationType == "DELETE" then {type: "user.deleted"}
-    elif .operationType == "CREATE" then representation | {type: "user.updated", email, active: (.enabled == true)}
-    elif .operationType == "UPDATE" then representation | {type: "user.updated", email, active: .enabled}
+    elif .operationType == "CREATE" then representation | {type: "user.updated", email, active: (.enabled == true), traits: .}
+    elif .operationType == "UPDATE" then representation | {type: "user.updated", email, active: .enabled, traits: .}
     else {type: "other admin event"} end
   + {user_id: $path[1]};
 

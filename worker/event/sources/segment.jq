@@ -1,13 +1,23 @@
 # Segment's webhook destination, with or without batching. Segment has no
 # standard trait for a blocked user: add your own to a copy of this file.
+# Consent is the category Advertising of any event's consent object. If yours
+# has another name, change it in a copy too.
 # Needs the directory: a deletion has only the user's ID.
-# Checked against the page on the webhooks destination in
+# Checked against the pages on the webhooks destination and on consent in
 # github.com/segmentio/segment-docs.
 
+def consent:
+  first(.context.consent.categoryPreferences? | objects | to_entries[] | select(.key | ascii_downcase == "advertising").value), null;
+
 if type == "array" then .[] else values end
+| first(consent) as $consent
 | if .type == "delete" then {type: "user.deleted"}
   elif .type == "identify" and .userId and .traits.email then
     # This registers a new user, but brings back nobody who asked to be deleted.
-    {type: "user.email_changed", email: .traits.email}
+    {type: "user.email_changed", email: .traits.email, traits}
+  elif .type == "identify" and .userId then {type: "user.updated", traits}
+  elif .userId and $consent != null then {type: "user.updated"}
+  elif $consent == false and (.traits.email // .context.traits.email) then
+    {type: "user.updated", email: (.traits.email // .context.traits.email)}
   else {type} end
-  + {user_id: .userId, occurred_at: .timestamp}
+  + {user_id: .userId, consent: $consent, occurred_at: .timestamp}

@@ -13,4 +13,4 @@ values
   elif $topic | IN("customers/disable", "customers/delete") then {type: "user.deactivated", email}
   elif $topic == "customers/redact" then {type: "user.deleted", email: .customer.email}
   else {type: $topic} end
-  + {user_id: (.id // .customer.id), occurred_at: ($headers["x-shopify-triggered-at"] // .updated_at)}
+  + {user_id: (.id // .customer.id), traits: ., occurred_at: ($headers["x-shopify-triggered-at"] // .updated_at)}

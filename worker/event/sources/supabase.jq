@@ -21,6 +21,7 @@ values
       active: true,
       user_id: $user.id,
       email: ($user | address),
+      traits: $user,
       previous_email: (.old_record | address)
     }
   else {type: "other table"} end

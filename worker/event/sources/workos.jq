@@ -9,6 +9,7 @@ values
     type: (if .event == "user.updated" then "user.email_changed" else .event end),
     user_id: .data.id,
     email: .data.email,
+    traits: .data,
     previous_email: null,
     occurred_at: .created_at
   }

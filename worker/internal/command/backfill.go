@@ -17,6 +17,17 @@ type Row struct {
 	// ID comes back in the row's Done.
 	ID      int64
 	Account fbapi.Account
+	Profile
+}
+
+// Profile is what a row says beside its account. It needs the directory.
+type Profile struct {
+	// These are as in event.Update.
+	Traits         event.Traits
+	UnusableTraits int
+	Consent        event.Consent
+	// OnlyWithdraws says that the row is no user to send, and counts only for its no. It may lack the address.
+	OnlyWithdraws bool
 }
 
 // Done is a row, or any other request, that needs nothing more.
@@ -52,7 +63,8 @@ type Backfill struct {
 // Request is an old fact that a command sends.
 type Request struct {
 	fact.Fact
-	ID int64 // the caller's own
+	ID      int64 // the caller's own
+	Profile Profile
 }
 
 // DateRemovals dates removals now if they have no date, and reports whether it did.
@@ -76,7 +88,7 @@ func (b *Backfill) Requests(format *event.Format) iter.Seq2[Request, error] {
 					f.AccountURL = format.AccountURL(f.AccountID)
 				}
 			}
-			if !yield(Request{f, row.ID}, nil) {
+			if !yield(Request{f, row.ID, row.Profile}, nil) {
 				return
 			}
 		}

@@ -19,8 +19,10 @@ type Stream struct {
 	Events             []string
 	Letters            deadletter.Topic
 	Group, Destination string
-	Format             *event.Format
-	Telemetry          *observe.Telemetry
+	// Audiences has further names that a dead letter's destination may have.
+	Audiences []string
+	Format    *event.Format
+	Telemetry *observe.Telemetry
 }
 
 // GapError says that events which could be later than what is to be sent may

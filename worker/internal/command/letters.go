@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"connectsync/worker/event"
@@ -66,7 +67,7 @@ type kafkaFailure struct{ error }
 // open passes an unreadable letter's record to visit, and nil for any other letter.
 func (r Stream) open(ctx context.Context, letter *deadletter.Letter, visit func(*event.Record) error) error {
 	if letter.Reason != deadletter.Unreadable {
-		if own := r.Destination; letter.Destination != own {
+		if own := r.Destination; letter.Destination != own && !slices.Contains(r.Audiences, letter.Destination) {
 			return fmt.Errorf("it was meant for destination %s, not %s", letter.Destination, own)
 		}
 		return visit(nil)

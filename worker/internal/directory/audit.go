@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/topic"
 )
@@ -22,14 +23,21 @@ func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Findings, error
 			return audit.Findings{}, fmt.Errorf("--state-dir: %w", err)
 		}
 	}
-	c := &audit.Comparison{Options: o}
+	head, err := m.Follower.Head(ctx)
+	if head != nil && head.Serves(m.Destination) { // the scan says what is wrong otherwise
+		err = m.checkFields(head)
+	}
+	if err != nil {
+		return audit.Findings{}, err
+	}
+	c := &audit.Comparison{Options: o, OptIn: m.Ledger.Consent == ledger.OptIn}
 	defer c.Close()
-	err := c.Run(ctx, m.Follower.StateDir, audit.FileCount, func(visit func(*replica.Entry) error) error {
+	err = c.Run(ctx, m.Follower.StateDir, audit.FileCount, func(visit func(*replica.Entry) error) error {
 		return m.Follower.ScanAll(ctx, m.Destination, o.Progress, visit)
 	})
 	switch {
-	case err != nil || !o.Fix || c.Missing+c.Extra == 0:
-	case 10*c.Extra > c.Wanted && !o.Force:
+	case err != nil || !o.Fix || c.Drift() == 0:
+	case 10*(c.Extra+c.Withdrawals) > c.Wanted && !o.Force:
 		err = audit.ErrTooManyRemovals
 	default:
 		err = m.fix(ctx, c)
@@ -48,11 +56,11 @@ func (m Mode) fix(ctx context.Context, c *audit.Comparison) error {
 	}
 	head, err := m.Follower.Ready(ctx, m.Destination)
 	for i := 0; i < len(audit.Steps) && err == nil; i++ {
-		if c.Missing > 0 && audit.Steps[i].Registers() {
+		if c.Missing+c.Differing > c.Withdrawals && audit.Steps[i].Registers() {
 			err = m.checkSignups(ctx, head, c.AsOf, c.AllowGap, c.AllowUnreadable)
 		}
 		if err == nil {
-			err = m.Follower.Submit(ctx, c.Updates(audit.Steps[i], m.Format.AccountURL, time.Now()), countFixed)
+			err = m.Follower.SubmitAll(ctx, head, c.Updates(audit.Steps[i], m.Format.AccountURL, time.Now()), countFixed)
 		}
 	}
 	return err

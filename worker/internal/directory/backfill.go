@@ -1,13 +1,18 @@
 package directory
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"iter"
 	"log/slog"
 	"slices"
 	"time"
 
 	"connectsync/worker/event"
 	"connectsync/worker/internal/command"
+	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/directory/topic"
 )
@@ -16,11 +21,11 @@ import (
 func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 	b.DateRemovals()
 	if m.Preview {
-		return m.Print(ctx, b.Requests(m.Format), b.Done) // only the active worker knows what the rows come to
+		return m.Print(ctx, asExported(b.Requests(m.Format)), b.Done) // only the active worker knows what the rows come to
 	}
 	head, err := m.Follower.Ready(ctx, m.Destination)
 	if err == nil && b.Op == event.Register {
-		err = m.checkSignups(ctx, head, b.AsOf, b.AllowGap, b.AllowUnreadable)
+		err = cmp.Or(m.checkFields(head), m.checkSignups(ctx, head, b.AsOf, b.AllowGap, b.AllowUnreadable))
 	}
 	if err != nil {
 		return err
@@ -34,6 +39,7 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 			row.Time, row.Published = max(row.Time, 1), now
 			item := topic.Item{ID: row.ID, Update: rules.UpdateOf(kind, rules.TypeBackfill, &row.Fact)}
 			if b.Op == event.Register {
+				audit.AddProfile(&item.Update, row.Profile)
 				ids.row(item.Shape)
 			}
 			if !yield(item, err) {
@@ -41,14 +47,40 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 			}
 		}
 	}
-	return m.Follower.Submit(ctx, items, func(done []topic.Done) error {
+	return m.Follower.SubmitAll(ctx, head, items, func(done []topic.Done) error {
 		results := make([]command.Done, len(done))
 		for i, d := range done {
-			results[i] = command.Done{ID: d.ID, Overridden: d.Wanted != (b.Op == event.Register), Failure: d.Failure()}
+			results[i] = command.Done{ID: d.ID, Overridden: d.Wanted != (b.Op == event.Register && !d.Withdraws), Failure: d.Failure()}
 			ids.done(d)
 		}
 		return b.Done(results)
 	})
+}
+
+// asExported shows a row that says no as the removal that it is.
+func asExported(rows iter.Seq2[command.Request, error]) iter.Seq2[command.Request, error] {
+	return func(yield func(command.Request, error) bool) {
+		for row, err := range rows {
+			if row.Profile.Consent == event.Withdraws {
+				row.Op, row.Hash = event.Unregister, cmp.Or(row.Hash, fmt.Sprintf("(the address of row %d)", row.ID))
+			}
+			if !yield(row, err) {
+				return
+			}
+		}
+	}
+}
+
+// checkFields returns an error unless this command reads the traits and the consent that the worker stores.
+func (m Mode) checkFields(head *format.Head) error {
+	stored := cmp.Or(head.Policy, new(format.Policy))
+	if traits := m.Ledger.TraitNames(); !slices.Equal(traits, stored.Traits) {
+		return fmt.Errorf("--audiences lists the traits %v, but the worker stores %v: give this command the worker's file, or the worker this one", traits, stored.Traits)
+	}
+	if (m.Ledger.Consent == "") != (stored.Consent == "") {
+		return fmt.Errorf("--consent is %s, but the worker's is %s: give both the same", cmp.Or(m.Ledger.Consent, "ignore"), cmp.Or(stored.Consent, "ignore"))
+	}
+	return nil
 }
 
 // idCheck warns, once of each sign, that an export's IDs are not those of the events.

@@ -39,7 +39,7 @@ func (m Mode) checkSignups(ctx context.Context, head *format.Head, asOf time.Tim
 	err := m.Letters.Scan(ctx, deadletter.Filter{Reasons: []string{deadletter.Unreadable}}, func(d *deadletter.Stored) error {
 		r := kafkaio.Record{Message: d.Original, Time: time.Unix(0, d.Fact.Published)}
 		updates, err := decoder.AppendUpdates(ctx, nil, r.Event(d.Fact.Partition.Topic()))
-		removes := func(u event.Update) bool { return u.Activity == event.Inactive || u.Address == event.GivesUp }
+		removes := func(u event.Update) bool { return u.Removes() }
 		if err != nil && m.Format.Intent(err) != event.NoRemoval || slices.ContainsFunc(updates, removes) {
 			unreadable.Add(&d.Letter)
 		}

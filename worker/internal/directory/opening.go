@@ -41,7 +41,7 @@ func (w *work) beginLanes(ctx context.Context, d *ledger.Ledger, found replica.F
 		}
 	}
 	if d.CatchingUp() {
-		w.mode.Telemetry.Log.Info("the directory reads the committed events that it has not stored")
+		w.mode.Telemetry.Log.Info("the directory reads the committed events that it has not stored, or whose traits or consent it lacks")
 	}
 	if err := w.beginRequests(ctx, o); err != nil || !o.turnedOn {
 		return o.begin, err

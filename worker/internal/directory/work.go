@@ -2,6 +2,7 @@ package directory
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"connectsync/worker/internal/core/fact"
@@ -39,8 +40,8 @@ func (m Mode) Open(ctx context.Context, s owner.Session) (owner.Work, error) {
 	w := &work{mode: m, session: s, store: &kafkaStore{m, s.Group}}
 	if s.DryRun {
 		w.store = &dryStore{topic: m.Follower.Topic}
-		m.Ledger.Destination = "" // a preview need not be given what names it
 	}
+	m.Ledger.Destination = s.Destination // a dry run has none, as a preview need not be given what names it
 	r, marker, err := w.store.acquire(ctx)
 	if err != nil {
 		return nil, err
@@ -55,6 +56,7 @@ func (m Mode) Open(ctx context.Context, s owner.Session) (owner.Work, error) {
 		w.store.release(err)
 		return nil, err
 	}
+	w.announcePolicy(d.Coming())
 	w.Intake, w.replica = ledger.NewIntake(d, s.Pipe, len(s.Lanes)), r
 	w.records, w.requests = m.Follower.NewReader(0), m.Kafka.NewReader(m.Follower.Requests, d.NextRequest(), 2048)
 	return w, nil
@@ -64,7 +66,7 @@ func (*work) Accept(journal.Cut) error { return nil }
 
 func (w *work) Start(_ layout.Lane, p fact.Partition, at kafkaio.Position) owner.Start {
 	begin := w.begin[p]
-	if begin.CatchUpTo > 0 {
+	if begin.CatchUpTo > 0 || begin.Rereads() {
 		at.Offset = min(at.Offset, begin.Next)
 	}
 	return owner.Start{Offset: at.Offset, Epoch: begin.Epoch, Reading: new(read.Updates)}
@@ -73,6 +75,26 @@ func (w *work) Start(_ layout.Lane, p fact.Partition, at kafkaio.Position) owner
 func (w *work) Close(err error) {
 	w.store.release(err)
 	w.mode.Follower.Metrics.Counts.Store(new(format.Counts))
+	w.mode.Follower.Metrics.Policy.Store(nil)
+}
+
+func (w *work) announcePolicy(p *format.Policy) {
+	if p == nil {
+		return
+	}
+	log := w.mode.Telemetry.Log
+	if p.Resorting {
+		log.Info("the audiences, their rules or the consent have changed; working out the difference beside the events")
+	}
+	for _, a := range p.Audiences {
+		if a.Unlisted {
+			log.Warn(unlisted(a), "audience", a.Name, "audience_id", a.ID)
+		}
+	}
+}
+
+func unlisted(a format.Audience) string {
+	return fmt.Sprintf("audience %s is not listed, and gets only removals: list it again, or give it up with --abandon-audiences %s", a.Name, a.ID)
 }
 
 func (w *work) warnOfUnmendedWrites(r *replica.Replica) {
@@ -94,6 +116,9 @@ func (w *work) Advance(now time.Time, sure, draining bool) bool {
 	w.session.Loop.Fail(w.Err())
 	if !w.fetchingRequests && !w.RequestsWaiting() && !draining {
 		w.fetchRequests()
+	}
+	if sure && !draining && !w.busy {
+		w.Resort(now)
 	}
 	switch {
 	case w.busy:
@@ -151,5 +176,9 @@ func (w *work) Tick(now time.Time, sure bool) {
 		w.Intake.Tick(now)
 		w.session.Loop.Fail(w.store.check())
 	}
-	w.mode.Follower.Metrics.Counts.Store(new(w.Counts()))
+	metrics, policy := w.mode.Follower.Metrics, w.Policy()
+	metrics.Counts.Store(new(w.Counts()))
+	if was := metrics.Policy.Swap(policy); was != nil && was.Resorting && !policy.Resorting {
+		w.mode.Telemetry.Log.Info("every address is sorted by the present settings")
+	}
 }

@@ -93,7 +93,7 @@ func (l *Lane) Cut(last bool, now time.Time) (Cut, bool) {
 	}
 	cut := Cut{
 		Events:  l.Commits.Safe(l.Journal.Issued(), l.Journal.Confirmed()),
-		Journal: l.Journal.Cut(last && l.pipeline.Table.Quiet(now)),
+		Journal: l.Journal.Cut(last && l.pipeline.Tables.Quiet(now)),
 		Pending: l.Journal.Pending(),
 	}
 	ok := l.pipeline.Mode.Amend(l, &cut, now)

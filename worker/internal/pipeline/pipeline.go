@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"connectsync/worker/destination"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/delivery/batch"
@@ -83,8 +84,8 @@ type Config struct {
 
 // Pipeline is one owner's state, from an assignment to its end.
 type Pipeline struct {
-	// Table gives the calls to make, and takes their results.
-	Table *batch.Table[Tag]
+	// Tables gives the calls to make, and takes their results.
+	Tables *batch.Tables[Tag]
 	// Letters gives the dead letters to store.
 	Letters deadletter.Queue
 
@@ -101,7 +102,7 @@ type Pipeline struct {
 // New returns a pipeline with no lanes.
 func New(cfg Config, pacer *batch.Pacer, observer Observer) *Pipeline {
 	p := &Pipeline{Config: cfg, Observer: observer}
-	p.Table = batch.New[Tag](cfg.Table, pacer, listener{p})
+	p.Tables = batch.NewTables[Tag](cfg.Table, pacer, listener{p})
 	return p
 }
 
@@ -123,13 +124,13 @@ func (p *Pipeline) TakeTurns(room func() int, merge func(l *Lane, limit int) int
 	return true
 }
 
-// Offer adds a fresh fact to the table.
+// Offer adds a fresh fact to its audience's table.
 func (p *Pipeline) Offer(f *fact.Fact, tag Tag, now time.Time) {
-	p.Table.Offer(p.spare.entry(f, tag), now)
+	p.Tables.Of(f.Audience).Offer(p.spare.entry(f, tag), now)
 }
 
 // MayRestore reports whether there is room for more of the retries that earlier owners left.
-func (p *Pipeline) MayRestore() bool { return !p.Table.Full() && p.Mode.MayRestore() }
+func (p *Pipeline) MayRestore() bool { return !p.Tables.Full() && p.Mode.MayRestore() }
 
 // Oldest returns, for each operation, when the oldest event that may still be
 // undelivered was published, in Unix nanoseconds; 0 if there is none.
@@ -139,7 +140,7 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 			published[op] = at
 		}
 	}
-	for e := range p.Table.All() {
+	for e := range p.Tables.All() {
 		note(e.Op, e.Published)
 	}
 	for _, l := range p.Lanes {
@@ -154,7 +155,7 @@ func (p *Pipeline) Oldest() (published [2]int64) {
 
 // Pending returns how many retries are pending, restored or not.
 func (p *Pipeline) Pending() int {
-	pending := p.Table.Pending()
+	pending := p.Tables.Pending()
 	for _, l := range p.Lanes {
 		unrestored, _ := l.Journal.Unrestored()
 		pending += unrestored
@@ -165,13 +166,13 @@ func (p *Pipeline) Pending() int {
 // Rewrite writes the old open records of the journals again.
 func (p *Pipeline) Rewrite(now time.Time) {
 	var pending []*Entry
-	for e := range p.Table.All() {
-		if e.Pending() && p.Table.Get(e.Hash) == e {
+	for e := range p.Tables.All() {
+		if e.Pending() && p.Tables.Of(e.Audience).Get(e.Hash) == e {
 			pending = append(pending, e)
 		}
 	}
 	// In order, so that a simulation can be repeated.
-	slices.SortFunc(pending, func(a, b *Entry) int { return cmp.Compare(a.Hash, b.Hash) })
+	slices.SortFunc(pending, func(a, b *Entry) int { return cmp.Or(cmp.Compare(a.Hash, b.Hash), cmp.Compare(a.Audience, b.Audience)) })
 	for _, e := range pending {
 		e.Tag.Lane.Journal.Rewrite(&e.Fact, e.Attempts, e.Due, now)
 	}
@@ -179,6 +180,9 @@ func (p *Pipeline) Rewrite(now time.Time) {
 
 func (p *Pipeline) setAside(letter *deadletter.Letter, stored func()) {
 	letter.Destination = p.Config.Destination
+	if id := letter.Fact.Audience; id != "" {
+		letter.Destination = destination.AudiencesInfo(id).Name()
+	}
 	p.Letters.Add(letter, stored)
 }
 
@@ -204,7 +208,7 @@ func (l listener) GaveUp(e *Entry, why batch.Outcome) {
 	default:
 		letter.Reason, letter.Detail = deadletter.Exhausted, "missing from the reply at every attempt"
 	}
-	l.setAside(letter, func() { l.Table.DeadLetterStored(e, why) })
+	l.setAside(letter, func() { l.Tables.Of(e.Audience).DeadLetterStored(e, why) })
 }
 
 func (l listener) Finished(e *Entry, how batch.Outcome) {

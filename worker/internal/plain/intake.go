@@ -17,6 +17,7 @@ import (
 // a newer one has passed, and is committed once the table is done with it.
 type intake struct {
 	pipe   *pipeline.Pipeline
+	table  *batch.Table[pipeline.Tag]
 	recent *newest.Recent
 	lanes  map[*pipeline.Lane]*lane
 }
@@ -28,13 +29,13 @@ type lane struct {
 }
 
 func newIntake(p *pipeline.Pipeline) *intake {
-	return &intake{pipe: p, recent: newest.NewRecent(p.Config.OrderMemory), lanes: map[*pipeline.Lane]*lane{}}
+	return &intake{pipe: p, table: p.Tables.Of(""), recent: newest.NewRecent(p.Config.OrderMemory), lanes: map[*pipeline.Lane]*lane{}}
 }
 
 func (in *intake) Admit(now time.Time) {
 	room := func() int {
-		in.pipe.Table.Park(now)
-		return in.pipe.Table.Room()
+		in.table.Park(now)
+		return in.table.Room()
 	}
 	in.pipe.TakeTurns(room, func(l *pipeline.Lane, limit int) int { return in.merge(in.lanes[l], limit, now) })
 }
@@ -59,7 +60,7 @@ func (in *intake) merge(l *lane, limit int, now time.Time) (n int) {
 func (in *intake) admit(l *lane, it *read.Item, now time.Time) {
 	p := in.pipe
 	if it.Op == event.Unregister && !it.Reread && now.Before(l.doubtsEnd) {
-		p.Table.Doubt(it.Op, it.Hash, l.doubtsEnd)
+		in.table.Doubt(it.Op, it.Hash, l.doubtsEnd)
 	}
 	var verdict newest.Verdict
 	// In a lane of one partition, log order leaves nothing to remember.
@@ -104,25 +105,26 @@ func (in *intake) Claimed(l *pipeline.Lane, now time.Time) {
 		return
 	}
 	in.lanes[l].doubtsEnd = until
-	in.pipe.Table.DoubtAll(event.Register, until)
+	in.table.DoubtAll(event.Register, until)
 	if was.HiddenRemovals {
-		in.pipe.Table.DoubtAll(event.Unregister, until)
+		in.table.DoubtAll(event.Unregister, until)
 	}
 }
 
 func (in *intake) Restore(e *pipeline.Entry, _ time.Time) {
-	if in.lanes[e.Tag.Lane].removedByCommand(&e.Fact) {
+	// One that names an audience was left by a directory that has been abandoned.
+	if e.Audience != "" || in.lanes[e.Tag.Lane].removedByCommand(&e.Fact) {
 		e.Tag.Lane.Journal.Close(&e.Fact, journal.Replaced)
 		in.pipe.Observer.Finished(&e.Fact, batch.Overtaken)
 		return
 	}
-	in.pipe.Table.Restore(e)
+	in.table.Restore(e)
 }
 
 func (in *intake) Amend(l *pipeline.Lane, cut *pipeline.Cut, now time.Time) bool {
 	in.lanes[l].requests.HoldBack(cut)
 	cut.Journal.Doubts.Stated = true
-	for op, until := range in.pipe.Table.DoubtsEnd() {
+	for op, until := range in.table.DoubtsEnd() {
 		if until.After(now) {
 			cut.Journal.Doubts.Until[op] = until.Unix() + 1
 		}

@@ -31,7 +31,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"fence kept across the cut", "../delivery/journal/view.go", "Cut{Offset: v.Next, Fence: v.fence}", "Cut{Offset: v.Next}"},
 		{"cut at the oldest open record", "../delivery/journal/view.go", "cut = min(cut, open.offset)", "cut = max(cut, open.offset)"},
 		{"removal repeated after an unanswered call", "../delivery/batch/result.go", "if r.Unanswered {", "if false {"},
-		{"removal repeated after an interrupted owner", "intake.go", "in.pipe.Table.DoubtAll(event.Register, until)", ""},
+		{"removal repeated after an interrupted owner", "intake.go", "in.table.DoubtAll(event.Register, until)", ""},
 		{"signup repeated after a removal that is read again", "intake.go", "p.Table.Doubt(it.Op, it.Hash, l.doubtsEnd)", ""},
 		{"signup repeated after a committed removal", "../delivery/journal/writer.go", " || cut.Doubts.Until[event.Unregister] != 0", ""},
 		{"signup repeated after a removal in the journal", "../delivery/journal/writer.go", " || s.Record.Fact.Op == event.Unregister", ""},

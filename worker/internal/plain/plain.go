@@ -45,6 +45,7 @@ type work struct {
 	owned []layout.Lane
 }
 
+func (w work) Destination() string              { return w.mode.Stream.Destination }
 func (work) Advance(time.Time, bool, bool) bool { return false }
 func (work) Tick(time.Time, bool)               {}
 func (work) Flushed() bool                      { return true }
@@ -54,14 +55,22 @@ func (work) Close(error)                        {}
 func (w work) Accept(cut journal.Cut) error {
 	err := refuseTurningOff(w.mode.Group, cut.Directory)
 	if err != nil && w.mode.Abandon {
-		w.mode.Telemetry.Log.Warn("going on without the group's directory", "calls_owed", cut.Directory.Owed, "addresses_barred", cut.Directory.Barred)
+		w.mode.Telemetry.Log.Warn("going on without the group's directory", "calls_owed", cut.Directory.Owed, "addresses_barred", cut.Directory.Barred,
+			"addresses_withdrawn", cut.Directory.Withdrawn, "audiences", cut.Directory.Audiences)
 		return nil
 	}
 	return err
 }
 
 func refuseTurningOff(group string, d journal.DirectoryNote) error {
-	if d.Owed == 0 && d.Barred == 0 {
+	switch {
+	case d.Withdrawn > 0:
+		return fmt.Errorf("the directory of group %q keeps out %d addresses whose consent was withdrawn, which a worker without it would forget: "+
+			"run with --directory and --consent, or pass --abandon-directory", group, d.Withdrawn)
+	case d.Audiences > 0:
+		return fmt.Errorf("the directory of group %q keeps a list of audiences, whose removals a worker without it would not send: "+
+			"run with --directory, or pass --abandon-directory", group)
+	case d.Owed == 0 && d.Barred == 0:
 		return nil
 	}
 	return fmt.Errorf("the directory of group %q still owes %d calls and bars %d addresses, which a worker without it would forget: "+
@@ -81,19 +90,18 @@ func (w work) Start(lane layout.Lane, p fact.Partition, at kafkaio.Position) own
 }
 
 // Check says what a worker would make of a directory that the group has.
-func (m Mode) Check(ctx context.Context, l layout.Layout) (level check.Level, detail string) {
+func (m Mode) Check(ctx context.Context, l layout.Layout, found func(check.Level, string)) {
 	if l.Counts[l.Journal.Name] == 0 {
-		return check.OK, ""
+		return
 	}
 	had, _ := l.Journal.Directory(ctx, l.Group, 0) // the finding about the group has any error
 	switch err := refuseTurningOff(l.Group, had); {
 	case err != nil && !m.Abandon:
-		return check.Failure, err.Error()
+		found(check.Failure, err.Error())
 	case had.ID != "":
-		return check.Warning, "the group's workers have one, but --directory is not set, so these settings would turn it off"
+		found(check.Warning, "the group's workers have one, but --directory is not set, so these settings would turn it off")
 	}
-	return check.OK, ""
 }
 
 // Summarize adds nothing to what the group's offsets say of a directory.
-func (Mode) Summarize(context.Context, *status.DirectorySummary) error { return nil }
+func (Mode) Summarize(context.Context, *status.Status) error { return nil }

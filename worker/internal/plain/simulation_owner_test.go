@@ -137,7 +137,7 @@ func (o *simOwner) stored(l *ownedLane, offset int64) journal.Stored {
 
 func (o *simOwner) restore(l *ownedLane) {
 	count, next := l.Journal.Unrestored()
-	if count == 0 || o.pipe.Table.Full() {
+	if count == 0 || o.pipe.Tables.Full() {
 		return
 	}
 	var records []journal.Stored
@@ -189,7 +189,7 @@ func (o *simOwner) call(*ownedLane) {
 	if !o.current() && !o.w.Now.Before(o.leaseEnds) {
 		return
 	}
-	call := o.pipe.Table.Next(o.w.Now, false)
+	call := o.pipe.Tables.Next(o.w.Now, false)
 	if call == nil {
 		return
 	}
@@ -224,7 +224,7 @@ func (o *simOwner) complete(*ownedLane) {
 	if o.current() {
 		result = o.w.answer(call)
 	}
-	o.pipe.Table.Complete(call, result, o.w.Now)
+	call.Table.Complete(call, result, o.w.Now)
 }
 
 func (o *simOwner) storeLetters(*ownedLane) {
@@ -248,7 +248,7 @@ func (o *simOwner) idle() bool {
 	if len(o.w.late) > 0 {
 		return false
 	}
-	for e := range o.pipe.Table.All() {
+	for e := range o.pipe.Tables.All() {
 		if !o.w.refuses(&e.Fact) {
 			return false
 		}

@@ -228,7 +228,7 @@ func (w *world) finishWork() {
 	}
 	for hash, f := range w.latest {
 		isLetter := func(d deadletter.Letter) bool { return d.Fact.Hash == hash && d.Fact.Published == f.Published }
-		waitsForProof := w.owner.pipe.Table.Get(hash) != nil && w.refuses(&f)
+		waitsForProof := w.owner.pipe.Tables.Of("").Get(hash) != nil && w.refuses(&f)
 		if w.registered[hash] != (f.Op == event.Register) && !slices.ContainsFunc(w.letters, isLetter) && !waitsForProof {
 			w.Failf("%s: registered is %t, but its latest event is %s", hash, w.registered[hash], f.Op)
 		}

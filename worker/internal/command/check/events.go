@@ -20,9 +20,9 @@ const (
 // sampleEvents adds the findings about recent events.
 func (c Checker) sampleEvents(ctx context.Context, l layout.Layout, r *Report) {
 	var all []Sample
-	advisor := c.Format.NewAdvisor()
+	advisor, sorter := c.Format.NewAdvisor(), c.newSorter()
 	for _, topic := range l.Events {
-		t, err := c.sampleTopic(ctx, topic, l.Counts[topic], advisor)
+		t, err := c.sampleTopic(ctx, topic, l.Counts[topic], advisor, sorter)
 		if !r.passes("events in "+topic, Failure, err) {
 			continue
 		}
@@ -32,6 +32,7 @@ func (c Checker) sampleEvents(ctx context.Context, l layout.Layout, r *Report) {
 		r.Samples = append(r.Samples, t.samples[max(0, len(t.samples)-shownPerTopic):]...)
 	}
 	r.judgeAll(all)
+	sorter.report(r)
 	if !l.OneOwner {
 		r.judgeOrder(all, l.Lanes)
 	}

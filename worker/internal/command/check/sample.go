@@ -39,6 +39,11 @@ type Sample struct {
 	AccountURL   string `json:"account_url,omitempty"`
 	// Reason is why it is unreadable, or the type that is skipped.
 	Reason string `json:"reason,omitempty"`
+	// Audiences names those in which a signup, or an update with traits, would put
+	// an account of which nothing else is known. Commas part them.
+	Audiences string `json:"audiences,omitempty"`
+	// Consent is yes or no, if it is stated and heeded.
+	Consent string `json:"consent,omitempty"`
 }
 
 // topicSample is what the latest records of one topic hold.
@@ -49,10 +54,11 @@ type topicSample struct {
 	leads []time.Duration
 	// missed holds the skipped types that look like removals.
 	missed map[string]bool
+	sorter *sorter
 }
 
-func (c Checker) sampleTopic(ctx context.Context, topic string, partitions int, advisor *event.Advisor) (t *topicSample, err error) {
-	t = &topicSample{topic: topic, missed: map[string]bool{}}
+func (c Checker) sampleTopic(ctx context.Context, topic string, partitions int, advisor *event.Advisor, sorter *sorter) (t *topicSample, err error) {
+	t = &topicSample{topic: topic, missed: map[string]bool{}, sorter: sorter}
 	decoder, read := c.Format.NewDecoder(), t.readEvents
 	if c.Format.Directory() {
 		read = t.readUpdates
@@ -92,7 +98,7 @@ func (t *topicSample) readUpdates(ctx context.Context, d *event.Decoder, r event
 	updates, err := d.AppendUpdates(ctx, nil, r)
 	for _, u := range updates {
 		switch {
-		case u.Activity == event.Inactive:
+		case u.Activity == event.Inactive, u.Consent == event.Withdraws:
 			s.Action = unregister
 		case u.Activity == event.Active && u.Address == event.Holds:
 			s.Action = register
@@ -100,6 +106,7 @@ func (t *topicSample) readUpdates(ctx context.Context, d *event.Decoder, r event
 			s.Action = update
 		}
 		s.Hash, s.PreviousHash, s.AccountID, s.AccountURL = u.Hash, u.PreviousHash, u.AccountID, u.AccountURL
+		s.Audiences, s.Consent = t.sorter.sort(&u), [...]string{event.Agrees: "yes", event.Withdraws: "no"}[u.Consent]
 		t.add(s, u.Time, u.OwnTime)
 	}
 	return err

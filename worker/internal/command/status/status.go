@@ -32,12 +32,30 @@ type Status struct {
 	Pauses []string `json:"pauses,omitempty"`
 	// Directory is set if the group's last workers had one.
 	Directory *DirectorySummary `json:"directory,omitempty"`
+	// Audiences is set if they had a list of them, and this command has the directory turned on too.
+	Audiences []Audience `json:"audiences,omitempty"`
+}
+
+// Audience is what the directory's owner last stored of one audience.
+type Audience struct {
+	Name string `json:"name"`
+	ID   string `json:"id"`
+	// Unlisted says that it gets only removals.
+	Unlisted        bool      `json:"unlisted"`
+	Registered      int64     `json:"registered"`
+	Owed            int64     `json:"owed"`
+	OwedRemovals    int64     `json:"owed_removals"`
+	OldestRemoval   time.Time `json:"oldest_owed_removal,omitzero"`
+	GivenUpRemovals int64     `json:"given_up_removals"`
+	// RuleFailures counts the times that its rule has failed since the settings last changed.
+	RuleFailures int64 `json:"rule_failures"`
 }
 
 // DirectorySummary is what the directory's owner last stored of it as a whole.
 type DirectorySummary struct {
-	Owed   int64 `json:"owed"`
-	Barred int64 `json:"barred"`
+	Owed      int64 `json:"owed"`
+	Barred    int64 `json:"barred"`
+	Withdrawn int64 `json:"withdrawn,omitempty"`
 	// The rest is known only to a command that has the directory turned on too.
 	Registered    int64     `json:"registered"`
 	OwedRemovals  int64     `json:"owed_removals"`
@@ -50,6 +68,8 @@ type DirectorySummary struct {
 	RepeatedSignups  int64     `json:"repeated_signups"`
 	InDoubtUntil     time.Time `json:"in_doubt_until,omitzero"`
 	Written          time.Time `json:"written,omitzero"`
+	// Resorting says that a change of the rules is still being worked out.
+	Resorting bool `json:"resorting,omitempty"`
 }
 
 // Lane is the state of one lane.
@@ -76,7 +96,7 @@ type Partition struct {
 
 // Read returns the group's state. It changes nothing, and needs no running worker.
 // summarize adds what the mode knows of a directory that the group's offsets name.
-func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, summarize func(context.Context, *DirectorySummary) error) (Status, error) {
+func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, summarize func(context.Context, *Status) error) (Status, error) {
 	s := Status{Group: topics.Group, ByReason: map[string]int{}}
 	l, err := topics.Survey(ctx)
 	if err != nil {
@@ -106,8 +126,8 @@ func Read(ctx context.Context, topics *layout.Topics, letters deadletter.Topic, 
 	if l.Counts[l.Journal.Name] > 0 {
 		note, err := l.Journal.Directory(ctx, l.Group, 0)
 		if note.ID != "" {
-			s.Directory = &DirectorySummary{Owed: note.Owed, Barred: note.Barred}
-			err = summarize(ctx, s.Directory)
+			s.Directory = &DirectorySummary{Owed: note.Owed, Barred: note.Barred, Withdrawn: note.Withdrawn}
+			err = summarize(ctx, &s)
 		}
 		if err != nil {
 			return s, err

@@ -68,6 +68,16 @@ type Fact struct {
 	AccountID  string
 	AccountURL string
 	Trace      string // the event's W3C traceparent; empty unless it was sampled
+	// Audience is the ID of the one that it is for, where a worker has a list of them.
+	Audience string
+}
+
+// Key tells the facts that replace each other from the rest.
+func (f *Fact) Key() string {
+	if f.Audience == "" {
+		return f.Hash
+	}
+	return f.Hash + "/" + f.Audience
 }
 
 // SameEvent reports whether f and other were read from one record.

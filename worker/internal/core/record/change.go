@@ -2,12 +2,11 @@ package record
 
 import (
 	"errors"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/go-faster/jx"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 )
@@ -104,14 +103,10 @@ func ReadSource(d *jx.Decoder, f *fact.Fact) error {
 	return err
 }
 
-// addressShape matches an address, plain or escaped for a URL, but not a
-// handle such as /@mary.
-var addressShape = regexp.MustCompile(`[^\s/@=](@|%40)[^\s/@]+\.[^\s/@.]`)
-
 // WithoutAddress drops an account field that holds an address, as at sites
 // whose user ID is the address.
 func WithoutAddress(field string) string {
-	if strings.ContainsAny(field, "@%") && addressShape.MatchString(field) {
+	if hashing.MentionsAddress(field) {
 		return ""
 	}
 	return field

@@ -36,16 +36,20 @@ func (m *Message) Clone() Message {
 	return c
 }
 
-// Version is the latest version of every format.
-const Version = 1
+// Version is the first version of every format. VersionWithAudiences is that of the retry
+// records and commits that only a worker which knows of several audiences and consent may act on.
+const (
+	Version              = 1
+	VersionWithAudiences = 2
+)
 
 // ErrNewer marks a record in a format that only a later release can read.
 var ErrNewer = errors.New("written by a newer connectsync")
 
-func checkVersion(v int) error {
+func checkVersion(v, latest int) error {
 	switch {
-	case v > Version:
-		return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, v, Version)
+	case v > latest:
+		return fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, v, latest)
 	case v < 1:
 		return errors.New("no format version")
 	}
@@ -53,23 +57,23 @@ func checkVersion(v int) error {
 }
 
 // Decode fills into, whose version field is v.
-func Decode[T any](value []byte, into *T, v *int) error {
+func Decode[T any](value []byte, into *T, v *int, latest int) error {
 	err := json.Unmarshal(value, into)
-	return Check(value, *v, err)
+	return Check(value, *v, latest, err)
 }
 
 // Check judges a value that was read as version v, or failed with readErr. A
 // later format may not fit this release's fields at all, and must still be
 // recognised as later. The error never quotes the value.
-func Check(value []byte, v int, readErr error) error {
+func Check(value []byte, v, latest int, readErr error) error {
 	if readErr == nil {
-		return checkVersion(v)
+		return checkVersion(v, latest)
 	}
 	var head struct {
 		Version int `json:"v"`
 	}
-	if json.Unmarshal(value, &head) == nil && head.Version > Version {
-		return checkVersion(head.Version)
+	if json.Unmarshal(value, &head) == nil && head.Version > latest {
+		return checkVersion(head.Version, latest)
 	}
 	return fmt.Errorf("%d bytes that are not the expected JSON", len(value))
 }

@@ -7,8 +7,9 @@ import (
 	"connectsync/worker/event"
 )
 
-// Call is a batch that the caller must send and then pass to Complete.
+// Call is a batch that the caller must send and then pass to its table's Complete.
 type Call[T any] struct {
+	Table   *Table[T]
 	Op      event.Op
 	Entries []*Entry[T]
 
@@ -32,15 +33,7 @@ type method[T any] struct {
 // Next returns a call to start now, or nil. With flush, part-filled batches
 // do not wait for company.
 func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
-	for len(t.waiting) > 0 && !t.waiting[0].due.After(now) {
-		e := heap.Pop(&t.waiting).(*Entry[T])
-		m := &t.methods[e.Op]
-		if e.isolated {
-			m.isolated.pushBack(e)
-		} else {
-			m.due.pushByDue(e)
-		}
-	}
+	t.releaseDue(now)
 	if len(t.calls) >= t.cfg.MaxInFlight {
 		return nil
 	}
@@ -57,6 +50,32 @@ func (t *Table[T]) Next(now time.Time, flush bool) *Call[T] {
 		}
 	}
 	return nil
+}
+
+func (t *Table[T]) releaseDue(now time.Time) {
+	for len(t.waiting) > 0 && !t.waiting[0].due.After(now) {
+		e := heap.Pop(&t.waiting).(*Entry[T])
+		m := &t.methods[e.Op]
+		if e.isolated {
+			m.isolated.pushBack(e)
+		} else {
+			m.due.pushByDue(e)
+		}
+	}
+}
+
+// hasFull reports whether a full batch of op could start now.
+func (t *Table[T]) hasFull(op event.Op, now time.Time) bool {
+	m := &t.methods[op]
+	m.dropEmptyHalves()
+	return m.fresh.len+m.due.len >= t.sizeLimit(op) && len(m.halves) == 0 && !m.allFailing() && t.pacer.open(op, now)
+}
+
+func (t *Table[T]) pickFull(op event.Op, now time.Time) []*Entry[T] {
+	if !t.hasFull(op, now) {
+		return nil
+	}
+	return t.methods[op].takeBatch(t.sizeLimit(op))
 }
 
 // fillsBatch reports whether a caller with queues has a backlog of op.
@@ -80,8 +99,12 @@ func (t *Table[T]) pick(op event.Op, now time.Time, flush bool) []*Entry[T] {
 	if !ready || m.isolated.len > 0 && m.started%isolatedEvery == 0 {
 		return m.isolated.take(nil, 1)
 	}
-	// Retries and fresh events can each count on half of a batch, so neither starves.
-	entries := make([]*Entry[T], 0, min(size, queued))
+	return m.takeBatch(size)
+}
+
+// takeBatch lets retries and fresh events each count on half of a batch, so that neither starves.
+func (m *method[T]) takeBatch(size int) []*Entry[T] {
+	entries := make([]*Entry[T], 0, min(size, m.fresh.len+m.due.len))
 	entries = m.fresh.take(entries, size-min(m.due.len, (size+int(m.started%2))/2))
 	return m.due.take(entries, size-len(entries))
 }
@@ -113,7 +136,7 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 	for _, e := range entries {
 		e.inFlight = true
 	}
-	call := &Call[T]{Op: op, Entries: entries, number: m.started, started: now, permit: t.pacer.enter(op, now)}
+	call := &Call[T]{Table: t, Op: op, Entries: entries, number: m.started, started: now, permit: t.pacer.enter(op, now)}
 	t.calls = append(t.calls, call)
 	return call
 }
@@ -122,11 +145,7 @@ func (t *Table[T]) start(op event.Op, entries []*Entry[T], now time.Time) *Call[
 // something to return, or the zero time if there is none.
 func (t *Table[T]) Wake(now time.Time) time.Time {
 	var wake time.Time
-	consider := func(at time.Time) {
-		if at.After(now) && (wake.IsZero() || at.Before(wake)) {
-			wake = at
-		}
-	}
+	consider := func(at time.Time) { wake = sooner(wake, at, now) }
 	consider(t.pacer.until)
 	if len(t.waiting) > 0 {
 		// A due retry matters only once it can close a batch, so falling due is
@@ -136,10 +155,19 @@ func (t *Table[T]) Wake(now time.Time) time.Time {
 	for op := range t.methods {
 		m := &t.methods[op]
 		consider(t.pacer.ops[op].until)
+		consider(t.pacer.named[op])
 		consider(m.probeAt)
 		if since := m.waitingSince(); !since.IsZero() {
 			consider(since.Add(t.cfg.BatchWait))
 		}
+	}
+	return wake
+}
+
+// sooner returns at if that is after now and before wake, which may be zero.
+func sooner(wake, at, now time.Time) time.Time {
+	if at.After(now) && (wake.IsZero() || at.Before(wake)) {
+		return at
 	}
 	return wake
 }

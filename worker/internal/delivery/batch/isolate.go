@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"connectsync/fbapi"
+	"connectsync/worker/event"
 )
 
 const (
@@ -39,6 +40,9 @@ type isolation[T any] struct {
 
 func (b *isolation[T]) allFailing() bool { return b.refusals >= outageAfter }
 
+// isolating reports whether any account waits to be sent alone.
+func (b *isolation[T]) isolating() bool { return b.suspects.len+b.isolated.len > 0 }
+
 func (b *isolation[T]) succeeded(call uint64) {
 	b.lastGood = max(b.lastGood, call)
 	b.refusals, b.probes, b.probeAt = 0, 0, time.Time{}
@@ -46,6 +50,9 @@ func (b *isolation[T]) succeeded(call uint64) {
 
 // AllFailing reports whether a method is paused because every call fails, whatever it holds.
 func (t *Table[T]) AllFailing() bool { return t.methods[0].allFailing() || t.methods[1].allFailing() }
+
+// Failing reports whether the operation's latest call failed whole.
+func (t *Table[T]) Failing(op event.Op) bool { return t.pacer.Failing(op) }
 
 // EndInput is for callers that have nothing more to offer, and so no way to
 // learn whether a method works. It rejects the refused suspects if they are all

@@ -68,7 +68,10 @@ type Config struct {
 
 // Table holds the newest undelivered fact of each address.
 type Table[T any] struct {
+	Audience Audience
+
 	cfg      Config
+	batches  int // how many batches' worth of each operation a caller with queues may add
 	pacer    *Pacer
 	listener Listener[T]
 
@@ -84,7 +87,7 @@ type Table[T any] struct {
 
 // New returns an empty table. The pacer may outlive it.
 func New[T any](cfg Config, pacer *Pacer, listener Listener[T]) *Table[T] {
-	return &Table[T]{cfg: cfg, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}}
+	return &Table[T]{cfg: cfg, batches: 2, pacer: pacer, listener: listener, entries: map[string]*Entry[T]{}}
 }
 
 // Room returns how many more fresh facts the table wants. Two batches' worth
@@ -100,7 +103,7 @@ func (t *Table[T]) Room() int {
 // an operation that has less than half of them need not wait.
 func (t *Table[T]) RoomFor(op event.Op) int {
 	if m := &t.methods[op]; !t.Full() || 2*m.entries < t.cfg.MaxPending {
-		return max(0, 2*t.cfg.BatchSize-m.fresh.len)
+		return max(0, t.batches*t.cfg.BatchSize-m.fresh.len)
 	}
 	return 0
 }

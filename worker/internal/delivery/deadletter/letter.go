@@ -55,7 +55,7 @@ type letterJSON struct {
 func (d *Letter) ID() string {
 	id := fmt.Sprintf("%s/%d/%d", d.Fact.Partition, d.Fact.Offset, d.Fact.Published/1e6)
 	if d.Fact.Hash != "" {
-		id += "/" + d.Fact.Hash
+		id += "/" + d.Fact.Key()
 	}
 	return id
 }
@@ -111,7 +111,7 @@ func Decode(m record.Message) (Letter, error) {
 		return Letter{}, errors.New("no " + letterHeader + " header")
 	}
 	var in letterJSON
-	if err := record.Decode(m.Headers[last].Value, &in, &in.Version); err != nil {
+	if err := record.Decode(m.Headers[last].Value, &in, &in.Version, record.Version); err != nil {
 		return Letter{}, err
 	}
 	d := Letter{

@@ -39,7 +39,7 @@ func decodeNote(key []byte) (r Removal, destination string, err error) {
 		return r, "", nil
 	}
 	version, _ := strconv.Atoi(string(parts[1]))
-	if err := record.Check(nil, version, nil); errors.Is(err, record.ErrNewer) {
+	if err := record.Check(nil, version, record.Version, nil); errors.Is(err, record.ErrNewer) {
 		return r, "", err
 	}
 	asOf, err := strconv.ParseInt(string(parts[2]), 10, 64)

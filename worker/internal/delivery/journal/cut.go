@@ -44,6 +44,9 @@ type DirectoryNote struct {
 	ID     string `json:"id"`
 	Owed   int64  `json:"owed"`
 	Barred int64  `json:"barred"`
+	// Withdrawn counts the addresses that a withdrawal of consent keeps out. Audiences is set if there is a list.
+	Withdrawn int64 `json:"withdrawn,omitempty"`
+	Audiences int   `json:"audiences,omitempty"`
 }
 
 type cutJSON struct {
@@ -63,6 +66,9 @@ const maxPaused = 600
 func (c Cut) Commit() kafkaio.Commit {
 	paused := strings.ToValidUTF8(c.Paused[:min(len(c.Paused), maxPaused)], "")
 	out := cutJSON{Version: record.Version, Owner: c.Fence.Owner, Seq: c.Fence.Seq, DrainedAt: c.DrainedAt, Directory: c.Directory, Paused: paused}
+	if c.Directory.Withdrawn > 0 || c.Directory.Audiences > 0 {
+		out.Version = record.VersionWithAudiences
+	}
 	if c.Doubts.Stated {
 		out.Doubts = &c.Doubts.Until
 	}
@@ -75,7 +81,7 @@ func (c Cut) Commit() kafkaio.Commit {
 func ParseCut(commit kafkaio.Commit) (Cut, error) {
 	var in cutJSON
 	if commit.Metadata != "" {
-		if err := record.Decode([]byte(commit.Metadata), &in, &in.Version); err != nil {
+		if err := record.Decode([]byte(commit.Metadata), &in, &in.Version, record.VersionWithAudiences); err != nil {
 			return Cut{Offset: commit.Offset}, err
 		}
 	}

@@ -65,7 +65,7 @@ type Record struct {
 	Owner int64 // the offset of its writer's marker
 	Seq   int64 // counts its owner's records from 1
 
-	Fact    fact.Fact // whole for Open and a request; only the hash for Closed
+	Fact    fact.Fact // whole for Open and a request; only its key for Closed
 	Attempt int
 	Due     time.Time
 	Outcome string // for Closed
@@ -79,10 +79,15 @@ func (r *Record) IsRequest() bool {
 // Encode appends the record's value to w.
 func (r *Record) Encode(w *jx.Writer, id Identity) {
 	w.ObjStart()
-	record.WriteInt(w, "v", record.Version)
+	version := record.Version
+	if r.Fact.Audience != "" {
+		version = record.VersionWithAudiences
+	}
+	record.WriteInt(w, "v", version)
 	record.WriteText(w, "kind", string(r.Kind))
 	record.WriteText(w, "group", id.Group)
 	record.WriteText(w, "destination", id.Destination)
+	record.WriteText(w, "audience", r.Fact.Audience)
 	record.WriteInt(w, "lanes", id.Lanes)
 	record.WriteInt(w, "owner", r.Owner)
 	record.WriteInt(w, "seq", r.Seq)
@@ -107,6 +112,7 @@ func (r *Record) Encode(w *jx.Writer, id Identity) {
 // Decode reads a record's value. Its errors never quote the value.
 func Decode(value []byte) (r Record, id Identity, err error) {
 	var version int
+	var audience string
 	var hasChange, hasDue bool
 	d := jx.GetDecoder()
 	defer jx.PutDecoder(d)
@@ -123,6 +129,8 @@ func Decode(value []byte) (r Record, id Identity, err error) {
 			id.Group, err = d.Str()
 		case "destination":
 			id.Destination, err = d.Str()
+		case "audience":
+			audience, err = d.Str()
 		case "lanes":
 			id.Lanes, err = d.Int()
 		case "owner":
@@ -147,9 +155,10 @@ func Decode(value []byte) (r Record, id Identity, err error) {
 		}
 		return err
 	})
-	if err = record.Check(value, version, err); err != nil {
+	if err = record.Check(value, version, record.VersionWithAudiences, err); err != nil {
 		return Record{}, Identity{}, err
 	}
+	r.Fact.Audience = audience
 	if r.Kind == Marker || r.Kind == Claim || r.Kind == Open && hasChange && hasDue || r.Kind == Closed && r.Fact.Hash != "" {
 		return r, id, nil
 	}

@@ -58,14 +58,15 @@ func TestRetryRecordsOfVersion1(t *testing.T) {
 	}
 }
 
-func TestCommitMetadataOfVersion1(t *testing.T) {
+func TestCommitMetadataIsPinned(t *testing.T) {
 	const stored = `{"v":1,"owner":40,"seq":3}`
 	const drained = `{"v":1,"owner":40,"seq":3,"drained_at":44}`
 	const withDirectory = `{"v":1,"owner":40,"seq":3,"directory":{"id":"0a","owed":2,"barred":1}}`
 	const paused = `{"v":1,"owner":40,"seq":3,"paused":"setup: no"}`
 	const inDoubt = `{"v":1,"owner":40,"seq":3,"may_land_until":[0,1767607200]}`
 	for metadata, want := range map[string]Cut{
-		stored: {}, drained: {DrainedAt: 44}, withDirectory: {Directory: DirectoryNote{"0a", 2, 1}}, paused: {Paused: "setup: no"},
+		stored: {}, drained: {DrainedAt: 44}, withDirectory: {Directory: DirectoryNote{ID: "0a", Owed: 2, Barred: 1}}, paused: {Paused: "setup: no"},
+		`{"v":2,"owner":40,"seq":3,"directory":{"id":"0a","owed":0,"barred":0,"withdrawn":4,"audiences":5}}`: {Directory: DirectoryNote{ID: "0a", Withdrawn: 4, Audiences: 5}},
 		inDoubt: {Doubts: Doubts{Stated: true, Until: [2]int64{0, 1767607200}}},
 	} {
 		want.Offset, want.Fence = 7, Fence{40, 3}
@@ -77,7 +78,7 @@ func TestCommitMetadataOfVersion1(t *testing.T) {
 }
 
 func TestLaterVersionIsRecognisedWhateverItsShape(t *testing.T) {
-	for _, value := range []string{`{"v":2}`, `{"kind":[1],"v":2,"seq":"x"}`} {
+	for _, value := range []string{`{"v":3}`, `{"kind":[1],"v":3,"seq":"x"}`} {
 		if _, _, err := Decode([]byte(value)); !errors.Is(err, record.ErrNewer) {
 			t.Errorf("%s: %v", value, err)
 		}

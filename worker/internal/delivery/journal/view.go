@@ -67,15 +67,15 @@ func (v *View) Apply(s Stored) {
 	}
 	switch r.Kind {
 	case Open:
-		v.open[fingerprintOf(r.Fact.Hash)] = openRecord{s.Offset, uint32(s.Written.Unix()), uint32(r.Fact.Published / 1e9), r.Fact.Op}
+		v.open[fingerprintOf(r.Fact.Key())] = openRecord{s.Offset, uint32(s.Written.Unix()), uint32(r.Fact.Published / 1e9), r.Fact.Op}
 	case Closed:
-		delete(v.open, fingerprintOf(r.Fact.Hash))
+		delete(v.open, fingerprintOf(r.Fact.Key()))
 	}
 }
 
 // isLatest reports whether s is the record of a pending hash.
 func (v *View) isLatest(s Stored) bool {
-	open, pending := v.open[fingerprintOf(s.Record.Fact.Hash)]
+	open, pending := v.open[fingerprintOf(s.Record.Fact.Key())]
 	return pending && open.offset == s.Offset
 }
 

@@ -36,7 +36,7 @@ type Writer struct {
 	issued   int64
 	lastSize int              // of the last write, which foretells that of the next
 	outbox   [][]Record       // the coming writes, of which all but the last are full
-	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by hash
+	waiting  map[string]int64 // the numbers of the records that wait behind a full write, by their facts' keys
 
 	inherited Inheritance
 	claimAt   int64 // the offset of this owner's claim, once it has been read back
@@ -70,7 +70,7 @@ func NewWriter(p fact.Partition, stamp int64, cut Cut, maxWrite int) *Writer {
 // attempt while Kafka refuses writes. Only a hash's latest record counts anyway.
 func (w *Writer) write(r Record) {
 	r.Owner = w.stamp
-	if seq, waits := w.waiting[r.Fact.Hash]; waits {
+	if seq, waits := w.waiting[r.Fact.Key()]; waits {
 		r.Seq = seq
 		i := int(seq - w.outbox[0][0].Seq)
 		w.outbox[i/w.maxWrite][i%w.maxWrite] = r
@@ -83,7 +83,7 @@ func (w *Writer) write(r Record) {
 	last := len(w.outbox) - 1
 	r.Seq = w.issued
 	if last > 0 {
-		w.waiting[r.Fact.Hash] = r.Seq
+		w.waiting[r.Fact.Key()] = r.Seq
 	}
 	w.outbox[last] = append(w.outbox[last], r)
 }
@@ -95,7 +95,7 @@ func (w *Writer) Open(f *fact.Fact, attempts int, due time.Time) {
 
 // Close records that f waits no longer.
 func (w *Writer) Close(f *fact.Fact, outcome string) {
-	w.write(Record{Kind: Closed, Fact: fact.Fact{Hash: f.Hash, Trace: f.Trace}, Outcome: outcome})
+	w.write(Record{Kind: Closed, Fact: fact.Fact{Hash: f.Hash, Audience: f.Audience, Trace: f.Trace}, Outcome: outcome})
 }
 
 // TakeWrites returns records for the retry topic. The caller stores them in
@@ -107,8 +107,8 @@ func (w *Writer) TakeWrites() []Record {
 	writes := w.outbox[0]
 	w.outbox, w.lastSize = slices.Delete(w.outbox, 0, 1), len(writes)
 	for i := range writes {
-		if hash := writes[i].Fact.Hash; w.waiting[hash] == writes[i].Seq {
-			delete(w.waiting, hash)
+		if key := writes[i].Fact.Key(); w.waiting[key] == writes[i].Seq {
+			delete(w.waiting, key)
 		}
 	}
 	return writes
@@ -215,7 +215,7 @@ func (w *Writer) Cut(drained bool) Cut {
 // Rewrite is Open for a pending retry whose record is older than RewriteAfter,
 // and otherwise does nothing.
 func (w *Writer) Rewrite(f *fact.Fact, attempts int, due, now time.Time) {
-	key := fingerprintOf(f.Hash)
+	key := fingerprintOf(f.Key())
 	if open, ok := w.view.open[key]; ok && !w.Full() && now.Sub(time.Unix(int64(open.written), 0)) >= RewriteAfter {
 		w.Open(f, attempts, due)
 		open.written = uint32(now.Unix())

@@ -46,10 +46,15 @@ type Sampled struct {
 }
 
 // StartBatch opens the span of a call of size events. topic is theirs, if they share one.
-func (t *Telemetry) StartBatch(ctx context.Context, op event.Op, topic string, size int, sampled []Sampled) *Batch {
+func (t *Telemetry) StartBatch(ctx context.Context, op event.Op, audience batch.Audience, topic string, size int, sampled []Sampled) *Batch {
 	b := &Batch{t: t, op: op, size: size, attempts: map[*fact.Fact]trace.Span{}}
 	name := "process"
 	attrs := append(t.messaging("process", size), semconv.MessagingOperationTypeProcess, operationKey.String(op.String()))
+	var named []attribute.KeyValue
+	if audience.ID != "" {
+		named = []attribute.KeyValue{attribute.String("connectsync.audience.name", audience.Name), attribute.String("connectsync.audience.id", audience.ID)}
+		attrs = append(attrs, named...)
+	}
 	if topic != "" {
 		name += " " + topic
 		attrs = append(attrs, semconv.MessagingDestinationName(topic))
@@ -62,7 +67,7 @@ func (t *Telemetry) StartBatch(ctx context.Context, op event.Op, topic string, s
 		trace.WithAttributes(attrs...), trace.WithLinks(links...))
 	for _, s := range sampled {
 		b.attempts[s.Fact] = t.eventSpan(s.Fact, "attempt "+op.String(),
-			trace.WithLinks(trace.Link{SpanContext: b.span.SpanContext()}), trace.WithAttributes(attemptKey.Int(s.Attempt)))
+			trace.WithLinks(trace.Link{SpanContext: b.span.SpanContext()}), trace.WithAttributes(attemptKey.Int(s.Attempt)), trace.WithAttributes(named...))
 	}
 	return b
 }

@@ -38,18 +38,27 @@ type Pauses struct {
 type state struct{ reason, message string }
 
 // Pause is one activity's slot in Pauses.
-type Pause struct{ all *Pauses }
+type Pause struct {
+	all      *Pauses
+	audience string
+}
 
 // repeatAfter is how long a message is not logged again. Every partition meets
 // the same outage, several times a second.
 const repeatAfter = time.Minute
 
 // New returns a slot that holds no pause.
-func (t *Pauses) New() *Pause { return &Pause{t} }
+func (t *Pauses) New() *Pause { return t.NewFor("") }
+
+// NewFor is New for an activity that concerns the audience of this name, if there is one.
+func (t *Pauses) NewFor(audience string) *Pause { return &Pause{t, audience} }
 
 // Set records why the activity is held up.
 func (s *Pause) Set(ctx context.Context, reason, message string) {
 	t, now := s.all, time.Now()
+	if s.audience != "" {
+		message = "audience " + s.audience + ": " + message
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.active[s] = state{reason, message}
@@ -95,13 +104,26 @@ func (t *Pauses) Has(reason string) bool {
 	return t.has(reason)
 }
 
-// Describe returns a line for each present reason.
+// Holds reports whether the calls to the audience of this name are held up.
+func (t *Pauses) Holds(audience string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for pause := range t.active {
+		if pause.audience == audience {
+			return true
+		}
+	}
+	return false
+}
+
+// Describe returns a line for each present reason and audience.
 func (t *Pauses) Describe() []string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	lines := map[string]string{}
-	for _, s := range t.active {
-		lines[s.reason] = max(lines[s.reason], s.reason+": "+s.message)
+	lines := map[[2]string]string{}
+	for pause, s := range t.active {
+		key := [2]string{s.reason, pause.audience}
+		lines[key] = max(lines[key], s.reason+": "+s.message)
 	}
 	return slices.Sorted(maps.Values(lines))
 }

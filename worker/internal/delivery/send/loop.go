@@ -22,10 +22,16 @@ type Driver interface {
 	Tick(now time.Time)
 }
 
+// Calls is a table, or the tables of several audiences.
+type Calls[T any] interface {
+	Next(now time.Time, flush bool) *batch.Call[T]
+	Wake(now time.Time) time.Time
+}
+
 // Config is what a loop works on.
 type Config[T any] struct {
 	Sender   *Sender
-	Table    *batch.Table[T]
+	Calls    Calls[T]
 	Pacing   Pacing
 	Outcomes *observe.Outcomes
 	// Applied, if set, runs once a call's result is in the table.
@@ -42,13 +48,13 @@ type Loop[T any] struct {
 	stop       context.CancelFunc
 	goroutines sync.WaitGroup
 	inbox      chan func()
-	refusals   *observe.Pause
+	refusals   pauses
 	err        error
 }
 
 // NewLoop returns a loop that ends at once, cutting its calls off, when ctx does.
 func NewLoop[T any](ctx context.Context, cfg Config[T]) *Loop[T] {
-	l := &Loop[T]{Config: cfg, inbox: make(chan func()), refusals: cfg.Sender.Telemetry.Pauses.New()}
+	l := &Loop[T]{Config: cfg, inbox: make(chan func()), refusals: pauses{}}
 	l.Context, l.stop = context.WithCancel(ctx)
 	return l
 }
@@ -60,7 +66,7 @@ func (l *Loop[T]) Run(driver Driver) error {
 		l.stop()
 		l.goroutines.Wait()
 		l.Pacing.Abandon()
-		l.refusals.Drop()
+		l.refusals.drop()
 	}()
 	ticker, alarm := time.NewTicker(tickInterval), time.NewTimer(tickInterval)
 	defer ticker.Stop()
@@ -72,7 +78,7 @@ func (l *Loop[T]) Run(driver Driver) error {
 			break
 		}
 		if wake.IsZero() {
-			wake = l.Table.Wake(now)
+			wake = l.Calls.Wake(now)
 		}
 		if !wake.IsZero() {
 			alarm.Reset(wake.Sub(now))
@@ -93,7 +99,7 @@ func (l *Loop[T]) Run(driver Driver) error {
 // StartCall starts the table's next call, if it has one. With flush,
 // part-filled batches do not wait for company.
 func (l *Loop[T]) StartCall(now time.Time, flush bool) bool {
-	call := l.Table.Next(now, flush)
+	call := l.Calls.Next(now, flush)
 	if call == nil {
 		return false
 	}
@@ -108,8 +114,8 @@ func (l *Loop[T]) StartCall(now time.Time, flush bool) bool {
 
 func (l *Loop[T]) apply(call *batch.Call[T], a answer) {
 	defer a.trace.End()
-	l.Outcomes.Apply(a.trace, func() { l.Table.Complete(call, a.result, time.Now()) })
-	l.reportPauses(call.Op, a)
+	l.Outcomes.Apply(a.trace, func() { call.Table.Complete(call, a.result, time.Now()) })
+	l.reportPauses(call, a)
 	if l.Applied != nil {
 		l.Applied(a.trace)
 	}

@@ -12,37 +12,53 @@ import (
 // Pacing is a pacer and the pauses that report its outages. They may outlast a loop.
 type Pacing struct {
 	*batch.Pacer
-	outages [2]*observe.Pause // by operation
+	outages [2]pauses // by operation
+}
+
+// pauses has one for each audience.
+type pauses map[batch.Audience]*observe.Pause
+
+func (p pauses) of(a batch.Audience, t *observe.Telemetry) *observe.Pause {
+	if p[a] == nil {
+		p[a] = t.Pauses.NewFor(a.Name)
+	}
+	return p[a]
+}
+
+func (p pauses) drop() {
+	for _, pause := range p {
+		pause.Drop()
+	}
 }
 
 // NewPacing returns a pacing with no outage.
-func (s *Sender) NewPacing(cfg batch.PacerConfig) Pacing {
-	return Pacing{batch.NewPacer(cfg), [2]*observe.Pause{s.Telemetry.Pauses.New(), s.Telemetry.Pauses.New()}}
-}
+func NewPacing(cfg batch.PacerConfig) Pacing { return Pacing{batch.NewPacer(cfg), [2]pauses{{}, {}}} }
 
 // Close stops reporting the outages.
 func (p Pacing) Close() {
-	for _, outage := range p.outages {
-		outage.Drop()
+	for _, outages := range p.outages {
+		outages.drop()
 	}
 }
 
-// reportPauses says what holds calls up after one of op has ended.
-func (l *Loop[T]) reportPauses(op event.Op, a answer) {
-	ctx := a.trace.Context(context.Background())
+// reportPauses says what holds its table's calls up after one has ended.
+func (l *Loop[T]) reportPauses(call *batch.Call[T], a answer) {
+	ctx, table := a.trace.Context(context.Background()), call.Table
 	refused := a.err != nil && a.result.Class == fbapi.BadData
-	for other, outage := range l.Pacing.outages {
-		if !l.Pacing.Failing(event.Op(other)) {
+	for op, outages := range l.Pacing.outages {
+		outage := outages.of(table.Audience, l.Sender.Telemetry)
+		if !table.Failing(event.Op(op)) {
 			outage.Clear()
-		} else if event.Op(other) == op && a.err != nil && !refused {
-			outage.Set(ctx, a.result.Class.String(), op.String()+": "+a.err.Error())
+		} else if event.Op(op) == call.Op && a.err != nil && !refused {
+			outage.Set(ctx, a.result.Class.String(), call.Op.String()+": "+a.err.Error())
 		}
 	}
-	if !l.Table.AllFailing() {
-		l.refusals.Clear()
+	refusals := l.refusals.of(table.Audience, l.Sender.Telemetry)
+	if !table.AllFailing() {
+		refusals.Clear()
 	} else if refused {
-		l.refusals.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+a.err.Error())
+		refusals.Set(ctx, fbapi.BadData.String(), "every call is refused, which points to a setting: "+a.err.Error())
 	} else if a.result.Short {
-		l.refusals.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
+		refusals.Set(ctx, fbapi.BadData.String(), "every call is answered with fewer rows received than were sent")
 	}
 }

@@ -43,11 +43,11 @@ func do[T any](ctx context.Context, s *Sender, call *batch.Call[T]) answer {
 			topic = ""
 		}
 	}
-	a := answer{trace: s.Telemetry.StartBatch(ctx, call.Op, topic, len(accounts), sampled)}
+	a := answer{trace: s.Telemetry.StartBatch(ctx, call.Op, call.Table.Audience, topic, len(accounts), sampled)}
 	a.result, a.err = a.trace.Call(ctx, func(ctx context.Context) (batch.Reply, int, error) {
 		ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 		defer cancel()
-		r, err := s.Destination.Send(ctx, call.Op, accounts)
+		r, err := destination.For(s.Destination, call.Table.Audience.ID).Send(ctx, call.Op, accounts)
 		if err != nil {
 			return failure(err), 0, err
 		}

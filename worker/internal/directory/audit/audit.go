@@ -33,6 +33,8 @@ type Difference struct {
 	Missing      bool
 	Row          int64
 	Hash, UserID string
+	// Differs says instead that both have it, with other traits or another consent.
+	Differs bool
 }
 
 // Findings counts addresses. With ByAccount, the differences count accounts too.
@@ -46,9 +48,14 @@ type Findings struct {
 	// Missing are in the export and not wanted. Extra are wanted and not in the export.
 	Missing int64 `json:"missing"`
 	Extra   int64 `json:"extra"`
+	// Differing are rows whose traits or consent are not the directory's.
+	Differing int64 `json:"differing"`
 	// Fixed counts the differences that are mended, or that a later event has settled.
 	Fixed int64 `json:"fixed"`
 }
+
+// Drift counts the differences.
+func (f Findings) Drift() int64 { return f.Missing + f.Extra + f.Differing }
 
 // ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.
 var ErrTooManyRemovals = errors.New("mending would remove over a tenth of the users, as an export that was cut off would: " +

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
@@ -16,6 +17,10 @@ import (
 type Comparison struct {
 	Options
 	Findings
+	// OptIn says that an account is sent only once it has agreed.
+	OptIn bool
+	// Withdrawals counts those among the differing rows that say no.
+	Withdrawals int64
 
 	addresses, accounts, differences buckets
 	eventShapes                      []string
@@ -62,7 +67,11 @@ func (c *Comparison) addRecord(e *replica.Entry) error {
 		left := a.Known() && !a.Active() && c.later(a.Activity.Newest().Mark)
 		moved := c.later(a.Address.Newest().Mark)
 		// An account counts if the export has a say in it.
-		return cmp.Or(err, c.accounts.add(key, &entry{account: key, counted: !left && !moved && !a.Barred}))
+		account := entry{account: key, counted: !left && !moved && !a.Barred}
+		if !a.Empty() {
+			account.body = string(e.Body)
+		}
+		return cmp.Or(err, c.accounts.add(key, &account))
 	}
 	return nil
 }
@@ -73,8 +82,15 @@ func (c *Comparison) addRows() error {
 			return err
 		}
 		e := entry{kind: exported, row: row.ID, hash: row.Account.EmailHash, id: row.Account.AccountID, url: row.Account.AccountURL}
-		e.account = textOf(rules.KeyOf(e.id))
-		if err := c.addresses.add(e.hash, &e); err != nil {
+		e.account, e.traits, e.consent = textOf(rules.KeyOf(e.id)), string(row.Traits), row.Consent
+		switch {
+		case !row.OnlyWithdraws:
+			err = c.addresses.add(e.hash, &e)
+		case e.account != "": // otherwise its address is extra, if it is wanted
+			e.kind = answered
+			err = c.accounts.add(e.account, &e)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -172,13 +188,15 @@ func (c *Comparison) compareAddress(a *address) error {
 	wanted, inExport := a.Wanted(), len(a.rows) > 0
 	heldSince := slices.ContainsFunc(a.Holdings, func(holding rules.Holding) bool { return c.later(holding.Mark) })
 	leftSince := slices.ContainsFunc(a.Departures, func(d rules.Departure) bool { return c.later(d.Mark) })
+	keptOut := a.KeptOut() || a.Withdrawn()
+	saysNo := slices.ContainsFunc(a.rows, func(row entry) bool { return row.consent == event.Withdraws })
 	if wanted {
 		c.Wanted++
 	}
 	if inExport {
 		c.Exported++
 	}
-	if wanted && !inExport && heldSince || !wanted && inExport && (a.KeptOut() || leftSince) {
+	if wanted && !inExport && heldSince || !wanted && inExport && !saysNo && (keptOut || leftSince) {
 		c.Ignored++
 	}
 	var found []entry
@@ -190,11 +208,14 @@ func (c *Comparison) compareAddress(a *address) error {
 	}
 	losesAccounts := len(found) > 0
 	for i, row := range a.rows {
+		if byAddress := !c.ByAccount || row.account == ""; byAddress && c.changesAddress(&row, a) {
+			found = append(found, *differing(entry{row: row.row, hash: row.hash, consent: row.consent}))
+		}
 		switch holding := a.holdingOf(&row); {
 		case holding != nil && holding.Unverified && losesAccounts:
 			row.kind = restatedRow
-		case holding != nil || a.KeptOut() || leftSince || len(a.Holdings) == rules.MaxHoldings:
-			row = entry{kind: matched, account: row.account, counted: holding != nil}
+		case holding != nil || keptOut || saysNo || leftSince || len(a.Holdings) == rules.MaxHoldings:
+			row.kind, row.counted = matched, holding != nil
 		case !wanted || c.ByAccount && row.id != "":
 			row.kind, row.counted = missingRow, c.ByAccount || i == 0
 		default:
@@ -231,7 +252,10 @@ func (c *Comparison) passOn(found []entry) (err error) {
 
 // compareAccounts drops the differences that the rest of their account explains.
 func (c *Comparison) compareAccounts(bucket *spill) error {
-	type account struct{ exempt, holdsARow, inExport bool }
+	type account struct {
+		exempt, holdsARow, inExport bool
+		body                        string
+	}
 	accounts := map[string]account{}
 	for e, err := range bucket.all {
 		if err != nil {
@@ -240,7 +264,7 @@ func (c *Comparison) compareAccounts(bucket *spill) error {
 		a := accounts[e.account]
 		switch e.kind {
 		case stored:
-			a.exempt = !e.counted
+			a.exempt, a.body = !e.counted, e.body
 		case matched, restatedRow, missingRow:
 			a.inExport = true
 			a.holdsARow = a.holdsARow || e.kind == restatedRow || e.kind == matched && e.counted
@@ -249,7 +273,13 @@ func (c *Comparison) compareAccounts(bucket *spill) error {
 	}
 	for e, err := range bucket.all {
 		switch a := accounts[e.account]; {
-		case err != nil || e.kind == stored || e.kind == matched:
+		case err != nil || e.kind == stored:
+		case e.kind == answered, e.kind == matched && c.ByAccount && (e.counted || e.consent == event.Withdraws):
+			var changes bool
+			if changes, err = c.changesAccount(&e, a.body); changes && err == nil {
+				err = c.differs(differing(e))
+			}
+		case e.kind == matched:
 		case e.kind == missingRow && (a.exempt || a.holdsARow):
 			if e.counted {
 				c.Ignored++
@@ -268,13 +298,19 @@ func (c *Comparison) differs(e *entry) error {
 	if err := c.differences.add("", e); err != nil || !e.counted {
 		return err
 	}
-	if e.kind == missingRow {
+	switch e.kind {
+	case missingRow:
 		c.Missing++
-	} else {
+	case withdrawnRow:
+		c.Withdrawals++
+		c.Differing++
+	case differingRow:
+		c.Differing++
+	default:
 		c.Extra++
 	}
 	if c.Difference == nil {
 		return nil
 	}
-	return c.Difference(Difference{e.kind == missingRow, e.row, e.hash, e.id})
+	return c.Difference(Difference{e.kind == missingRow, e.row, e.hash, e.id, e.kind == withdrawnRow || e.kind == differingRow})
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"connectsync/worker/event"
+	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/directory/topic"
@@ -14,7 +15,7 @@ import (
 
 // Steps are the parts of a fix, in order. Removals come first, as the signups can be
 // refused for a gap. An account whose address stays leaves last, so that it stays throughout.
-var Steps = []Step{{extraAddress, extraHolder}, {missingRow, restatedRow}, {extraSharer}}
+var Steps = []Step{{extraAddress, extraHolder, withdrawnRow}, {missingRow, restatedRow, differingRow}, {extraSharer}}
 
 // Step is the kinds of difference that are mended together.
 type Step []kind
@@ -28,12 +29,18 @@ func (c *Comparison) Updates(step Step, accountURL func(id string) string, now t
 			}
 			f := fact.Fact{Rank: fact.Rank{Op: event.Unregister, Time: max(c.AsOf.UnixNano(), 1)}, Published: now.UnixNano()}
 			switch e.kind {
-			case missingRow, restatedRow:
+			case missingRow, restatedRow, withdrawnRow, differingRow:
 				f.Op, f.Hash, f.AccountID, f.AccountURL = event.Register, e.hash, e.id, cmp.Or(e.url, accountURL(e.id))
 			case extraAddress:
 				f.Hash = e.hash
 			}
 			item := topic.Item{Update: rules.UpdateOf(rules.State, rules.TypeAudit, &f)}
+			if f.Op == event.Register {
+				AddProfile(&item.Update, command.Profile{Traits: event.Traits(e.traits), Consent: e.consent})
+			}
+			if e.kind == withdrawnRow || e.kind == differingRow {
+				item.Activity = event.ActivityUnstated
+			}
 			copy(item.Account[:], e.account)
 			if e.counted {
 				item.ID = 1

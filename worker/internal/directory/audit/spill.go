@@ -9,6 +9,8 @@ import (
 	"io"
 	"math"
 	"os"
+
+	"connectsync/worker/event"
 )
 
 // spill is a temporary file of entries. It has no name, so it goes with the process.
@@ -25,10 +27,13 @@ type entry struct {
 	counted bool
 	row     int64
 	// account is a rules.Key, and body that of a directory's record.
-	hash, account, id, url, body string
+	hash, account, id, url, body, traits string
+	consent                              event.Consent
 }
 
-func (e *entry) texts() [5]*string { return [...]*string{&e.hash, &e.account, &e.id, &e.url, &e.body} }
+func (e *entry) texts() [6]*string {
+	return [...]*string{&e.hash, &e.account, &e.id, &e.url, &e.body, &e.traits}
+}
 
 type kind byte
 
@@ -36,13 +41,16 @@ const (
 	stored   kind = iota // a record of the directory
 	exported             // a row of the export
 	matched              // a row whose account holds its address
+	answered             // a row that is no user to send, but says no
 
 	// The rest are mended, in this order.
 	extraAddress // it is wanted, and not in the export
 	extraHolder  // an account that holds such an address
+	withdrawnRow // it says no, which the directory does not know
 	missingRow
-	restatedRow // its holding would end as an extra account leaves its address
-	extraSharer // an account that is not in the export, though its address stays
+	differingRow // its traits, or its yes, are not the directory's
+	restatedRow  // its holding would end as an extra account leaves its address
+	extraSharer  // an account that is not in the export, though its address stays
 )
 
 func newSpill(dir string) (*spill, error) {
@@ -54,7 +62,7 @@ func newSpill(dir string) (*spill, error) {
 }
 
 func (s *spill) add(e *entry) error {
-	first := byte(e.kind) << 1
+	first := byte(e.kind)<<3 | byte(e.consent)<<1
 	if e.counted {
 		first++
 	}
@@ -77,7 +85,7 @@ func (s *spill) all(yield func(entry, error) bool) {
 		if errors.Is(err, io.EOF) {
 			return
 		}
-		e := entry{kind: kind(first >> 1), counted: first&1 == 1}
+		e := entry{kind: kind(first >> 3), consent: event.Consent(first >> 1 & 3), counted: first&1 == 1}
 		if err == nil {
 			e.row, err = binary.ReadVarint(r)
 		}

@@ -42,7 +42,7 @@ func (c *codec) take(n uint64) []byte {
 }
 
 // number is an unsigned varint. A negative number takes ten bytes.
-func number[T ~int | ~int64 | ~uint64 | ~uint8](c *codec, v *T) {
+func number[T ~int | ~int64 | ~uint64 | ~uint32 | ~uint8](c *codec, v *T) {
 	if !c.reading {
 		c.buf = binary.AppendUvarint(c.buf, uint64(*v))
 	} else if read, n := binary.Uvarint(c.buf); n > 0 && uint64(T(read)) == read {
@@ -91,6 +91,12 @@ func (c *codec) text(s *string) {
 		}
 		rest := c.copied[len(c.copied)-len(c.buf):]
 		*s = rest[:len(c.take(n))]
+	}
+}
+
+func (c *codec) texts(list *[]string) {
+	for i := range count(c, list) {
+		c.text(&(*list)[i])
 	}
 }
 

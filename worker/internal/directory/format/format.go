@@ -13,8 +13,29 @@ import (
 	"connectsync/worker/internal/directory/rules"
 )
 
-// Version is the first byte of every value.
-const Version = 1
+// The first byte of every value is its version. The second is only for what the
+// first cannot hold: several audiences, traits and consent.
+const (
+	version1 = 1
+	version2 = 2
+	// version2Mark begins the body of an account, address or head of that version.
+	version2Mark = 0xfe
+)
+
+func isVersion2(body []byte) bool { return len(body) > 0 && body[0] == version2Mark }
+
+// version2 writes the mark if it is needed, or reads it if it is there, and reports which.
+func (c *codec) version2(needed bool) bool {
+	switch {
+	case c.reading && isVersion2(c.buf):
+		c.buf = c.buf[1:]
+		return true
+	case !c.reading && needed:
+		c.buf = append(c.buf, version2Mark)
+		return true
+	}
+	return false
+}
 
 // The first byte of a key says what its record is.
 const (
@@ -89,13 +110,16 @@ func (r Record) Message() record.Message { return r.MessageIn(new([]byte)) }
 
 // MessageIn is Message, with its memory appended to buf.
 func (r Record) MessageIn(buf *[]byte) record.Message {
-	c := codec{buf: append(*buf, Version)}
-	c.stamp(&r.Stamp)
-	start := len(*buf)
 	var supplement []byte
 	if r.maySupplement() {
 		supplement, r.Body = splitSupplement(r.Body)
 	}
+	start, version := len(*buf), byte(version1)
+	if r.Key[0] != KindOutcome && isVersion2(r.Body) {
+		version = version2
+	}
+	c := codec{buf: append(*buf, version)}
+	c.stamp(&r.Stamp)
 	*buf = append(c.buf, r.Body...)
 	value := slices.Clip((*buf)[start:])
 	switch {
@@ -136,8 +160,8 @@ func versioned(value []byte) (codec, error) {
 	switch {
 	case len(value) == 0 || value[0] == 0 || value[0] >= ' ':
 		return codec{}, ErrMalformed
-	case value[0] > Version:
-		return codec{}, fmt.Errorf("%w (format %d; this one reads up to %d)", record.ErrNewer, value[0], Version)
+	case value[0] > version2:
+		return codec{}, fmt.Errorf("%w (format %d; this one reads up to %d)", record.ErrNewer, value[0], version2)
 	}
 	return codec{reading: true, buf: value[1:]}, nil
 }

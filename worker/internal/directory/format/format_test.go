@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -31,10 +32,11 @@ var (
 	address = rules.Address{
 		Holdings:   []rules.Holding{{Account: mary, Mark: signup}, {Mark: exported, Unverified: true}},
 		Departures: []rules.Departure{{Mark: exported, Anonymous: true}}, Bars: []rules.Bar{{Account: mary, Lifted: true}},
-		Delivery: rules.Delivery{
-			Row: rules.Row{ID: "0042", URL: "https://www.example.com/@mary"}, State: rules.Confirmed, Ticket: 1000, SettledAt: ten + 2,
+		Row: rules.Row{ID: "0042", URL: "https://www.example.com/@mary"},
+		Deliveries: []rules.Delivery{{
+			Wanted: true, State: rules.Confirmed, Ticket: 1000, SettledAt: ten + 2,
 			Cause: rules.Cause{Type: event.TypeCreated, Mark: signup, Published: ten + 1, Trace: recordtest.Mary.Trace},
-		},
+		}},
 	}
 	head = Head{
 		Group: "sync", Destination: "audiences:77", Positions: map[string]Position{"user-created/3": {Next: 7, Epoch: 1, Log: "1:x:0:7", CatchUpTo: 9}},
@@ -53,9 +55,11 @@ var (
 
 // golden returns the messages of testdata, whose lines are a name, then a key, a
 // value and a stamp header in hexadecimal, each - if it is absent.
-func golden(t testing.TB) map[string]record.Message {
+func golden(t testing.TB) map[string]record.Message { return goldenIn(t, "directory-v1.txt") }
+
+func goldenIn(t testing.TB, file string) map[string]record.Message {
 	messages := map[string]record.Message{}
-	for _, line := range recordtest.Golden(t, "directory-v1.txt", "\n") {
+	for _, line := range recordtest.Golden(t, file, "\n") {
 		var parts [3][]byte
 		fields := strings.Fields(line)
 		for i, field := range fields[1:] {
@@ -102,7 +106,7 @@ func TestVersion1IsWrittenAndReadAsPinned(t *testing.T) {
 	var gotAddress rules.Address
 	err = ReadAddress(body("address"), &gotAddress)
 	same(t, gotAddress, address, err)
-	same(t, Summarize(body("address")), Summary{Wanted: true, State: rules.Confirmed, Ticket: 1000}, nil)
+	same(t, *new(Summary).Read(body("address")), Summary{Standing{Wanted: true}, []Place{{Wanted: true, State: rules.Confirmed, Ticket: 1000}}}, nil)
 	same(t, body("deletion"), nil, nil)
 	gotHead, err := ReadHead(body("head"))
 	same(t, gotHead, head, err)
@@ -114,7 +118,8 @@ func TestVersion1IsWrittenAndReadAsPinned(t *testing.T) {
 
 func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 	doubted := address
-	doubted.Doubt = rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 300}
+	doubted.Deliveries = slices.Clone(address.Deliveries)
+	doubted.Deliveries[0].Doubt = rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 300}
 	doubted.Earlier = []string{"e0"}
 	m := Record{stamp, []byte(AddressKey("f190")), AppendAddress(nil, &doubted)}.Message()
 	want := golden(t)["address"]
@@ -127,7 +132,7 @@ func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 		var got rules.Address
 		err = errors.Join(err, ReadAddress(r.Body, &got))
 		same(t, got, want, err)
-		same(t, Summarize(r.Body).RepeatAt, want.RepeatAt, nil)
+		same(t, new(Summary).Read(r.Body).In(0).RepeatAt, want.In(0).RepeatAt, nil)
 	}
 }
 
@@ -144,7 +149,7 @@ func TestAnAccountsSupplementIsPinned(t *testing.T) {
 }
 
 func TestALaterVersionIsToldFromJunk(t *testing.T) {
-	for value, want := range map[string]error{"\x02": record.ErrNewer, "": ErrMalformed, `{"v":2}`: ErrMalformed, "\x01\x00": ErrMalformed} {
+	for value, want := range map[string]error{"\x03": record.ErrNewer, "": ErrMalformed, `{"v":2}`: ErrMalformed, "\x01\x00": ErrMalformed} {
 		_, err := Parse(&record.Message{Key: []byte("h1"), Value: []byte(value)})
 		if _, requestErr := ReadRequest([]byte(value)); !errors.Is(err, want) || !errors.Is(requestErr, want) {
 			t.Errorf("%q gives %v and %v, want %v", value, err, requestErr, want)
@@ -168,8 +173,10 @@ func TestEveryCutRecordIsRefused(t *testing.T) {
 
 // FuzzRecords requires that whatever is read can be written and read again, unchanged.
 func FuzzRecords(f *testing.F) {
-	for _, m := range golden(f) {
-		f.Add(m.Value)
+	for _, file := range []string{"directory-v1.txt", "directory-v2.txt"} {
+		for _, m := range goldenIn(f, file) {
+			f.Add(m.Value)
+		}
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		if r, err := ReadRequest(value); err == nil {
@@ -180,7 +187,7 @@ func FuzzRecords(f *testing.F) {
 		if err != nil {
 			return
 		}
-		Summarize(r.Body)
+		new(Summary).Read(r.Body)
 		_, _ = ReadHead(r.Body)
 		if o, err := ReadOutcome(r.Body); err == nil {
 			again, err := ReadOutcome(o.Body())

@@ -5,9 +5,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
+	"strings"
 	"time"
 
-	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -30,6 +31,8 @@ type Head struct {
 	Sweep []byte `json:"sweep,omitempty"`
 	// IDShapes has the kinds of ID that events have used.
 	IDShapes []string `json:"id_shapes,omitempty"`
+	// Policy is nil until a site has several audiences, traits or consent.
+	Policy *Policy `json:"policy,omitempty"`
 
 	// The rest is for commands to show, and is as of Written.
 	Written time.Time `json:"written"`
@@ -50,66 +53,47 @@ type Position struct {
 	Adopts    bool  `json:"adopts,omitempty"`
 	// Handled is where the events end for which calls may have been made that the directory does not know of.
 	Handled int64 `json:"handled,omitempty"`
+	// Unreread is how many offsets before Next are to be read again, for a field that was turned on.
+	Unreread int64 `json:"unreread,omitempty"`
 }
 
-// Counts counts addresses.
-type Counts struct {
-	Registered int64 `json:"registered"`
-	// Owed and DeadLettered are by operation: signups, then removals.
-	Owed         [2]int64 `json:"owed"`
-	DeadLettered [2]int64 `json:"dead_lettered"`
-	Barred       int64    `json:"barred"`
-	// Repeating counts the confirmed calls that are to be sent again, by operation.
-	Repeating [2]int64 `json:"repeating,omitzero"`
-}
-
-// Change counts an address as now rather than as it was.
-func (c *Counts) Change(was, now Summary) {
-	c.add(was, -1)
-	c.add(now, 1)
-}
-
-// AllOwed counts the addresses that are owed either call.
-func (c *Counts) AllOwed() int64 { return c.Owed[event.Register] + c.Owed[event.Unregister] }
-
-func (c *Counts) add(s Summary, n int64) {
-	op := rules.OpFor(s.Wanted)
-	switch {
-	case s.State == rules.Owed:
-		c.Owed[op] += n
-	case s.State == rules.DeadLettered:
-		c.DeadLettered[op] += n
-	case s.Wanted:
-		c.Registered += n
-	}
-	if s.RepeatAt != 0 {
-		c.Repeating[op] += n
-	}
-	if s.KeptOut {
-		c.Barred += n
-	}
-}
+// Rereads reports whether events that were applied are being read again.
+func (p Position) Rereads() bool { return p.Unreread > 0 }
 
 // Match returns an error unless the directory is this group's and this destination's.
 func (h *Head) Match(group, destination string) error {
-	if h.Group != group || h.Destination != destination {
+	if h.Group != group || !h.Serves(destination) {
 		return fmt.Errorf("the directory is that of group %q and destination %s, not of %q and %s: use a new --group",
 			h.Group, h.Destination, group, destination)
 	}
 	return nil
 }
 
-// Clone returns a head whose positions can be changed.
+// Serves reports whether a destination is the directory's, or one of its audiences.
+// A name with nothing after its colon stands for any of its kind.
+func (h *Head) Serves(destination string) bool {
+	kind, id, _ := strings.Cut(destination, ":")
+	return destination == h.Destination || strings.HasPrefix(h.Destination, kind+":") && (id == "" || h.Policy.Find(id) != nil)
+}
+
+// Clone returns a head whose positions and audiences can be changed.
 func (h *Head) Clone() Head {
 	clone := *h
 	clone.Positions = make(map[string]Position, len(h.Positions))
 	maps.Copy(clone.Positions, h.Positions)
+	if h.Policy != nil {
+		clone.Policy = new(*h.Policy)
+		clone.Policy.Audiences = slices.Clone(h.Policy.Audiences)
+	}
 	return clone
 }
 
 // Body returns the body of the head's record.
 func (h *Head) Body() []byte {
 	body, _ := json.Marshal(h) // only a time beyond the year 9999 can fail
+	if h.Policy != nil {
+		return append([]byte{version2Mark}, body...)
+	}
 	return body
 }
 
@@ -118,7 +102,7 @@ func SaysCopied(body []byte) bool { return bytes.Contains(body, []byte(`"copied"
 
 // ReadHead reads the body of the head's record.
 func ReadHead(body []byte) (h Head, err error) {
-	if json.Unmarshal(body, &h) != nil {
+	if json.Unmarshal(bytes.TrimPrefix(body, []byte{version2Mark}), &h) != nil {
 		return Head{}, ErrMalformed
 	}
 	return h, nil

@@ -1,6 +1,8 @@
 package format
 
 import (
+	"slices"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/rules"
 )
@@ -15,8 +17,14 @@ type Request struct {
 
 // Value returns the request as Kafka stores it.
 func (r *Request) Value() []byte {
-	c := codec{buf: []byte{Version}}
+	c := codec{buf: []byte{version1}}
 	c.request(r)
+	if slices.ContainsFunc(r.Updates, func(u rules.Update) bool {
+		return u.Traits != "" || u.Consent != event.ConsentUnstated || u.OneAudience
+	}) {
+		c.buf[0] = version2
+		c.profiles(r)
+	}
 	return c.buf
 }
 
@@ -27,7 +35,22 @@ func ReadRequest(value []byte) (r Request, err error) {
 		return r, err
 	}
 	c.request(&r)
+	if value[0] == version2 {
+		c.profiles(&r)
+	}
 	return r, c.finish()
+}
+
+// profiles is what version 2 adds to each update.
+func (c *codec) profiles(r *Request) {
+	for i := range r.Updates {
+		u := &r.Updates[i]
+		c.text((*string)(&u.Traits))
+		number(c, &u.UnusableTraits)
+		choice(c, &u.Consent, event.Withdraws)
+		c.flags(&u.Row, &u.OneAudience)
+		number(c, &u.Audience)
+	}
 }
 
 func (c *codec) request(r *Request) {
@@ -88,8 +111,6 @@ func (c *codec) outcome(o *Outcome) {
 	for i := range count(c, &o.Results) {
 		r := &o.Results[i]
 		c.flags(&r.Wanted, &r.OtherID, &r.TooOld)
-		for j := range count(c, &r.Owed) {
-			c.text(&r.Owed[j])
-		}
+		c.texts(&r.Owed)
 	}
 }

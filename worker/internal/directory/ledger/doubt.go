@@ -1,10 +1,8 @@
 package ledger
 
 import (
-	"bytes"
 	"time"
 
-	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -31,17 +29,18 @@ func (d *Ledger) quiet(now time.Time) bool {
 	return d.Flushed() && now.UnixNano() >= d.head.Takeover.WindowEnd
 }
 
-// TakeRepeats offers the confirmed calls that are due again, up to the room for
-// each operation. It looks once after each Tick.
-func (d *Ledger) TakeRepeats(now time.Time, room [2]int, offer Offer) {
-	if !d.ticked || d.Counts().Repeating == [2]int64{} || !d.mayHandOut() {
+// takeRepeats offers an audience's confirmed calls that are due again, up to the room for each operation.
+func (d *Ledger) takeRepeats(t *target, now time.Time, room [2]int, offer Offer) {
+	if d.replica.Of(t.number).Repeating == [2]int64{} || room == [2]int{} || !d.mayHandOut() {
 		return
 	}
-	d.ticked = false
-	d.fail(d.replica.Repeats(now, func(hash string, body []byte) bool {
-		stored := format.Summarize(body)
-		if op := rules.OpFor(stored.Wanted); room[op] > 0 && d.out[hash] == nil && d.unchanged(hash, stored) {
-			d.handOut(hash, bytes.Clone(body), offer)
+	d.fail(d.replica.Repeats(t.number, now, func(hash string, _ uint64, body []byte) bool {
+		if d.out[hash].ticketFor(t) != 0 {
+			return true
+		}
+		body = d.storedBody(hash, body)
+		op := rules.OpFor(d.was.Read(body).In(t.number).Wanted)
+		if room[op] > 0 && d.handOutUnchanged(t, hash, body, offer) {
 			room[op]--
 		}
 		return room != [2]int{}

@@ -42,6 +42,7 @@ func NewIntake(d *Ledger, p *pipeline.Pipeline, lanes int) *Intake {
 func UpdateOf(origin *fact.Fact, e *read.Update) rules.Update {
 	u := rules.Update{
 		Type: e.Type, Activity: e.Activity, Address: e.Address, Hash: e.Hash, PreviousHash: e.PreviousHash,
+		Traits: e.Traits, UnusableTraits: e.UnusableTraits, Consent: e.Consent, Row: e.Row,
 		Mark:   rules.Mark{Log: rules.Log{Partition: origin.Partition, Epoch: e.Epoch}, Offset: origin.Offset, Index: e.Index, Time: e.Earliest},
 		Latest: e.Latest, Published: origin.Published, Trace: origin.Trace,
 	}
@@ -57,6 +58,13 @@ func (a *Intake) Read(l *pipeline.Lane, s journal.Stored) {
 }
 
 func (a *Intake) Claimed(l *pipeline.Lane, now time.Time) {
+	if a.claimed == 0 {
+		var audiences []batch.Audience
+		for _, t := range a.targets {
+			audiences = append(audiences, batch.Audience{ID: t.id, Name: t.name})
+		}
+		a.pipe.Tables.Divide(audiences)
+	}
 	a.claimed++
 	for _, p := range l.Partitions {
 		a.laneOf[p] = l
@@ -159,13 +167,19 @@ func (a *Intake) Fill(now time.Time) {
 	}
 	for _, l := range p.Lanes {
 		// A retry that is still to be restored keeps its attempts if it comes first.
-		if l.Journal.Full() || p.Letters.Full() || !l.Journal.Rebuilt() && !p.Table.Full() {
+		if l.Journal.Full() || p.Letters.Full() || !l.Journal.Rebuilt() && !p.Tables.Full() {
 			return
 		}
 	}
-	a.TakeRepeats(now, [2]int{p.Table.RoomFor(event.Register), p.Table.RoomFor(event.Unregister)}, offer)
-	a.TakeOwed(event.Unregister, p.Table.RoomFor(event.Unregister), offer)
-	a.TakeOwed(event.Register, p.Table.RoomFor(event.Register), offer)
+	for _, t := range a.targets {
+		table := p.Tables.Of(t.id)
+		if a.ticked {
+			a.takeRepeats(t, now, [2]int{table.RoomFor(event.Register), table.RoomFor(event.Unregister)}, offer)
+		}
+		a.takeOwed(t, event.Unregister, table.RoomFor(event.Unregister), offer)
+		a.takeOwed(t, event.Register, table.RoomFor(event.Register), offer)
+	}
+	a.ticked = a.ticked && !a.mayHandOut()
 }
 
 func (a *Intake) MayRestore() bool { return a.caughtUp() && a.Room() }
@@ -174,7 +188,7 @@ func (a *Intake) MayRestore() bool { return a.caughtUp() && a.Room() }
 // unless that is this very retry, the address is owed a call afresh. That is also
 // how a new directory adopts the retries of workers without one.
 func (a *Intake) Restore(e *pipeline.Entry, now time.Time) {
-	table, lane := a.pipe.Table, e.Tag.Lane
+	table, lane := a.pipe.Tables.Of(e.Audience), e.Tag.Lane
 	resume := func(f fact.Fact, ticket uint64) {
 		e.Fact, e.Tag.Ticket = f, ticket
 		table.Restore(e)
@@ -182,9 +196,16 @@ func (a *Intake) Restore(e *pipeline.Entry, now time.Time) {
 	if a.Resume(&e.Fact, resume) {
 		return
 	}
-	a.Apply(new(rules.UpdateOf(rules.Resend, rules.TypeResend, &e.Fact)), now)
+	resend := rules.UpdateOf(rules.Resend, rules.TypeResend, &e.Fact)
+	if a.head.Policy.Direct(&resend, cmp.Or(e.Audience, idOf(a.Destination()))) {
+		a.Apply(&resend, now)
+	}
 	a.AfterStored(func() {
-		if later := table.Get(e.Hash); later == nil || !later.Pending() || later.Tag.Lane != lane {
+		var later *pipeline.Entry
+		if table != nil {
+			later = table.Get(e.Hash)
+		}
+		if later == nil || !later.Pending() || later.Tag.Lane != lane {
 			lane.Journal.Close(&e.Fact, journal.Replaced)
 		}
 	})
@@ -199,8 +220,10 @@ func (a *Intake) Finished(e *pipeline.Entry, how batch.Outcome) {
 }
 
 func (a *Intake) Undelivered(note func(op event.Op, published int64)) {
-	for op, at := range a.oldest {
-		note(event.Op(op), at)
+	for _, t := range a.targets {
+		for op, at := range t.oldest {
+			note(event.Op(op), at)
+		}
 	}
 }
 
@@ -211,6 +234,9 @@ func (a *Intake) Amend(l *pipeline.Lane, cut *pipeline.Cut, now time.Time) bool 
 		cut.Journal.DrainedAt = 0
 	}
 	counts := a.Counts()
-	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.AllOwed(), Barred: counts.Barred}
+	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.AllOwed(), Barred: counts.Barred, Withdrawn: counts.Withdrawn}
+	if p := a.head.Policy; p != nil && p.Named {
+		cut.Journal.Directory.Audiences = len(p.Audiences)
+	}
 	return a.started
 }

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"connectsync/worker/destination"
+	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
@@ -18,8 +20,10 @@ import (
 
 // Config is the same for every owner.
 type Config struct {
-	// Destination is empty in a dry run, which fits any directory.
+	// Destination is empty in a dry run, which fits any directory. With a list of
+	// audiences it is only the name that a new directory gets.
 	Group, Destination string
+	Sorting
 	// Requests is where the commands' requests are.
 	Requests fact.Partition
 	// SendsAccounts says that the destination is told an address's ID and URL.
@@ -28,6 +32,8 @@ type Config struct {
 	Retention time.Duration
 	// LateWindow is how long after a call has ended without an answer the destination may still act on it.
 	LateWindow time.Duration
+	// ResortAll sorts every address again even if the policy is as it was.
+	ResortAll bool
 	// MaxWrite is about how many records are written at a time.
 	MaxWrite int
 }
@@ -38,6 +44,8 @@ const MaxWrite = 6000
 // Observer hears what each update did.
 type Observer interface {
 	Applied(*rules.Update, rules.Effect)
+	// RuleFailed says that an audience's rule has failed for an account.
+	RuleFailed(audience string, err error)
 }
 
 // Ledger is one owner's view, from its marker to the end of its session.
@@ -56,7 +64,11 @@ type Ledger struct {
 	inherited format.Stamp
 
 	head, storedHead format.Head
-	behind           map[fact.Partition]format.Position // those that have a CatchUpTo or Handled
+	tally            format.Tally // as of the write being taken
+	// rereads says that a field was turned on, for which this owner reads the retained events again.
+	rereads bool
+	sorted  map[event.Traits]sorted
+	behind  map[fact.Partition]format.Position // those that have a CatchUpTo, Handled or Unreread
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
 	requests             []received
@@ -83,7 +95,11 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 			return nil, fmt.Errorf("the directory's head is %w", err)
 		}
 	}
-	if err := d.head.Match(cfg.Group, cmp.Or(cfg.Destination, d.head.Destination)); err != nil {
+	if cfg.List != nil && cfg.Destination == "" {
+		d.head.Destination = cmp.Or(d.head.Destination, destination.AudiencesInfo(cfg.List.Audiences()[0].ID).Name())
+	}
+	d.head.Counts = r.Counts // a crash can have cut the last write short of its head
+	if err := cfg.Fits(&d.head); err != nil {
 		return nil, err
 	}
 	d.head.Copied = r.Copied
@@ -94,6 +110,7 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 	}
 	d.open = d.newWrite()
 	d.open.needed = true
+	d.adoptPolicy()
 	d.checkFence()
 	return d, d.err
 }
@@ -106,6 +123,15 @@ func (d *Ledger) fail(err error) { d.err = cmp.Or(d.err, err) }
 // ID tells this directory from any other, also from one in a topic of the same name.
 func (d *Ledger) ID() format.ID { return d.stamp.Directory }
 
+// Destination returns the name of the destination that the directory began with.
+func (d *Ledger) Destination() string { return d.head.Destination }
+
+// Policy returns what the head last said of the audiences, or nil. The caller must not change it.
+func (d *Ledger) Policy() *format.Policy { return d.storedHead.Policy }
+
+// Coming returns the policy that the next write will store, or nil. The caller must not keep it.
+func (d *Ledger) Coming() *format.Policy { return d.head.Policy }
+
 // Counts returns the counts of what is stored.
 func (d *Ledger) Counts() format.Counts { return d.replica.Counts }
 
@@ -116,7 +142,7 @@ func (d *Ledger) Room() bool {
 
 // Apply applies an event or a request's update. The effect is valid until the next call.
 func (d *Ledger) Apply(u *rules.Update, now time.Time) rules.Effect {
-	if len(d.behind) > 0 && u.Kind == rules.State {
+	if len(d.behind) > 0 && u.Kind == rules.State && u.History == rules.Unhandled {
 		u.History = d.historyOf(u.Mark)
 	}
 	effect := d.rules.Apply(u, now.UnixNano())
@@ -132,12 +158,32 @@ func (d *Ledger) Apply(u *rules.Update, now time.Time) rules.Effect {
 func (d *Ledger) tick(now, unread time.Time) {
 	d.replica.Complete, d.ticked = now, true
 	d.sweep(now, unread)
-	d.findOldest()
-	var oldest time.Time
-	if published := d.oldest[rules.OpFor(false)]; published != 0 {
-		oldest = time.Unix(0, published).UTC()
+	var oldestOfAll int64
+	firstOwed := d.whole + 1
+	for i, t := range d.targets {
+		d.findOldest(t)
+		oldest := t.oldest[event.Unregister]
+		if oldest != 0 && (oldestOfAll == 0 || oldest < oldestOfAll) {
+			oldestOfAll = oldest
+		}
+		firstOwed = min(firstOwed, t.first[event.Register], t.first[event.Unregister])
+		if d.head.Policy != nil {
+			d.setTime(&d.head.Policy.Audiences[i].OldestRemoval, oldest)
+		}
 	}
-	if !oldest.Equal(d.head.OldestRemoval) {
-		d.head.OldestRemoval, d.open.needed = oldest, true
+	d.setTime(&d.head.OldestRemoval, oldestOfAll)
+	if p := d.head.Policy; p != nil && p.FirstOwed != firstOwed {
+		p.FirstOwed, d.open.needed = firstOwed, true
+	}
+}
+
+// setTime sets one of the head's times from Unix nanoseconds, of which 0 is none.
+func (d *Ledger) setTime(at *time.Time, nanos int64) {
+	var to time.Time
+	if nanos != 0 {
+		to = time.Unix(0, nanos).UTC()
+	}
+	if !to.Equal(*at) {
+		*at, d.open.needed = to, true
 	}
 }

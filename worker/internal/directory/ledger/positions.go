@@ -20,7 +20,11 @@ func (d *Ledger) Advance(p fact.Partition, next int64, log string, epoch int) {
 	if epoch > at.Epoch {
 		at = format.Position{Epoch: epoch, Handled: at.Handled}
 	}
-	at.Next, at.Log = next, log
+	if at.Rereads() && next < at.Next {
+		at.Unreread = at.Next - next
+	} else {
+		at.Next, at.Log, at.Unreread = next, log, 0
+	}
 	d.setPosition(p, at)
 }
 
@@ -35,16 +39,16 @@ func (d *Ledger) setPosition(p fact.Partition, at format.Position) format.Positi
 		d.head.Positions[p.String()], d.open.needed = at, true
 	}
 	delete(d.behind, p)
-	if at.CatchUpTo > 0 || at.Handled > 0 {
+	if at.CatchUpTo > 0 || at.Handled > 0 || at.Rereads() {
 		d.behind[p] = at
 	}
 	return at
 }
 
-// CatchingUp reports whether events that were committed are still to be applied.
+// CatchingUp reports whether events that were committed are still to be applied, or applied again.
 func (d *Ledger) CatchingUp() bool {
 	for _, at := range d.behind {
-		if at.CatchUpTo > 0 {
+		if at.CatchUpTo > 0 || at.Rereads() {
 			return true
 		}
 	}
@@ -54,6 +58,8 @@ func (d *Ledger) CatchingUp() bool {
 // historyOf returns what may have been done about an event.
 func (d *Ledger) historyOf(m rules.Mark) rules.History {
 	switch at := d.behind[m.Log.Partition]; {
+	case at.Rereads() && m.Offset < at.Next:
+		return rules.Reread
 	case at.Adopts && m.Offset < at.CatchUpTo:
 		return rules.Adopted
 	case m.Offset < at.Handled:
@@ -77,7 +83,7 @@ type Partition struct {
 
 // Begin returns where to read a partition from. That is the group's offset, unless
 // workers have committed events that the directory lacks: they worked without it,
-// or its topic has lost its end, or is a copy.
+// or its topic has lost its end, or is a copy. Or else a field was turned on.
 func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
 	at, _ := d.Position(p)
 	if now.Replaced {
@@ -90,8 +96,14 @@ func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
 		at.Handled = now.End // calls can have been made for events that were not yet committed
 	}
 	at.Next, at.Adopts = max(at.Next, now.Start), at.Adopts || now.Adopts
+	if d.rereads || at.Unreread > at.Next-now.Start {
+		at.Unreread = at.Next - now.Start
+	}
 	at = d.setPosition(p, at)
-	if at.CatchUpTo == 0 {
+	switch {
+	case at.Rereads():
+		at.Next = min(at.Next-at.Unreread, now.Committed)
+	case at.CatchUpTo == 0:
 		at.Next = now.Committed
 	}
 	return at

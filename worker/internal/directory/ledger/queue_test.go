@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,7 +48,8 @@ func TestEmptyStretchOfTheQueueIsSearchedOnce(t *testing.T) {
 		d.Acknowledged(r.Next + int64(len(d.TakeWrite(now))) - 1)
 		d.TakeOwed(event.Unregister, 10, func(f fact.Fact, _ uint64) { removed = append(removed, f.Hash) })
 	}
-	if starts := slices.Compact(slices.Clone(store.starts)); len(starts) != 4 || !slices.Equal(removed, []string{"d"}) {
+	// Only the last looks, and from past the three signups' tickets.
+	if starts := store.starts; len(starts) != 1 || !strings.HasSuffix(starts[0], "\x04") || !slices.Equal(removed, []string{"d"}) {
 		t.Errorf("the scans began at %q, and found %q", store.starts, removed)
 	}
 }

@@ -52,7 +52,7 @@ func TestReleasedDirectoryOpensWhole(t *testing.T) {
 				"8": person.DeadLettered, // left, and the removal was refused
 				"9": person.Pending,      // signed up in an outage
 			} {
-				e, err := person.Judge(topic.scan, person.Person{UserID: id}, fact.Partition{})
+				e, err := person.Judge(topic.scan, person.Person{UserID: id}, fact.Partition{}, nil)
 				if err != nil || e.State != want || e.Barred != (id == "5" || id == "6") {
 					t.Errorf("account %s: %+v, %v", id, e, err)
 				}
@@ -65,7 +65,7 @@ func TestReleasedDirectoryOpensWhole(t *testing.T) {
 // undoReleasedBars requires that bars with no recorded origin are lifted by their own undo alone.
 func undoReleasedBars(t *testing.T, released *topic) {
 	now := time.Now()
-	five, _ := person.Judge(released.scan, person.Person{UserID: "5"}, fact.Partition{})
+	five, _ := person.Judge(released.scan, person.Person{UserID: "5"}, fact.Partition{}, nil)
 	marked := topic{records: released.records[:len(released.records):len(released.records)], end: released.end}
 	marker := marked.append([]record.Message{format.Marker(format.NewID()).Message()}, now)
 	r, disk, err := marked.open(replicatest.Store{}, now)

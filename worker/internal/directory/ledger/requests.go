@@ -18,7 +18,7 @@ type received struct {
 // result's Owed has all the addresses that its update concerns.
 type answer struct {
 	format.Outcome
-	hashes []string // of each update
+	updates []rules.Update
 }
 
 // NextRequest returns the offset of the first request that has not been applied.
@@ -47,7 +47,7 @@ func (d *Ledger) ApplyRequests(now time.Time) {
 	for len(d.requests) > 0 && d.Room() {
 		r := d.requests[0]
 		d.requests = slices.Delete(d.requests, 0, 1)
-		a := answer{Outcome: format.Outcome{Request: r.ID}}
+		a := answer{format.Outcome{Request: r.ID}, r.Updates}
 		for i := range r.Updates {
 			u := &r.Updates[i]
 			if u.Mark.FromCommand() {
@@ -59,7 +59,6 @@ func (d *Ledger) ApplyRequests(now time.Time) {
 			}
 			effect := d.Apply(u, now)
 			a.Results = append(a.Results, format.Effect{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
-			a.hashes = append(a.hashes, u.Hash)
 		}
 		d.open.answers, d.head.Requests, d.requested = append(d.open.answers, a), r.offset+1, d.rules.Tickets
 	}
@@ -81,9 +80,12 @@ func (d *Ledger) epochOf(m rules.Mark) int {
 func (d *Ledger) outcomes() (outcomes []format.Outcome) {
 	for _, a := range d.open.answers {
 		for i := range a.Results {
-			result := &a.Results[i]
-			result.Wanted = a.hashes[i] != "" && records{d}.Address(a.hashes[i]).Wanted()
-			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return records{d}.Address(hash).State != rules.Owed })
+			result, u := &a.Results[i], &a.updates[i]
+			owed := func(delivery rules.Delivery) bool {
+				return delivery.State == rules.Owed && u.Concerns(delivery.Audience)
+			}
+			result.Wanted = u.Hash != "" && records{d}.Address(u.Hash).Wanted()
+			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return !slices.ContainsFunc(records{d}.Address(hash).Deliveries, owed) })
 		}
 		outcomes = append(outcomes, a.Outcome)
 	}

@@ -13,11 +13,13 @@ type model struct {
 	// everHeld has the addresses that each account has had.
 	everHeld [accounts]map[string]bool
 	removals []*removal
+	consents [accounts]modelConsent
 }
 
 type modelAccount struct {
 	active  bool
 	address string
+	plan    string
 	// exportOnly says that no event has activated it. Its holding is then unsure once another
 	// account may have left the address.
 	exportOnly, unsure bool
@@ -57,11 +59,12 @@ func (m *model) state(account int, address string, byEvent bool) {
 		m.accounts[account] = modelAccount{address: was.address}
 		return
 	}
-	m.accounts[account] = modelAccount{active: true, address: address, exportOnly: !byEvent && (!was.active || was.exportOnly)}
+	m.accounts[account] = modelAccount{active: true, address: address, plan: was.plan, exportOnly: !byEvent && (!was.active || was.exportOnly)}
 	if m.everHeld[account] == nil {
 		m.everHeld[account] = map[string]bool{}
 	}
 	m.everHeld[account][address] = true
+	m.markHeld(account)
 	for _, r := range m.removals {
 		r.caught[account] = r.caught[account] || r.first == address
 	}
@@ -117,19 +120,20 @@ func (m *model) mayBar() map[string]bool {
 	return tied
 }
 
-// wanted says whether an address is wanted, where the rules decide that.
-func (m *model) wanted(address string) (wanted, sure bool) {
-	if m.mustBar(address) {
+// wanted says whether an address is wanted by an account whose plan matches, where the rules decide that.
+func (m *model) wanted(address string, matches func(plan string) bool, consent string) (wanted, sure bool) {
+	marked, mayBeMarked := m.marked(address)
+	if m.mustBar(address) || marked && consent != "" {
 		return false, true
 	}
 	sure = true
-	for _, a := range m.accounts {
-		switch {
-		case !a.active || a.address != address:
-		case a.exportOnly && a.unsure:
+	for account, a := range m.accounts {
+		switch c := m.consents[account]; {
+		case !a.active || a.address != address || !matches(a.plan), consent == "opt-in" && !c.everAgreed:
+		case a.exportOnly && a.unsure, consent == "opt-in" && !c.agreed:
 			sure = false
 		default:
-			return true, !m.mayBar()[address]
+			return true, !m.mayBar()[address] && (!mayBeMarked || consent == "")
 		}
 	}
 	return false, sure
@@ -153,4 +157,61 @@ func (m *model) drift(table map[int]string) (missing, extra int64, sure bool) {
 		}
 	}
 	return missing, extra + int64(len(gone)), true
+}
+
+// modelConsent is what an account has answered.
+type modelConsent struct {
+	agreed, withdrawn, everAgreed, everWithdrew bool
+	// mayBeWithdrawn says that the directory may have forgotten a yes, and read an older no again.
+	mayBeWithdrawn bool
+	// marks has the addresses that it has held while withdrawn. One is false once another holder has agreed.
+	marks map[string]bool
+}
+
+func (m *model) answer(account int, yes bool) {
+	c := &m.consents[account]
+	if !yes {
+		c.agreed, c.withdrawn, c.everWithdrew = false, true, true
+		m.markHeld(account)
+		return
+	}
+	*c = modelConsent{agreed: true, everAgreed: true, everWithdrew: c.everWithdrew}
+	for _, other := range m.consents {
+		if address := m.accounts[account].address; other.marks[address] {
+			other.marks[address] = false
+		}
+	}
+}
+
+func (m *model) markHeld(account int) {
+	if c := &m.consents[account]; c.withdrawn {
+		if c.marks == nil {
+			c.marks = map[string]bool{}
+		}
+		c.marks[m.accounts[account].address] = true
+	}
+}
+
+// marked says whether a withdrawal must keep an address out, and whether one may. Events
+// that are read out of order can leave it in doubt when an account gave an address up.
+func (m *model) marked(address string) (must, may bool) {
+	for account, c := range m.consents {
+		a := m.accounts[account]
+		must = must || c.marks[address] || c.withdrawn && a.active && a.address == address && !a.unsure
+		may = may || (c.withdrawn || c.mayBeWithdrawn) && m.everHeld[account][address]
+	}
+	return must, may
+}
+
+func (m *model) mayBeMarked() bool {
+	return slices.ContainsFunc(m.consents[:], func(c modelConsent) bool { return c.withdrawn || c.mayBeWithdrawn })
+}
+
+// mayForget is for when the accounts that have left may have expired.
+func (m *model) mayForget() {
+	for account, a := range m.accounts {
+		if c := &m.consents[account]; !a.active || a.unsure {
+			c.agreed, c.mayBeWithdrawn = false, c.everWithdrew
+		}
+	}
 }

@@ -7,6 +7,7 @@ import (
 
 	sim "connectsync/worker/internal/pipeline/pipelinetest"
 
+	"connectsync/fbapi"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/record"
@@ -24,14 +25,15 @@ import (
 
 // owner drives a pipeline and its directory as the worker does, one step at a time.
 type owner struct {
-	w       *world
-	marker  int64 // -1 until it is written
-	disk    replicatest.Store
-	replica *replica.Replica
-	dir     *ledger.Ledger
-	pipe    *pipeline.Pipeline
-	intake  *ledger.Intake
-	lanes   []*ownedLane
+	w        *world
+	settings settings
+	marker   int64 // -1 until it is written
+	disk     replicatest.Store
+	replica  *replica.Replica
+	dir      *ledger.Ledger
+	pipe     *pipeline.Pipeline
+	intake   *ledger.Intake
+	lanes    []*ownedLane
 
 	fetched       [partitions]int64
 	epochs        [partitions]int
@@ -53,6 +55,7 @@ type ownedLane struct {
 type unobserved struct{}
 
 func (unobserved) Applied(*rules.Update, rules.Effect) {}
+func (unobserved) RuleFailed(string, error)            {}
 
 var steps = [...]func(*owner){
 	(*owner).fetch, (*owner).fetch, (*owner).fetch, (*owner).writeDirectory, (*owner).writeDirectory, (*owner).readDirectory,
@@ -98,7 +101,7 @@ func (o *owner) open() {
 	var err error
 	o.replica, o.disk, err = w.topic.open(given, w.Now)
 	if err == nil {
-		cfg := ledger.Config{Group: "group", Destination: "api", SendsAccounts: w.Rand.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: sim.Pick(w.Rand, 2, 100)}
+		cfg := ledger.Config{Group: "group", Destination: "audiences:1", Sorting: o.settings.sorting(), SendsAccounts: !w.sorted && w.Rand.IntN(2) == 0, Retention: retention, LateWindow: lateWindow, MaxWrite: sim.Pick(w.Rand, 2, 100)}
 		o.dir, err = ledger.New(cfg, o.replica, o.marker, o.newID(), unobserved{})
 	}
 	if err != nil {
@@ -177,6 +180,7 @@ func (o *owner) fetch() {
 func (o *owner) writeDirectory() {
 	w := o.w
 	if !o.dir.Writing() {
+		o.dir.Resort(w.Now)
 		o.writing, o.readAt = o.dir.TakeWrite(w.Now), o.replica.Next
 	}
 	if len(o.writing) == 0 {
@@ -257,7 +261,7 @@ func (o *owner) checkStored(l *ownedLane, cut pipeline.Cut) {
 func (o *owner) storeLetters() { o.w.letters = append(o.w.letters, sim.StoreLetters(o.pipe)...) }
 
 func (o *owner) call() {
-	call := o.pipe.Table.Next(o.w.Now, false)
+	call := o.pipe.Tables.Next(o.w.Now, false)
 	if call == nil {
 		return
 	}
@@ -265,10 +269,17 @@ func (o *owner) call() {
 	for _, e := range call.Entries {
 		stored := o.disk[format.AddressKey(e.Hash)]
 		// A write that has been read back only in part does not change the table yet.
-		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !format.Summarize(stored).Wanted) {
+		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !new(format.Summary).Read(stored).In(o.numberOf(e.Audience)).Wanted) {
 			o.w.Failf("%s is registered, but not stored as wanted", e.Hash)
 		}
 	}
+}
+
+func (o *owner) numberOf(audience string) rules.Audience {
+	if a := o.dir.Coming().Find(audience); a != nil {
+		return a.Number
+	}
+	return 0
 }
 
 func (o *owner) complete() {
@@ -278,14 +289,16 @@ func (o *owner) complete() {
 	w, i := o.w, o.w.Rand.IntN(len(o.calls))
 	call, result := o.calls[i], batch.Reply{Failed: true}
 	o.calls = slices.Delete(o.calls, i, i+1)
-	if w.Chance(0.1) {
+	if memberOf(&call.Entries[0].Fact).audience == w.refused {
+		result.Class = fbapi.Setup
+	} else if w.Chance(0.1) {
 		result.Unanswered = true
 		w.landLater(call, w.Now.Add(lateWindow))
 	} else if !w.Chance(0.1) {
 		result = w.apply(call)
 		result.Failed = w.Chance(0.1) // it took effect, but the reply was lost
 	}
-	o.pipe.Table.Complete(call, result, w.Now)
+	call.Table.Complete(call, result, w.Now)
 }
 
 // loseCalls lets most calls under way take effect later, without their owner hearing of it.
@@ -320,7 +333,7 @@ func (w *world) apply(call *pipeline.Call) (r batch.Reply) {
 				continue // otherwise it did arrive, as an audience cannot say which rows are missing
 			}
 		}
-		w.registered[e.Hash] = call.Op == event.Register
+		w.registered[memberOf(&e.Fact)] = call.Op == event.Register
 	}
 	return r
 }
@@ -342,13 +355,13 @@ func (o *owner) idle() bool {
 		return false
 	}
 	counts := o.dir.Counts()
-	return len(o.w.late)+o.pipe.Table.Len() == 0 && counts.Owed == [2]int64{} && counts.Repeating == [2]int64{}
+	return len(o.w.late)+o.pipe.Tables.Len() == 0 && counts.Owed == [2]int64{} && counts.Repeating == [2]int64{}
 }
 
 // waiting reports whether nothing is left to do but calls.
 func (o *owner) waiting() bool {
 	w := o.w
-	if o.dir == nil || !o.dir.Flushed() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) {
+	if o.dir == nil || !o.dir.Flushed() || o.dir.Resorting() || o.dir.CatchingUp() || o.replica.Next < w.topic.end || o.dir.NextRequest() < int64(len(w.requests)) {
 		return false
 	}
 	for _, l := range o.lanes {

@@ -3,7 +3,6 @@ package ledger_test
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 	"connectsync/worker/internal/directory/audit"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/person"
+	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -25,6 +25,7 @@ func (w *world) change(account int, deleted bool) event.Update {
 	before, active := w.table[account]
 	if deleted {
 		delete(w.table, account)
+		w.plans[account] = ""
 		return event.Update{Activity: event.Inactive, Hash: sim.Pick(w.Rand, "", before)}
 	}
 	w.table[account] = sim.Pick(w.Rand, addressesOf(account)...)
@@ -42,12 +43,19 @@ func (w *world) publish(account int, deleted bool) {
 		u.Hash = ""
 	}
 	w.model.state(account, w.table[account], true)
+	if w.sorted && !deleted && w.Rand.IntN(2) == 0 {
+		w.addProfile(account, &u)
+	}
+	w.produce(account, u)
+}
+
+func (w *world) produce(account int, u event.Update) {
 	w.pass(time.Millisecond)
 	p := w.Rand.IntN(partitions)
 	u.AccountID = fmt.Sprint(account)
 	at := w.Now.UnixNano()
 	f := fact.Fact{Rank: fact.Rank{Partition: partition(p), Time: at}, Offset: int64(len(w.events[p])), Published: at}
-	if u.Activity == event.Inactive {
+	if u.Removes() {
 		f.Op = event.Unregister
 	}
 	w.events[p] = append(w.events[p], read.Item{Fact: f, Update: &read.Update{Update: u, Earliest: at}})
@@ -106,6 +114,9 @@ func (w *world) rows() (rows []command.Row) {
 	for _, account := range w.Rand.Perm(accounts) {
 		if address, listed := w.table[account]; listed {
 			rows = append(rows, command.Row{Account: fbapi.Account{EmailHash: address, AccountID: fmt.Sprint(account)}})
+			if w.sorted {
+				rows[len(rows)-1].Traits = planTrait(w.plans[account])
+			}
 		}
 	}
 	return rows
@@ -121,16 +132,21 @@ func (w *world) export() {
 	for _, row := range w.rows() {
 		f := fact.Fact{Rank: fact.Rank{Time: w.Now.UnixNano()}, Published: w.Now.UnixNano(), Hash: row.Account.EmailHash, AccountID: row.Account.AccountID}
 		w.exported = append(w.exported, rules.UpdateOf(sim.Pick(w.Rand, rules.State, rules.Resend), rules.TypeBackfill, &f))
+		audit.AddProfile(&w.exported[len(w.exported)-1], row.Profile)
 	}
 }
 
 // audit changes the table behind the events' back, and requires an audit to count and mend that.
 func (w *world) audit() {
-	if len(w.model.removals) > 0 {
+	if len(w.model.removals) > 0 || w.model.mayBeMarked() {
 		return
 	}
 	for range w.Rand.IntN(3) {
 		w.change(w.Rand.IntN(accounts), w.Rand.IntN(2) == 0)
+	}
+	w.historyLost = true
+	if account := w.Rand.IntN(accounts); w.sorted && w.table[account] != "" {
+		w.plans[account] = sim.Pick(w.Rand, plans...)
 	}
 	w.pass(time.Millisecond)
 	c := w.compare(w.Now)
@@ -160,12 +176,13 @@ func (w *world) audit() {
 			w.publish(account, true)
 		} else {
 			w.model.state(account, w.table[account], false)
+			w.model.accounts[account].plan = w.plans[account]
 		}
 	}
 	w.finishWork()
 	again := w.compare(c.AsOf)
 	defer again.Close()
-	if again.Missing+again.Extra > 0 {
+	if again.Drift() > 0 {
 		w.Failf("a second audit of %v counts %+v", w.table, again.Findings)
 	}
 	w.audits++
@@ -178,11 +195,15 @@ func (w *world) forgetDrift() {
 		if a.active {
 			w.table[account] = a.address
 		}
+		w.plans[account] = a.plan
 	}
 }
 
 func (w *world) compare(asOf time.Time) *audit.Comparison {
 	rows := w.rows()
+	for i := 0; i < len(rows) && !lists[w.settings.list].hasTraits; i++ {
+		rows[i].Traits = ""
+	}
 	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Rows: func(yield func(command.Row, error) bool) {
 		for _, row := range rows {
 			yield(row, nil)
@@ -195,28 +216,54 @@ func (w *world) compare(asOf time.Time) *audit.Comparison {
 // replayLetters is the command dead-letters replay.
 func (w *world) replayLetters() {
 	for _, letter := range w.letters {
-		w.ask(rules.UpdateOf(rules.Resend, rules.TypeResend, &letter.Fact))
+		resend := rules.UpdateOf(rules.Resend, rules.TypeResend, &letter.Fact)
+		w.storedHead().Policy.Direct(&resend, memberOf(&letter.Fact).audience)
+		w.ask(resend)
 		w.deadLetters++
 	}
 	w.letters = nil
 }
 
+func (w *world) storedHead() (head format.Head) {
+	w.must(w.topic.scan(func(e *replica.Entry) (err error) {
+		if string(e.Key) == format.HeadKey {
+			head, err = format.ReadHead(e.Body)
+		}
+		return err
+	}))
+	return head
+}
+
+// anywhere sums an address up over the audiences. It lingers if one has it that surely should not.
+func (w *world) anywhere(address string) (registered, lingers, wanted, sure bool) {
+	sure = true
+	for _, id := range audienceIDs {
+		m := member{id, address}
+		wantedThere, sureThere := w.wanted(m)
+		registered, lingers = registered || w.registered[m], lingers || w.registered[m] && sureThere && !wantedThere
+		wanted, sure = wanted || wantedThere, sure && sureThere
+	}
+	return registered, lingers, wanted, sure
+}
+
 // checkExplanations requires each account's answer to be true of the API.
 func (w *world) checkExplanations() {
 	for account, a := range w.model.accounts {
-		e, err := person.Judge(w.topic.scan, person.Person{UserID: fmt.Sprint(account)}, fact.Partition{})
+		e, err := person.Judge(w.topic.scan, person.Person{UserID: fmt.Sprint(account)}, fact.Partition{}, nil)
 		w.must(err)
-		var lingering []string
-		for _, address := range addressesOf(account)[:3] {
-			if wanted, sure := w.model.wanted(address); w.registered[address] && sure && !wanted {
-				lingering = append(lingering, address)
-			}
-		}
-		wanted, sure := w.model.wanted(a.address)
+		lingering := slices.ContainsFunc(addressesOf(account)[:3], func(address string) bool {
+			_, lingers, _, _ := w.anywhere(address)
+			return lingers
+		})
+		misstated := slices.ContainsFunc(e.Audiences, func(m person.Membership) bool {
+			return m.State != person.DeadLettered && (m.State == person.Registered) != w.registered[member{m.ID, e.Hash}]
+		})
+		registered, _, _, _ := w.anywhere(e.Hash)
+		_, _, wanted, sure := w.anywhere(a.address)
 		switch {
-		case e.State == person.Removed && w.registered[e.Hash], e.State == person.Registered && !w.registered[e.Hash]:
+		case misstated, e.State == person.Removed && registered, e.State == person.Registered && !registered:
 		case e.Account == "active" && !a.active:
-		case len(lingering) > 0 && e.State != person.DeadLettered && (e.State != person.Registered || !a.active):
+		case lingering && e.State != person.DeadLettered && (e.State != person.Registered || !a.active):
 		case a.active && sure && e.State != person.DeadLettered && wanted != (e.State == person.Registered):
 		default:
 			continue
@@ -225,6 +272,6 @@ func (w *world) checkExplanations() {
 	}
 }
 
-func (w *world) registeredList() []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(w.registered)), func(address string) bool { return !w.registered[address] })
+func (w *world) registeredList() []member {
+	return slices.DeleteFunc(allMembers(), func(m member) bool { return !w.registered[m] })
 }

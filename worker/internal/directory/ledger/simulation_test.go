@@ -27,16 +27,18 @@ import (
 // publishing, commands, dead letters, writes that are torn or land late, compaction,
 // calls that land unconfirmed or late, retention, crashes, owners that wake at any
 // point or never, disks that are empty, old or another directory's, switching the
-// directory off, and a log that is cut or copied.
+// directory off, and a log that is cut or copied. Two schedules in three also have traits,
+// consent, settings that change amid all that, and an audience that is refused.
 func TestSimulation(t *testing.T) {
 	var total tally
-	sim.Simulate(t, 1500, func(run *sim.Run) { newWorld(run, &total).run() })
+	sim.Simulate(t, 2000, func(run *sim.Run) { newWorld(run, &total).run() })
 	t.Logf("%+v", total)
 }
 
 type tally struct {
 	handovers, lateWrites, lateCalls, compacted, expired  int
 	removals, audits, deadLetters, switches, cuts, copies int
+	changes, withdrawals, uploads, refusals               int
 }
 
 const (
@@ -51,8 +53,9 @@ type world struct {
 	*tally
 	*sim.Run
 
-	table    map[int]string // the site's own: the address of each active account
-	exported []rules.Update // an export that is yet to be sent
+	table    map[int]string   // the site's own: the address of each active account
+	plans    [accounts]string // and the plan
+	exported []rules.Update   // an export that is yet to be sent
 	model    model
 
 	omission float64
@@ -66,7 +69,14 @@ type world struct {
 	requests []request
 	letters  []deadletter.Letter
 
-	registered map[string]bool
+	// sorted says that the site uses traits and consent. settings are its present ones, and former the last.
+	sorted           bool
+	settings, former settings
+	// historyLost says that Kafka's events no longer tell all, so no field is turned on or off.
+	historyLost bool
+	refused     string // an audience's ID
+
+	registered map[member]bool
 	ghosts     []func() // writes that timed out, and may yet land
 	late       []lateCall
 	disks      []replicatest.Store
@@ -91,7 +101,7 @@ type request struct {
 func newWorld(run *sim.Run, total *tally) *world {
 	rng := run.Rand
 	w := &world{
-		tally: total, Run: run, table: map[int]string{}, registered: map[string]bool{},
+		tally: total, Run: run, table: map[int]string{}, registered: map[member]bool{}, sorted: rng.IntN(3) > 0,
 		omission: sim.Pick(rng, 0, 0.5), attempts: sim.Pick(rng, 1, 2, 1000), cluster: "first",
 	}
 	for _, ids := range sim.Pick(rng, [][]int{{0, 1, 2}}, [][]int{{0, 2}, {1}}) {
@@ -117,12 +127,15 @@ func (w *world) run() {
 		earlier.finishWork()
 		w.disks = append(w.disks, earlier.owner.disk)
 	}
+	if w.Chance(0.5) {
+		w.changeSettings()
+	}
 	w.handOver()
 	w.awaitStored()
 	for range 1 + w.Rand.IntN(3) {
 		for range 1 + w.Rand.IntN(3) {
 			w.work(30+w.Rand.IntN(150), 0.06)
-			sim.Pick(w.Rand, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, func() {})()
+			sim.Pick(w.Rand, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, w.uploadByHand, w.outlastRefusal, func() {})()
 		}
 		w.finishWork()
 		w.compact(func(stored) bool { return true })
@@ -149,6 +162,11 @@ func (w *world) work(steps int, busy float64) {
 		switch {
 		case w.Chance(handover):
 			w.handOver()
+		case w.sorted && w.Chance(busy/8):
+			w.changeSettings()
+			w.handOver()
+		case w.sorted && w.Chance(busy):
+			w.publishProfile(w.Rand.IntN(accounts))
 		case w.Chance(busy):
 			w.publish(w.Rand.IntN(accounts), w.Rand.IntN(3) == 0)
 		case w.exported != nil && w.Chance(busy/6):
@@ -189,7 +207,10 @@ func (w *world) handOver() {
 		old.expectedUntil = w.Now.Add(ledger.VanishedFor)
 		old.loseCalls()
 	}
-	w.owner = &owner{w: w, marker: -1}
+	w.owner = &owner{w: w, marker: -1, settings: w.settings}
+	if w.Chance(0.3) && !w.historyLost {
+		w.owner.settings = w.former // in a rolling change
+	}
 }
 
 // thaw lets a former owner work on for a moment, as if it still had its lease.
@@ -209,15 +230,15 @@ func (w *world) thaw() {
 
 // lateCall is one that got no answer, and takes effect at some time before until.
 type lateCall struct {
-	op     event.Op
-	hashes []string
-	until  time.Time
+	op      event.Op
+	members []member
+	until   time.Time
 }
 
 func (w *world) landLater(call *pipeline.Call, until time.Time) {
 	late := lateCall{op: call.Op, until: until}
 	for _, e := range call.Entries {
-		late.hashes = append(late.hashes, e.Hash)
+		late.members = append(late.members, memberOf(&e.Fact))
 	}
 	w.late = append(w.late, late)
 }
@@ -233,8 +254,8 @@ func (w *world) landCalls(lands func(lateCall) bool) {
 		if !lands(c) {
 			return false
 		}
-		for _, hash := range c.hashes {
-			w.registered[hash] = c.op == event.Register
+		for _, m := range c.members {
+			w.registered[m] = c.op == event.Register
 		}
 		w.lateCalls++
 		return true
@@ -245,6 +266,7 @@ func (w *world) landCalls(lands func(lateCall) bool) {
 func (w *world) finishWork() {
 	defer func(calm bool) { w.Calm = calm }(w.Calm)
 	w.Calm = true
+	w.endRollingChange()
 	for round := 0; w.Err == nil && (round < 3 || !w.owner.idle()); round++ {
 		if round == 500 {
 			w.Failf("the work never ends")
@@ -266,10 +288,9 @@ func (w *world) finishWork() {
 			w.pass(lateWindow * time.Duration(1+w.Rand.IntN(4)))
 		}
 	}
-	for _, address := range allAddresses() {
-		setAside := slices.ContainsFunc(w.letters, func(l deadletter.Letter) bool { return l.Fact.Hash == address })
-		if wanted, sure := w.model.wanted(address); sure && w.registered[address] != wanted && !setAside {
-			w.Failf("%s: registered is %t, but the accounts are %+v", address, w.registered[address], w.model.accounts)
+	for _, m := range allMembers() {
+		if wanted, sure := w.wanted(m); sure && w.registered[m] != wanted && !w.setAside(m) {
+			w.Failf("%v: registered is %t under %+v, but the accounts are %+v", m, w.registered[m], w.settings, w.model.accounts)
 		}
 	}
 	if w.Err == nil {
@@ -307,6 +328,7 @@ func (w *world) compact(cleanable func(stored) bool) {
 // passRetention lets those who left expire, with crashes meanwhile. The deletions then
 // leave Kafka, and someone resets the group's offsets.
 func (w *world) passRetention() {
+	w.historyLost = true
 	w.Now = w.Now.Add(retention)
 	if w.Chance(0.3) {
 		w.publish(w.Rand.IntN(accounts), true) // perhaps for the second time
@@ -321,6 +343,7 @@ func (w *world) passRetention() {
 		w.owner.step()
 	}
 	w.finishWork()
+	w.model.mayForget()
 	for _, s := range w.topic.records {
 		if s.message.Value == nil {
 			w.expired++

@@ -18,6 +18,9 @@ func (w *world) endOwners() {
 
 // switchOff has workers without the directory act on each event alone for a while.
 func (w *world) switchOff() {
+	if w.sorted {
+		return // that would have to be forced
+	}
 	w.awaitStored()
 	w.endOwners()
 	for range w.Rand.IntN(6) {
@@ -30,7 +33,7 @@ func (w *world) switchOff() {
 			for _, it := range w.events[p][*at:] {
 				u := it.Update
 				if u.Hash != "" && !w.Chance(0.2) { // or else it becomes a dead letter
-					w.registered[u.Hash] = u.Activity != event.Inactive
+					w.registered[member{"1", u.Hash}] = u.Activity != event.Inactive
 				}
 			}
 			*at += w.Rand.Int64N(int64(len(w.events[p])) - *at + 1)
@@ -68,6 +71,9 @@ func (w *world) loseEnd() {
 	keep := len(t.records) - w.Rand.IntN(min(20, len(t.records)))
 	if !slices.ContainsFunc(t.records[:keep], func(s stored) bool { return string(s.message.Key) == format.HeadKey && s.offset >= t.cleaned }) {
 		return
+	}
+	if changesPolicy(t.records, keep) {
+		return // nothing tells of the calls that were made under settings which the directory has lost
 	}
 	t.records = t.records[:keep]
 	t.end = t.records[keep-1].offset + 1
@@ -109,4 +115,17 @@ func (w *world) moveCluster() {
 		}
 	}
 	w.copies++
+}
+
+// changesPolicy reports whether a change of the settings is under way at an index of the records, or after it.
+func changesPolicy(records []stored, from int) bool {
+	for i := len(records) - 1; i >= 0; i-- {
+		if r, _ := format.Parse(&records[i].message); string(r.Key) == format.HeadKey {
+			head, _ := format.ReadHead(r.Body)
+			if changing := head.Policy != nil && head.Policy.Resorting; changing || i < from {
+				return changing
+			}
+		}
+	}
+	return false
 }

@@ -22,16 +22,20 @@ func (l *loaded) release() {
 		*a = rules.Account{Reads: emptied(a.Reads), Activity: emptied(a.Activity), Address: emptied(a.Address)}
 		spareAccounts.Put(a)
 	}
-	if a := l.address; a != nil {
-		*a = rules.Address{Holdings: emptied(a.Holdings)}
-		spareAddresses.Put(a)
+	if l.address != nil {
+		releaseAddress(l.address)
 	}
 	l.account, l.address = nil, nil
 }
 
+func releaseAddress(a *rules.Address) {
+	*a = rules.Address{Holdings: emptied(a.Holdings), Deliveries: emptied(a.Deliveries)}
+	spareAddresses.Put(a)
+}
+
 // emptied keeps the memory of a list, unless that is unusually long.
 func emptied[T any](list []T) []T {
-	if cap(list) > 2 {
+	if cap(list) > 8 {
 		return nil
 	}
 	return list[:0]

@@ -11,18 +11,13 @@ import (
 // Having seen them all, it rests for a tenth of the retention, or an hour at most.
 // It forgets nothing later than an unread event, which the horizon would then drop.
 func (d *Ledger) sweep(now, unread time.Time) {
-	if now.Before(d.sweepAt) || !d.Room() || unread.IsZero() {
+	if now.Before(d.sweepAt) || !d.Room() || unread.IsZero() || d.Resorting() {
 		return
 	}
-	deadline, from, left := min(now.Add(-d.cfg.Retention).UnixNano(), unread.UnixNano()), string(d.head.Sweep), d.cfg.MaxWrite/2+1
+	deadline := min(now.Add(-d.cfg.Retention).UnixNano(), unread.UnixNano())
 	var accounts []rules.Key
 	var hashes []string
-	d.head.Sweep = nil
-	d.fail(d.replica.Records(from, func(key, body []byte) bool {
-		if left--; left < 0 {
-			d.head.Sweep = append(d.head.Sweep, key...)
-			return false
-		}
+	d.head.Sweep = d.someRecords(d.head.Sweep, func(key, body []byte) {
 		var account rules.Account
 		var address rules.Address
 		switch {
@@ -31,8 +26,7 @@ func (d *Ledger) sweep(now, unread time.Time) {
 		case key[0] == format.KindAddress && format.ReadAddress(body, &address) == nil && address.MayExpire(deadline):
 			hashes = append(hashes, string(key[1:]))
 		}
-		return true
-	}))
+	})
 	for _, key := range accounts {
 		d.rules.ExpireAccount(key, deadline)
 	}

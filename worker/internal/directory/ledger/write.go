@@ -26,6 +26,8 @@ type write struct {
 	waiters []func()
 	// needed says that the head has changed.
 	needed bool
+	// resorted says that it has its share of the records that a change of policy concerns.
+	resorted bool
 
 	// These are set once it is taken. The entries' keys and bodies are in encoded,
 	// which is never reused: a request that has timed out may still be reading it.
@@ -74,14 +76,15 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	w.encoded = make([]byte, 0, usualSize*len(w.records))
 	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
 		d.storedHead.Horizon = d.head.Horizon
-		d.add(format.HeadKey, d.storedHead.Body(), nil)
+		d.add(format.HeadKey, d.storedHead.Body())
 	}
 	outcomes := d.outcomes()
-	d.head.Counts = d.replica.Counts
+	d.tally = format.Tally{Counts: d.replica.Counts, ByAudience: append(d.tally.ByAudience[:0], d.replica.ByAudience...)}
 	d.addChanged(format.KindAddress)
 	d.addChanged(format.KindAccount)
+	d.countInHead()
 	for i := range outcomes {
-		d.add(string(format.KindOutcome), outcomes[i].Body(), nil)
+		d.add(string(format.KindOutcome), outcomes[i].Body())
 	}
 	if len(w.entries) == 0 && !w.needed {
 		d.open, d.spare = d.newWrite(), w
@@ -89,7 +92,7 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 		return nil
 	}
 	d.head.Written = now.UTC()
-	d.add(format.HeadKey, d.head.Body(), nil)
+	d.add(format.HeadKey, d.head.Body())
 	d.storedHead = d.head.Clone()
 	d.writing, d.open = w, d.newWrite()
 
@@ -100,11 +103,12 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	return messages
 }
 
-func (d *Ledger) add(key string, body []byte, was *format.Summary) {
+func (d *Ledger) add(key string, body []byte) *replica.Entry {
 	w, start := d.open, len(d.open.encoded)
 	d.stamp.Seq++
 	w.encoded = append(w.encoded, key...)
-	w.entries = append(w.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: w.encoded[start:], Body: body}, Was: was})
+	w.entries = append(w.entries, replica.Entry{Record: format.Record{Stamp: d.stamp, Key: w.encoded[start:], Body: body}})
+	return &w.entries[len(w.entries)-1]
 }
 
 // addChanged adds the records of one kind that have changed.
@@ -125,13 +129,22 @@ func (d *Ledger) addChanged(kind byte) {
 		if !l.rewrite && bytes.Equal(body, l.body) {
 			continue
 		}
-		var was *format.Summary
+		e := d.add(l.key, body)
 		if kind == format.KindAddress {
-			was = new(format.Summarize(l.body))
-			d.head.Counts.Change(*was, format.Summarize(body))
+			e.Was, e.WasKnown = l.body, true
+			d.tally.Change(d.was.Read(l.body), d.now.Read(body))
 		}
 		l.body = body
-		d.add(l.key, body, was)
+	}
+}
+
+func (d *Ledger) countInHead() {
+	d.head.Counts = d.tally.Counts
+	if p := d.head.Policy; p != nil {
+		p.Tickets = d.rules.Tickets
+		for i := range p.Audiences {
+			p.Audiences[i].Counts = d.tally.Of(p.Audiences[i].Number)
+		}
 	}
 }
 

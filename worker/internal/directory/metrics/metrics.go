@@ -3,6 +3,7 @@ package metrics
 
 import (
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -17,11 +18,14 @@ import (
 type Metrics struct {
 	// Counts are those of the active worker, and zero on a standby.
 	Counts atomic.Pointer[format.Counts]
+	// Policy is the active worker's too, and nil if it has none.
+	Policy atomic.Pointer[format.Policy]
 	// The rest is about the cache. Loading is 1 while it is not fit to work from.
 	Rebuilds, Loading, Lag, Bytes atomic.Int64
 
-	log                   *slog.Logger
-	unknown, kept, tooOld atomic.Int64
+	log                             *slog.Logger
+	unknown, kept, tooOld, unusable atomic.Int64
+	ruleFailures                    sync.Map // of *atomic.Int64, by the audience's name
 }
 
 // New registers the metrics.
@@ -36,7 +40,7 @@ func New(t *observe.Telemetry) (*Metrics, error) {
 			s(n, "operation", event.Op(op).String())
 		}
 	}
-	r.Counter("directory_unknown_deactivations", "Deactivations of accounts that the directory did not know.", value(&m.unknown))
+	r.Counter("directory_unknown_deactivations", "Deactivations and withdrawals of accounts that the directory did not know.", value(&m.unknown))
 	r.Counter("directory_kept_addresses", "Addresses that an account left, and that stay in for another.", value(&m.kept))
 	r.Counter("directory_too_old_signups", "Signups refused as older than a departure that has expired.", value(&m.tooOld))
 	r.Counter("directory_rebuilds", "Times that the cache was rebuilt from Kafka.", value(&m.Rebuilds))
@@ -48,6 +52,13 @@ func New(t *observe.Telemetry) (*Metrics, error) {
 	r.Gauge("directory_loading", "", "1 while the cache is not fit to work from.", value(&m.Loading))
 	r.Gauge("directory_lag_records", "", "Records of the directory that the cache lacks.", value(&m.Lag))
 	r.Gauge("directory_cache_size", "By", "Size of the cache on the disk.", value(&m.Bytes))
+	r.Counter("directory_unusable_traits", "Values of traits that count as null, as they are too long, are no scalars or hold an address.", value(&m.unusable))
+	r.Gauge("directory_withdrawn", "", "Addresses that a withdrawal of consent keeps out.", func(s observe.Series) { s(m.Counts.Load().Withdrawn) })
+	r.Gauge("directory_resorting", "", "1 while a change of the rules is being worked out.", func(s observe.Series) {
+		p := m.Policy.Load()
+		s(oneIf(p != nil && p.Resorting))
+	})
+	m.registerAudiences(r, t.Pauses)
 	return m, r.Err
 }
 
@@ -58,6 +69,13 @@ type Updates struct {
 }
 
 func (m Updates) Applied(u *rules.Update, effect rules.Effect) {
+	if u.UnusableTraits > 0 && m.unusable.Add(int64(u.UnusableTraits)) == int64(u.UnusableTraits) {
+		m.log.Warn("a trait counts as null, as it is too long, is no scalar or list of them, or holds an address",
+			"partition", u.Mark.Log.Partition.String(), "offset", u.Mark.Offset)
+	}
+	if u.History == rules.Reread {
+		return
+	}
 	if effect.UnknownAccount {
 		m.unknown.Add(1)
 	}

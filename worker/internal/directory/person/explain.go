@@ -1,11 +1,14 @@
 package person
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"slices"
+	"strings"
 	"time"
 
-	"connectsync/worker/event"
+	"connectsync/worker/audience"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/journal"
@@ -39,6 +42,15 @@ type Explanation struct {
 	Account string `json:"account,omitempty"`
 	// Barred says that the person was removed by hand, and is kept out.
 	Barred bool `json:"barred"`
+	// Withdrawn says that a withdrawal of consent keeps the address out.
+	Withdrawn bool `json:"withdrawn,omitempty"`
+	// Consent is agreed, withdrawn or unstated, if the worker heeds it. It and Traits are the
+	// account's or, for a person who was named by address, its holder's.
+	Consent string                     `json:"consent,omitempty"`
+	Traits  map[string]json.RawMessage `json:"traits,omitempty"`
+	// Audiences is set if the worker has a list of them. Resorting says that it is still working a change of rules out.
+	Audiences []Membership `json:"audiences,omitempty"`
+	Resorting bool         `json:"resorting,omitempty"`
 	// Operation is the call that the address is, or last was, owed.
 	Operation string `json:"operation,omitempty"`
 	Cause     *Cause `json:"cause,omitempty"`
@@ -67,7 +79,7 @@ type OtherAddress struct {
 type Cause struct {
 	Type string    `json:"type"`
 	Time time.Time `json:"time"`
-	// The place is that of the event, or of the command's request.
+	// The place is that of the event, or of the command's request. A change of rules has none.
 	Topic     string `json:"topic"`
 	Partition int    `json:"partition"`
 	Offset    int64  `json:"offset"`
@@ -97,11 +109,11 @@ type Letter struct {
 
 // Explain reads the directory from Kafka. It changes nothing, and needs no running worker.
 func (d Topics) Explain(ctx context.Context, p Person, progress Progress) (Explanation, error) {
-	e, err := Judge(d.scanner(ctx, progress), p, d.Topic.Requests)
+	e, err := Judge(d.scanner(ctx, progress), p, d.Topic.Requests, d.List)
 	if err != nil {
 		return e, err
 	}
-	e.Destination = d.Topics.Destination
+	e.Destination = strings.TrimSuffix(d.Topics.Destination, ":")
 	if err := d.addLetters(ctx, &e, p.UserID); err != nil {
 		return e, err
 	}
@@ -109,7 +121,7 @@ func (d Topics) Explain(ctx context.Context, p Person, progress Progress) (Expla
 }
 
 // Judge returns what the directory alone says of a person. requests is where the commands' requests are.
-func Judge(scan topic.Scanner, p Person, requests fact.Partition) (Explanation, error) {
+func Judge(scan topic.Scanner, p Person, requests fact.Partition, list *audience.List) (Explanation, error) {
 	r, err := find(scan, p)
 	if err != nil {
 		return Explanation{}, err
@@ -123,12 +135,15 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition) (Explanation, 
 	case p.UserID != "":
 		e.Account = "unknown"
 	}
-	if address := r.addresses[r.hash]; address != nil {
-		e.describe(address, requests)
+	address := cmp.Or(r.addresses[r.hash], new(rules.Address))
+	if r.hash != "" {
+		e.describe(address, r.audiences(), requests)
 	}
-	stays := e.Operation == event.Register.String() && e.Account != "inactive"
+	e.addAudiences(r, address, rules.KeyOf(p.UserID), list)
+	stays := e.Account != "inactive" && slices.ContainsFunc(address.Deliveries, func(d rules.Delivery) bool { return d.Wanted })
 	for _, hash := range r.lingering() {
-		other := OtherAddress{hash, stateOf(r.addresses[hash])}
+		other := OtherAddress{Hash: hash}
+		other.State, _ = stateOf(r.addresses[hash], r.audiences())
 		e.OtherAddresses = append(e.OtherAddresses, other)
 		if !stays && e.State != DeadLettered {
 			e.State = other.State
@@ -137,39 +152,34 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition) (Explanation, 
 	return e, nil
 }
 
-func stateOf(a *rules.Address) State {
-	switch {
-	case a.State == rules.Unseen:
-		return Unknown
-	case a.State == rules.Owed:
-		return Pending
-	case a.State == rules.DeadLettered:
-		return DeadLettered
-	case a.Wanted():
-		return Registered
+func (e *Explanation) describe(a *rules.Address, audiences []rules.Audience, requests fact.Partition) {
+	state, d := stateOf(a, audiences)
+	e.State, e.AddressState = state, state
+	e.Barred, e.Withdrawn, e.Holders, e.HeldBy = e.Barred || a.KeptOut(), a.Withdrawn(), len(a.Holdings), a.ID
+	if state == Pending || d.State != rules.Unseen {
+		e.Operation = rules.OpFor(a.WantedIn(d.Audience)).String()
 	}
-	return Removed
-}
-
-func (e *Explanation) describe(a *rules.Address, requests fact.Partition) {
-	e.State, e.AddressState = stateOf(a), stateOf(a)
-	if a.State == rules.Unseen {
+	if d.State == rules.Unseen {
 		return
 	}
-	if a.State == rules.Confirmed {
-		e.ConfirmedAt = time.Unix(0, a.SettledAt).UTC()
+	for _, other := range a.Deliveries {
+		if at := time.Unix(0, other.SettledAt).UTC(); d.State == rules.Confirmed && other.Wanted == d.Wanted && at.After(e.ConfirmedAt) {
+			e.ConfirmedAt = at
+		}
+		if other.RepeatAt != 0 {
+			until := max(other.RepeatAt, other.MayLand[rules.OpFor(!other.Wanted)])
+			e.Repeat = &Repeat{time.Unix(0, other.RepeatAt).UTC(), time.Unix(0, until).UTC()}
+		}
 	}
-	if a.RepeatAt != 0 {
-		until := max(a.RepeatAt, a.MayLand[rules.OpFor(!a.Wanted())])
-		e.Repeat = &Repeat{time.Unix(0, a.RepeatAt).UTC(), time.Unix(0, until).UTC()}
-	}
-	e.Operation, e.Barred, e.Holders, e.HeldBy = rules.OpFor(a.Wanted()).String(), e.Barred || a.KeptOut(), len(a.Holdings), a.ID
-	mark, source := a.Cause.Mark, a.Cause.Mark.Log.Partition
+	mark, source := d.Cause.Mark, d.Cause.Mark.Log.Partition
 	if mark.FromCommand() {
-		source, mark.Time = requests, a.Cause.Published
+		mark.Time = d.Cause.Published
 	}
-	e.Cause = &Cause{Type: a.Cause.Type, Time: time.Unix(0, mark.Time).UTC(), Topic: source.Topic(), Partition: source.ID(), Offset: mark.Offset}
-	if span := fact.SpanContext(a.Cause.Trace); span.IsValid() {
+	if mark.FromCommand() && d.Cause.Type != rules.TypeResort {
+		source = requests
+	}
+	e.Cause = &Cause{Type: d.Cause.Type, Time: time.Unix(0, mark.Time).UTC(), Topic: source.Topic(), Partition: source.ID(), Offset: mark.Offset}
+	if span := fact.SpanContext(d.Cause.Trace); span.IsValid() {
 		e.Cause.TraceID = span.TraceID().String()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"connectsync/worker/audience"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
@@ -26,6 +27,8 @@ type Topics struct {
 	Topic   topic.Topic
 	Topics  *layout.Topics
 	Letters deadletter.Topic
+	// List, if the command was given one, lets an explanation quote the rules.
+	List *audience.List
 }
 
 func (d Topics) scanner(ctx context.Context, progress Progress) topic.Scanner {
@@ -40,6 +43,9 @@ type records struct {
 	hash    string // the one given, or else the account's last
 	// addresses has that one and all that it leads to. One is nil until it is known.
 	addresses map[string]*rules.Address
+	policy    *format.Policy
+	// profile is the account's or, if none was named, that of the address's holder.
+	profile rules.Profile
 }
 
 // find reads the directory again for as long as a record leads to an address whose
@@ -48,6 +54,7 @@ func find(scan topic.Scanner, p Person) (*records, error) {
 	r := &records{addresses: map[string]*rules.Address{}}
 	r.follow(p.Hash)
 	accountKey := format.AccountKey(rules.KeyOf(p.UserID))
+	var head []byte
 	for unknown := true; unknown; unknown = slices.Contains(slices.Collect(maps.Values(r.addresses)), nil) {
 		for hash := range r.addresses {
 			r.addresses[hash] = new(rules.Address) // if this reading meets no record, there is none
@@ -61,6 +68,8 @@ func find(scan topic.Scanner, p Person) (*records, error) {
 				r.account = rules.Account{}
 				err = format.ReadAccount(e.Body, &r.account)
 				r.follow(r.account.Addresses()...)
+			} else if e.Key[0] == format.KindHead {
+				head = append(head[:0], e.Body...)
 			}
 			return err
 		})
@@ -68,8 +77,31 @@ func find(scan topic.Scanner, p Person) (*records, error) {
 			return nil, err
 		}
 	}
-	r.hash = cmp.Or(p.Hash, r.account.LastAddress())
+	r.hash, r.profile = cmp.Or(p.Hash, r.account.LastAddress()), r.account.Profile
+	if head, err := format.ReadHead(head); err == nil {
+		r.policy = head.Policy
+	}
+	if a := r.addresses[r.hash]; r.policy != nil && p.UserID == "" && len(a.Holdings) > 0 {
+		return r, r.findHolder(scan, a)
+	}
 	return r, nil
+}
+
+func (r *records) findHolder(scan topic.Scanner, a *rules.Address) error {
+	if a.Holdings[0].Account == (rules.Key{}) {
+		r.profile.Consent = a.Agreed
+		return nil
+	}
+	key := format.AccountKey(a.Holdings[0].Account)
+	return scan(func(e *replica.Entry) error {
+		if string(e.Key) != key {
+			return nil
+		}
+		var holder rules.Account
+		err := format.ReadAccount(e.Body, &holder)
+		r.profile = holder.Profile
+		return err
+	})
 }
 
 func (r *records) follow(hashes ...string) {

@@ -25,7 +25,7 @@ func (r *Replica) onlyCopy(e *Entry) (bool, error) {
 }
 
 // Verify returns an error if the topic is a copy that lacks records. The head counts
-// the addresses, and each record after it can change a count by one.
+// the addresses, and each record after it can change a count by one for each audience.
 func (r *Replica) Verify() error {
 	if !r.Copied {
 		return nil
@@ -40,9 +40,9 @@ func (r *Replica) Verify() error {
 	}
 	want, got := head.Counts, r.Counts
 	for _, pair := range [][2]int64{
-		{want.Registered, got.Registered}, {want.Barred, got.Barred}, {want.Owed[0], got.Owed[0]}, {want.Owed[1], got.Owed[1]},
+		{want.Registered, got.Registered}, {want.Barred, got.Barred}, {want.Withdrawn, got.Withdrawn}, {want.Owed[0], got.Owed[0]}, {want.Owed[1], got.Owed[1]},
 	} {
-		if max(pair[0]-pair[1], pair[1]-pair[0]) > r.SinceHead {
+		if max(pair[0]-pair[1], pair[1]-pair[0]) > r.SinceHead*int64(max(1, len(r.ByAudience))) {
 			return fmt.Errorf("%w: its head counts %s, but it holds %s", ErrBadCopy, describe(want), describe(got))
 		}
 	}

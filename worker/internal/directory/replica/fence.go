@@ -14,8 +14,9 @@ type Entry struct {
 	format.Record
 	Offset  int64
 	Written time.Time
-	// Was, if the reader knows it, is how the record's address stood before.
-	Was *format.Summary
+	// Was is the body that the record's address had before, if WasKnown.
+	Was      []byte
+	WasKnown bool
 }
 
 // Fence tells the records that count from those that were written too late, or twice.
@@ -100,8 +101,10 @@ func (f *Fence) judgeByOffset(e *Entry) (bool, error) {
 	case !later(e.Stamp, f.Last) || len(f.Markers) == 0:
 		return false, nil
 	case e.foreign():
-		// If the log was cut under its writer, it is part of one unbroken write.
-		broken := f.Passed.Seq > 0 && (e.Owner != f.Passed.Owner || e.Seq > f.Passed.Seq+1)
+		// If the log was cut under its writer, it is part of one unbroken write. The
+		// cut can fall just after the late write of the owner before.
+		afterLateWrite := e.Owner == f.Marker && e.Owner != f.Passed.Owner && f.Passed.Owner == f.Last.Owner
+		broken := f.Passed.Seq > 0 && !afterLateWrite && (e.Owner != f.Passed.Owner || e.Seq > f.Passed.Seq+1)
 		if f.passOver(e) || broken || !f.HasHead {
 			return false, ErrCopied
 		}

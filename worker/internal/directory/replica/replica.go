@@ -36,14 +36,14 @@ type Change struct {
 
 // Beside the topic's own keys, a store has these.
 const (
-	kindQueue     = 'q' // then the operation and ticket; the value is a hash and its record
-	kindRepeat    = 'r' // then the time and ticket; the value is as in the queue
+	kindQueue     = 'q' // then the audience, operation and ticket; the value is a hash, and its record if it has no other place
+	kindRepeat    = 'r' // then the audience, time and ticket; the value is as in the queue
 	kindLateWrite = 'x' // then a key that LateWrites lists; the value is the time
 	stateKey      = "s"
 )
 
 // layout is the version of a store's keys. A store with another is discarded.
-const layout = 2
+const layout = 3
 
 // saveInterval is how often an idle replica notes that it is still complete.
 const saveInterval = 10 * time.Minute
@@ -66,7 +66,7 @@ type State struct {
 	// the topic's end, or was empty.
 	Complete time.Time
 	Tickets  uint64
-	Counts   format.Counts
+	format.Tally
 	// SinceHead is how many records have counted since the last head.
 	SinceHead int64
 }
@@ -83,14 +83,15 @@ type Replica struct {
 	recovered map[string]format.Stamp // the late writes that were their keys' only copies
 	saved     time.Time               // Complete, as the store has it
 	changes   []Change
-	queued    []byte                    // the memory of the changes to the queue
-	summaries map[string]format.Summary // of the addresses in changes
+	queued    []byte            // the memory of the changes to the queue
+	bodies    map[string][]byte // of the addresses in changes
+	was, now  format.Summary
 }
 
 // Open returns the replica in a store, which may be empty. deleteRetention is
 // how long the topic keeps the record of a deletion.
 func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, error) {
-	r := &Replica{State: State{Layout: layout, Complete: now}, LateWrites: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, summaries: map[string]format.Summary{}}
+	r := &Replica{State: State{Layout: layout, Complete: now}, LateWrites: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, bodies: map[string][]byte{}}
 	switch stored, err := store.Get(stateKey); {
 	case err != nil || stored == nil:
 		return r, err
@@ -113,7 +114,7 @@ func (r *Replica) Apply(entries []Entry, next int64) error {
 	}
 	defer func() {
 		clear(r.changes)
-		clear(r.summaries)
+		clear(r.bodies)
 		r.changes, r.queued = r.changes[:0], r.queued[:0]
 	}()
 	for i := range entries {
@@ -170,80 +171,91 @@ func (r *Replica) set(e *Entry) error {
 	if e.Key[0] != format.KindAddress {
 		return nil
 	}
-	was, err := r.summary(e)
-	now := format.Summarize(e.Body)
-	r.Counts.Change(was, now)
-	r.Tickets = max(r.Tickets, now.Ticket)
-	r.queue(was, nil)
-	r.queue(now, e)
+	before, err := r.bodyBefore(e)
+	was, now := r.was.Read(before), r.now.Read(e.Body)
+	r.Change(was, now)
+	// A record that is in several places is in none of them whole, or each change would rewrite them all.
+	whole := len(was.Places) == 1 || len(now.Places) == 1
+	for _, place := range was.Places {
+		if whole || now.In(place.Audience) != place {
+			r.queue(place, nil, nil)
+		}
+	}
+	for _, place := range now.Places {
+		r.Tickets = max(r.Tickets, place.Ticket)
+		if len(now.Places) == 1 {
+			r.queue(place, e.Key[1:], e.Body)
+		} else if whole || was.In(place.Audience) != place {
+			r.queue(place, e.Key[1:], nil)
+		}
+	}
 	return err
 }
 
-// queue puts an address's record at its place among the owed calls or the repeats,
-// if it has one. With a nil e, it empties that place.
-func (r *Replica) queue(place format.Summary, e *Entry) {
+// queue puts an address at a place among the owed calls or the repeats, if the
+// delivery has one. With a nil hash, it empties that place.
+func (r *Replica) queue(place format.Place, hash, body []byte) {
 	start := len(r.queued)
 	switch {
 	case place.State == rules.Owed:
-		r.queued = appendQueueKey(r.queued, rules.OpFor(place.Wanted), place.Ticket)
+		r.queued = appendQueueKey(r.queued, place.Audience, rules.OpFor(place.Wanted), place.Ticket)
 	case place.RepeatAt != 0:
-		r.queued = appendRepeatKey(r.queued, place.RepeatAt, place.Ticket)
+		r.queued = appendRepeatKey(r.queued, place.Audience, place.RepeatAt, place.Ticket)
 	default:
 		return
 	}
 	end := len(r.queued)
-	if e != nil {
-		hash := e.Key[1:]
-		r.queued = append(append(binary.AppendUvarint(r.queued, uint64(len(hash))), hash...), e.Body...)
+	if hash != nil {
+		r.queued = append(append(binary.AppendUvarint(r.queued, uint64(len(hash))), hash...), body...)
 	}
 	r.changes = append(r.changes, Change{Key: r.queued[start:end], Value: r.queued[end:], OnlyScanned: true})
 }
 
-// summary returns how an address stood before e.
-func (r *Replica) summary(e *Entry) (was format.Summary, err error) {
-	if e.Was != nil {
-		return *e.Was, nil
+// bodyBefore returns an address's record as it stood before e.
+func (r *Replica) bodyBefore(e *Entry) (body []byte, err error) {
+	if e.WasKnown {
+		return e.Was, nil
 	}
 	key := string(e.Key)
-	was, changed := r.summaries[key]
+	body, changed := r.bodies[key]
 	if !changed {
-		var body []byte
 		body, err = r.store.Get(key)
-		was = format.Summarize(body)
 	}
-	r.summaries[key] = format.Summarize(e.Body)
-	return was, err
+	r.bodies[key] = e.Body
+	return body, err
 }
 
-func appendQueueKey(buf []byte, op event.Op, ticket uint64) []byte {
-	return binary.BigEndian.AppendUint64(append(buf, kindQueue, byte(op)), ticket)
+func appendQueueKey(buf []byte, n rules.Audience, op event.Op, ticket uint64) []byte {
+	buf = binary.BigEndian.AppendUint32(append(buf, kindQueue), uint32(n))
+	return binary.BigEndian.AppendUint64(append(buf, byte(op)), ticket)
 }
 
-func appendRepeatKey(buf []byte, at int64, ticket uint64) []byte {
-	buf = binary.BigEndian.AppendUint64(append(buf, kindRepeat), uint64(at))
-	return binary.BigEndian.AppendUint64(buf, ticket)
+func appendRepeatKey(buf []byte, n rules.Audience, at int64, ticket uint64) []byte {
+	buf = binary.BigEndian.AppendUint32(append(buf, kindRepeat), uint32(n))
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(buf, uint64(at)), ticket)
 }
-
-func queueKey(op event.Op, ticket uint64) string { return string(appendQueueKey(nil, op, ticket)) }
 
 // Get returns the body of a key's record, or nil.
 func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get(key) }
 
-// Owed visits the addresses that are owed op, from a ticket on and in the order
-// of their tickets, while visit returns true.
-func (r *Replica) Owed(op event.Op, from uint64, visit func(hash string, body []byte) bool) error {
-	return r.scanQueue(queueKey(op, from), queueKey(op+1, 0), visit)
+// Queued takes an address that waits for a call, and reports whether to go on. body
+// is its record, valid only during the call, or else empty.
+type Queued func(hash string, ticket uint64, body []byte) bool
+
+// Owed visits the addresses for which an audience is owed op, from a ticket on and in the order of their tickets.
+func (r *Replica) Owed(n rules.Audience, op event.Op, from uint64, visit Queued) error {
+	return r.scanQueue(appendQueueKey(nil, n, op, from), appendQueueKey(nil, n, op+1, 0), visit)
 }
 
 // Repeats is Owed for the addresses whose call is due to be repeated by now.
-func (r *Replica) Repeats(now time.Time, visit func(hash string, body []byte) bool) error {
-	return r.scanQueue(string(kindRepeat), string(appendRepeatKey(nil, now.UnixNano()+1, 0)), visit)
+func (r *Replica) Repeats(n rules.Audience, now time.Time, visit Queued) error {
+	return r.scanQueue(appendRepeatKey(nil, n, 0, 0), appendRepeatKey(nil, n, now.UnixNano()+1, 0), visit)
 }
 
-func (r *Replica) scanQueue(from, to string, visit func(hash string, body []byte) bool) error {
-	return r.store.Scan(from, to, func(_, value []byte) bool {
+func (r *Replica) scanQueue(from, to []byte, visit Queued) error {
+	return r.store.Scan(string(from), string(to), func(key, value []byte) bool {
 		length, n := binary.Uvarint(value)
-		return visit(string(value[n:n+int(length)]), value[n+int(length):])
+		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8:]), value[n+int(length):])
 	})
 }
 

@@ -48,6 +48,7 @@ type Account struct {
 	// Digests is room for further digests, such as a phone number's. It is kept
 	// as it is until the user leaves.
 	Digests string
+	Profile
 }
 
 // Known reports whether anything has said if the account is active.

@@ -9,7 +9,7 @@ import (
 func (r *Rules) resend() {
 	u := r.update
 	row := u.Type == TypeBackfill
-	if row || r.Records.Address(u.Hash).State == Unseen {
+	if row || !r.Records.Address(u.Hash).Known() {
 		r.state()
 	}
 	if !row || !r.effect.TooOld {
@@ -42,22 +42,24 @@ func (r *Rules) stateAnonymous() {
 	default:
 		t := r.touch(u.Hash)
 		c := Holding{Mark: t.inherited(u.Mark), Unverified: true}
-		if t.hold(c, r.Horizon) && t.Holdings[0] == c && u.URL != "" {
+		if t.hold(c, r.Horizon) && t.holder() == c.Account && t.Holdings[0].Mark == c.Mark && u.URL != "" {
 			t.URL = u.URL
 		}
 	}
+	r.stateAnonymousConsent()
 	r.spreadAnonymousBar(u.PreviousHash, u.Hash)
 }
 
 func (r *Rules) stateAccount() {
 	u, a := r.update, r.Records.Account(r.update.Account)
-	before, former := a.Held(), a.Former
+	before, since, former := a.Held(), a.Address.Newest().Mark, a.Former
 	if u.Op() == event.Unregister {
 		u.Mark = u.Mark.orLater(u.Latest)
 	}
 	at, first := a.read(u.Mark)
 	gone := at.orLater(u.Latest)
 	r.stateActivity(a, at, first)
+	r.stateTraits(a, at)
 	if u.Address != event.Holds || !a.losesToOwnExport(u) {
 		a.stateAddress(u, at)
 		a.stateRow(u, at, first)
@@ -67,6 +69,7 @@ func (r *Rules) stateAccount() {
 	for _, hash := range [...]string{before, u.PreviousHash} {
 		if hash != "" && hash != held {
 			r.giveUp(a, hash, gone)
+			r.noteFormer(a, hash, since, gone)
 		}
 	}
 	if u.Activity == event.Inactive && u.Hash != "" {
@@ -75,10 +78,18 @@ func (r *Rules) stateAccount() {
 			r.giveUp(a, u.Hash, gone)
 		}
 	}
-	if u.Address == event.Holds && u.Hash != held && (first || r.Records.Address(u.Hash).State == Unseen && !expired(at.Time, r.Horizon)) {
+	if u.Address == event.Holds && u.Hash != held && (first || !r.Records.Address(u.Hash).Known() && !expired(at.Time, r.Horizon)) {
 		r.giveUp(a, u.Hash, a.Address.Newest().Mark) // the update is stale: the account had moved on by then
 	}
+	if u.Address == event.Holds && u.Hash != held {
+		r.noteFormer(a, u.Hash, at, a.Address.Newest().Mark)
+	}
 	r.followAccount(a)
+	r.stateConsent(a, at, gone)
+	a.StatedAt = 0
+	if !a.Known() && (r.Policy.Consent || len(r.Policy.Traits) > 0) {
+		a.StatedAt = r.now
+	}
 	switch {
 	case !first: // reading it again must not bring back a bar that was lifted
 		r.spreadBars(a, "", before)

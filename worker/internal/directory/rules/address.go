@@ -17,6 +17,8 @@ type Holding struct {
 	Mark
 	// Unverified says that its ID, if any, may not be the one that events use.
 	Unverified bool
+	// In has the audiences in which its account belongs.
+	In Set
 }
 
 // Departure is the latest time in one log that an address was left or given up.
@@ -41,7 +43,7 @@ type Bar struct {
 	Lifted  bool
 }
 
-// Address is who holds one hash, and beside that what the destination is owed for it.
+// Address is who holds one hash, and beside that what each audience is owed for it.
 type Address struct {
 	// Holdings has the holder's first, whose row the destination is sent.
 	Holdings   []Holding
@@ -51,8 +53,19 @@ type Address struct {
 	Bars   []Bar
 	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed.
 	Earlier []string
+	// Withdrawals are the marks of those who said no. Agreed has the answers of yes that had no ID.
+	Withdrawals []Withdrawal
+	Agreed      Consent
 
-	Delivery
+	// Row is what a signup sends.
+	Row
+	// Deliveries is in the order of the audiences' numbers.
+	Deliveries []Delivery
+}
+
+// Known reports whether the directory has a record of the address.
+func (a *Address) Known() bool {
+	return len(a.Deliveries)+len(a.Holdings)+len(a.Agreed) > 0 || a.everOut()
 }
 
 func (a *Address) holder() Key {
@@ -76,6 +89,7 @@ func betterHolder(a, b Holding) int {
 // its place, or accounts that share an address would take turns with every login.
 func (a *Address) hold(c Holding, horizon int64) bool {
 	i := a.holdingOf(c.Account, c.Log)
+	c.In = Nowhere // until it is sorted
 	switch {
 	case i >= 0 && c.Account == Key{} && c.compare(a.Holdings[i].Mark) < 0:
 		return true
@@ -83,6 +97,7 @@ func (a *Address) hold(c Holding, horizon int64) bool {
 		a.drop(func(old Holding) bool { return old.Account == c.Account && (c.Account != Key{} || old.Log == c.Log) })
 		return false
 	case i >= 0:
+		c.In = a.Holdings[i].In
 		a.Holdings[i] = c
 	case expired(c.Time, horizon):
 		return false

@@ -1,13 +1,18 @@
 package rules
 
-import "connectsync/worker/internal/core/fact"
+import (
+	"cmp"
+	"slices"
+
+	"connectsync/worker/internal/core/fact"
+)
 
 // DeliveryState says how far the call for an address has come.
 type DeliveryState uint8
 
 // The states of delivery.
 const (
-	Unseen       DeliveryState = iota // the directory has no record of the address
+	Unseen       DeliveryState = iota // the audience was never owed a call for the address
 	Owed                              // it needs a call
 	Confirmed                         // a call begun after its last change was confirmed
 	DeadLettered                      // that call was given up
@@ -22,11 +27,12 @@ type Cause struct {
 	Trace     string
 }
 
-// Delivery is what the destination has been told about an address, and is still owed.
+// Delivery is what one audience has been told about an address, and is still owed.
 type Delivery struct {
-	// Row is what a signup sends.
-	Row
-	State DeliveryState
+	Audience Audience
+	// Wanted says that the call is an addition.
+	Wanted bool
+	State  DeliveryState
 	// Ticket numbers its last change among all the directory's, and is its place in the queue.
 	Ticket uint64
 	Cause  Cause
@@ -34,19 +40,46 @@ type Delivery struct {
 	SettledAt int64
 	// Reversed says, while it is owed, that the opposite call may not have ended.
 	Reversed bool
+	// WasOut says that it has been owed a removal, which a rule can cause without leaving any other trace.
+	WasOut bool
 	Doubt
 }
 
-// Fact returns the call that the address is owed.
-func (a *Address) Fact(hash string) fact.Fact {
-	m := a.Cause.Mark
-	return fact.Fact{
-		Rank:   fact.Rank{Partition: m.Log.Partition, Time: m.Time, Op: OpFor(a.Wanted())},
-		Offset: m.Offset, Published: a.Cause.Published, Hash: hash, AccountID: a.ID, AccountURL: a.URL, Trace: a.Cause.Trace,
+// Unconfirmed reports whether it is a removal that may not have happened.
+func (d *Delivery) Unconfirmed() bool {
+	return !d.Wanted && (d.State == Owed || d.State == DeadLettered)
+}
+
+func (a *Address) find(n Audience) (i int, found bool) {
+	return slices.BinarySearchFunc(a.Deliveries, n, func(d Delivery, n Audience) int { return cmp.Compare(d.Audience, n) })
+}
+
+// In returns the address's delivery to an audience, which is Unseen if it has none.
+func (a *Address) In(n Audience) Delivery {
+	if i, found := a.find(n); found {
+		return a.Deliveries[i]
+	}
+	return Delivery{Audience: n}
+}
+
+func (a *Address) setDelivery(d *Delivery) {
+	if i, found := a.find(d.Audience); found {
+		a.Deliveries[i] = *d
+	} else {
+		a.Deliveries = slices.Insert(a.Deliveries, i, *d)
 	}
 }
 
-// reason says why an address is owed a call.
+// Fact returns the call that an audience is owed for the address.
+func (a *Address) Fact(hash string, d *Delivery) fact.Fact {
+	m := d.Cause.Mark
+	return fact.Fact{
+		Rank:   fact.Rank{Partition: m.Log.Partition, Time: m.Time, Op: OpFor(d.Wanted)},
+		Offset: m.Offset, Published: d.Cause.Published, Hash: hash, AccountID: a.ID, AccountURL: a.URL, Trace: d.Cause.Trace,
+	}
+}
+
+// reason says why an audience is owed a call for an address.
 type reason uint8
 
 const (
@@ -55,29 +88,54 @@ const (
 	firstSeen
 	wantedChanged
 	rowChanged
-	leftAgain // after its removal was given up, or by a command
+	leftEverywhere // someone may have uploaded it by hand
+	leftAgain      // after its removal was given up, or by a command
 	neverConfirmed
 	mayBeMisled
 )
 
+// Call is a call that an update has made an audience owed.
+type Call struct {
+	Audience Audience
+	// Wanted says that it is an addition, and WasWanted that the last one was.
+	Wanted, WasWanted bool
+
+	why reason
+}
+
+// deliver works out what each audience is owed for an address.
+func (r *Rules) deliver(t *touched) {
+	for _, n := range r.Policy.All() {
+		d, wanted := t.In(n), t.WantedIn(n)
+		if why := r.whyCall(t, &d, wanted); why != noCall {
+			r.effect.Calls = append(r.effect.Calls, Call{n, wanted, d.Wanted, why})
+			r.owe(t, &d, wanted)
+			t.setDelivery(&d)
+		}
+	}
+}
+
 // whyCall looks at what has changed, and never compares with what was delivered:
 // a call can land unconfirmed.
-func (r *Rules) whyCall(t *touched) reason {
-	u, wanted := r.update, t.Wanted()
+func (r *Rules) whyCall(t *touched, d *Delivery, wanted bool) reason {
+	u, out := r.update, t.Out()
+	byCommand := u.Mark.FromCommand() && u.Kind != Resort
 	switch {
-	case t.resend:
+	case t.resend && u.Concerns(d.Audience) && (wanted || out || d.State != Unseen):
 		return askedAgain
-	case t.State == Unseen:
+	case d.State == Unseen && (wanted || out):
 		return firstSeen
-	case wanted != t.wanted:
+	case wanted != d.Wanted:
 		return wantedChanged
 	case wanted && r.SendsAccounts && (t.keptForAnother(u) || t.Row != t.row):
 		return rowChanged
-	case !wanted && t.left && (t.State == DeadLettered || u.Mark.FromCommand()):
+	case !wanted && t.wanted && (out || t.left && t.holdingOf(u.Account, u.Mark.Log) < 0):
+		return leftEverywhere
+	case !wanted && t.left && d.State != Unseen && (d.State == DeadLettered || byCommand):
 		return leftAgain
-	case u.Mark.FromCommand() && (t.State == DeadLettered || t.State == PresumedSent):
+	case byCommand && u.Concerns(d.Audience) && (d.State == DeadLettered || d.State == PresumedSent):
 		return neverConfirmed
-	case t.State != Owed && u.mayHaveMisled(t.hash, wanted):
+	case d.State != Owed && u.mayHaveMisled(t.hash, d.Audience, wanted):
 		return mayBeMisled
 	}
 	return noCall
@@ -88,21 +146,22 @@ func (t *touched) keptForAnother(u *Update) bool {
 	return t.left && t.wanted && t.Wanted() && (t.holder() != u.Account || u.Account == Key{})
 }
 
-// owe gives an address a ticket, unless a worker without the directory has made its call.
-func (r *Rules) owe(t *touched) {
-	u, wanted := r.update, t.Wanted()
-	r.inheritDoubt(t.Address, OpFor(t.wanted))
-	if wanted != t.wanted && (t.State == Owed || t.RepeatAt != 0) {
-		t.Reversed = true
+// owe gives a delivery a ticket, unless a worker without the directory has made its call.
+func (r *Rules) owe(t *touched, d *Delivery, wanted bool) {
+	u, changed := r.update, wanted != d.Wanted
+	r.inheritDoubt(t.Address, d)
+	if changed && (d.State == Owed || d.RepeatAt != 0) {
+		d.Reversed = true
 	}
-	t.SettledAt, t.RepeatAt = 0, 0
-	if u.Kind != Resend || t.State == Unseen || wanted != t.wanted {
-		t.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
+	d.WasOut = r.Policy.Audiences != nil && (d.WasOut || !wanted || d.State != Unseen && !d.Wanted)
+	d.Wanted, d.SettledAt, d.RepeatAt = wanted, 0, 0
+	if u.Kind != Resend || d.State == Unseen || changed {
+		d.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
 	}
-	if u.History == Adopted && wanted && !u.mayHaveMisled(t.hash, wanted) && (t.State == Unseen || t.State == PresumedSent) {
-		t.State = PresumedSent
+	if u.History == Adopted && d.Audience == 0 && wanted && !u.mayHaveMisled(t.hash, 0, wanted) && (d.State == Unseen || d.State == PresumedSent) {
+		d.State = PresumedSent
 		return
 	}
 	r.Tickets++
-	t.State, t.Ticket, r.effect.Owes = Owed, r.Tickets, true
+	d.State, d.Ticket, r.effect.Owes = Owed, r.Tickets, true
 }

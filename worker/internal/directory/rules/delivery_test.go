@@ -22,18 +22,25 @@ func TestEachCallHasItsReason(t *testing.T) {
 	} {
 		d := newDirectory()
 		d.apply(placed(signup("1", "x"), 1, 0, 1))
-		d.Address("x").State = c.before
+		d.Address("x").Deliveries[0].State = c.before
 		d.apply(placed(c.update, c.partition, 1, 2))
-		if got := d.touched[0].why; got != c.want {
+		if got := d.reason(); got != c.want {
 			t.Errorf("%s: reason %d, want %d", c.name, got, c.want)
 		}
 	}
 
 	d := newDirectory()
 	d.apply(placed(deactivation("1", "x"), 1, 0, 1))
-	d.Address("x").State = DeadLettered
+	d.Address("x").Deliveries[0].State = DeadLettered
 	d.apply(placed(deactivation("1", "x"), 1, 1, 2))
-	if got := d.touched[0].why; got != leftAgain {
+	if got := d.reason(); got != leftAgain {
 		t.Errorf("a second deactivation after a dead letter: reason %d", got)
 	}
+}
+
+func (d *directory) reason() reason {
+	if len(d.effect.Calls) == 0 {
+		return noCall
+	}
+	return d.effect.Calls[0].why
 }

@@ -1,6 +1,6 @@
 package rules
 
-import "connectsync/worker/event"
+import "slices"
 
 // Takeover describes the last time that an owner followed one which may have left
 // calls under way. Times are Unix nanoseconds.
@@ -14,7 +14,7 @@ type Takeover struct {
 	Until int64 `json:"until"`
 }
 
-// Doubt is what an address knows of the calls of owners that vanished. Times are
+// Doubt is what a delivery knows of the calls of owners that vanished. Times are
 // Unix nanoseconds, or 0.
 type Doubt struct {
 	// MayLand says, for each operation, until when such a call may land.
@@ -23,17 +23,19 @@ type Doubt struct {
 	RepeatAt int64
 }
 
-// everOut reports whether the address may ever have been sent a removal.
-func (a *Address) everOut() bool { return len(a.Departures)+len(a.Bars) > 0 || a.Barred }
+// everOut reports whether the address may ever have been sent a removal from every audience.
+func (a *Address) everOut() bool {
+	return len(a.Departures)+len(a.Bars)+len(a.Withdrawals) > 0 || a.Barred
+}
 
-// inheritDoubt must run before an address gets another ticket or is settled, as
-// only its ticket tells how it stood at the takeover. op is its call so far.
-func (r *Rules) inheritDoubt(a *Address, op event.Op) {
-	owed := a.State == Owed
-	if (owed || a.RepeatAt != 0) && a.Ticket <= r.Takeover.Ticket {
-		a.MayLand[op] = r.Takeover.Until
-		if owed && a.Reversed && a.everOut() {
-			a.MayLand[1-op] = r.Takeover.Until
+// inheritDoubt must run before a delivery gets another ticket or is settled, as
+// only its ticket tells how it stood at the takeover.
+func (r *Rules) inheritDoubt(a *Address, d *Delivery) {
+	owed, op := d.State == Owed, OpFor(d.Wanted)
+	if (owed || d.RepeatAt != 0) && d.Ticket <= r.Takeover.Ticket {
+		d.MayLand[op] = r.Takeover.Until
+		if owed && d.Reversed && (d.WasOut || a.everOut()) {
+			d.MayLand[1-op] = r.Takeover.Until
 		}
 	}
 }
@@ -42,30 +44,31 @@ func (r *Rules) inheritDoubt(a *Address, op event.Op) {
 // began. If the address has changed since, it stays owed, even if it has changed back.
 func (r *Rules) Settle(hash string, ticket uint64, how DeliveryState, began, now int64) {
 	a := r.Records.Address(hash)
-	if a.Ticket != ticket || a.State == Unseen {
+	i := slices.IndexFunc(a.Deliveries, func(d Delivery) bool { return d.Ticket == ticket })
+	if i < 0 {
 		return
 	}
-	op := OpFor(a.Wanted())
-	r.inheritDoubt(a, op)
-	if a.State == Owed {
-		a.State, a.SettledAt, a.Reversed = how, now, false
+	d := &a.Deliveries[i]
+	r.inheritDoubt(a, d)
+	if d.State == Owed {
+		d.State, d.SettledAt, d.Reversed = how, now, false
 	}
-	a.RepeatAt = 0
-	if until := r.undoneUntil(a); a.State == Confirmed && began < until {
+	d.RepeatAt = 0
+	if until := r.undoneUntil(a, d); d.State == Confirmed && began < until {
 		// The wait is the window and the time since the confirmation, so each is twice the last.
-		a.RepeatAt = min(now+r.Window+max(0, now-a.SettledAt), until)
+		d.RepeatAt = min(now+r.Window+max(0, now-d.SettledAt), until)
 	}
-	for op, until := range a.MayLand {
+	for op, until := range d.MayLand {
 		if until <= began {
-			a.MayLand[op] = 0
+			d.MayLand[op] = 0
 		}
 	}
 }
 
-// undoneUntil returns until when a vanished owner's call could undo the address's present state.
-func (r *Rules) undoneUntil(a *Address) int64 {
-	until := a.MayLand[OpFor(!a.Wanted())]
-	if a.everOut() {
+// undoneUntil returns until when a vanished owner's call could undo a delivery.
+func (r *Rules) undoneUntil(a *Address, d *Delivery) int64 {
+	until := d.MayLand[OpFor(!d.Wanted)]
+	if d.WasOut || a.everOut() {
 		return max(until, r.Takeover.WindowEnd)
 	}
 	return until

@@ -8,10 +8,10 @@ import (
 // maxEarlier bounds the earlier addresses that one address lists.
 const maxEarlier = 1000
 
-// MayLinger reports whether the address is not wanted, and yet may be registered.
+// MayLinger reports whether the address may be in an audience that does not want it.
 // A person is removed only when none of their addresses is wanted or may linger.
 func (a *Address) MayLinger() bool {
-	return !a.Wanted() && (a.State == Owed || a.State == DeadLettered)
+	return slices.ContainsFunc(a.Deliveries, func(d Delivery) bool { return d.Unconfirmed() })
 }
 
 // withEarlier returns an address and the earlier ones that it lists.
@@ -23,7 +23,7 @@ func (r *Rules) withEarlier(hash string) []string {
 // and those that the others list.
 func (r *Rules) linkEarlier(last string, others []string) {
 	for _, other := range others {
-		if other == last || other == "" || last == "" || r.Records.Address(last).State == Unseen {
+		if other == last || other == "" || last == "" || !r.Records.Address(last).Known() {
 			continue
 		}
 		a := r.Records.Address(last)
@@ -37,7 +37,7 @@ func (r *Rules) linkEarlier(last string, others []string) {
 
 // linkAccount runs linkEarlier for an account that had these addresses before the update.
 func (r *Rules) linkAccount(a *Account, had [2]string) {
-	if held := a.Held(); held != "" && r.Records.Address(held).State != Unseen {
+	if held := a.Held(); held != "" && r.Records.Address(held).Known() {
 		a.Former = ""
 	}
 	last := cmp.Or(a.Former, a.Held())

@@ -13,10 +13,18 @@ func (a *Account) mayHaveLeftSince(activation Mark, horizon int64) bool {
 
 // ExpireAccount forgets an account if the user left before the deadline, and the
 // removal of each of their addresses was confirmed by then. Times are Unix nanoseconds.
+// Of one that is barred or has withdrawn, it forgets only the traits.
 func (r *Rules) ExpireAccount(key Key, deadline int64) {
 	a := r.Records.Account(key)
 	r.dropLiftedBar(key, a)
-	if a.Barred || !a.MayExpire(deadline) {
+	if !a.Consent.Withdrawn() {
+		a.Formers = slices.DeleteFunc(a.Formers, func(f Former) bool { return f.Until.Time < deadline })
+	}
+	if !a.goneBy(deadline) {
+		return
+	}
+	if a.Barred || a.Consent.Withdrawn() {
+		a.Traits = nil
 		return
 	}
 	for _, last := range a.Addresses() {
@@ -42,22 +50,29 @@ func (r *Rules) ExpireAddress(hash string, deadline int64) {
 	*a = Address{}
 }
 
-// MayExpire reports whether ExpireAccount may have anything to do. Nothing later
-// than the deadline is forgotten, so the horizon never passes it.
+// goneBy reports whether the user left before the deadline, or was never active and holds no
+// address. Nothing later than the deadline is forgotten, so the horizon never passes it.
+func (a *Account) goneBy(deadline int64) bool {
+	keyless := !a.Known() && a.Held() == "" && a.StatedAt != 0 && a.StatedAt < deadline
+	return (a.GoneAt != 0 && a.GoneAt < deadline || keyless) && a.Newest().Time < deadline
+}
+
+// MayExpire reports whether ExpireAccount may have anything to do.
 func (a *Account) MayExpire(deadline int64) bool {
-	if a.Barred {
-		return !a.Origin.Own
-	}
-	return a.GoneAt != 0 && a.GoneAt < deadline && a.Newest().Time < deadline
+	withdrawn := a.Consent.Withdrawn()
+	oldFormer := !withdrawn && slices.ContainsFunc(a.Formers, func(f Former) bool { return f.Until.Time < deadline })
+	return oldFormer || a.Barred && !a.Origin.Own || a.goneBy(deadline) && (!a.Barred && !withdrawn || len(a.Traits) > 0)
 }
 
 // MayExpire reports whether ExpireAddress may have anything to do.
 func (a *Address) MayExpire(deadline int64) bool {
-	recent := slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline })
-	return len(a.Earlier) > 0 || len(a.Holdings) == 0 && !a.KeptOut() && a.State != Unseen && a.overBy(deadline) && !recent
+	recent := slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline }) ||
+		slices.ContainsFunc(a.Agreed, func(yes Answer) bool { return yes.Time >= deadline })
+	return len(a.Earlier) > 0 || len(a.Holdings) == 0 && !a.KeptOut() && !a.Withdrawn() && a.Known() && a.overBy(deadline) && !recent
 }
 
 // overBy reports whether someone who left the address has had nothing to wait for since the deadline.
 func (a *Address) overBy(deadline int64) bool {
-	return a.State == Unseen || a.Wanted() || a.State == Confirmed && a.SettledAt < deadline && a.RepeatAt == 0
+	recent := func(d Delivery) bool { return d.Wanted || d.SettledAt >= deadline || d.RepeatAt != 0 }
+	return !a.MayLinger() && (a.Wanted() || !slices.ContainsFunc(a.Deliveries, recent))
 }

@@ -20,6 +20,9 @@ type Records interface {
 // Rules applies updates to records.
 type Rules struct {
 	Records Records
+	Policy  Policy
+	// Resorting says that some holdings are still sorted by an earlier policy.
+	Resorting bool
 	// SendsAccounts says that the destination is told an address's ID and URL.
 	SendsAccounts bool
 	// Horizon is the time of the newest departure that has expired, or 0.
@@ -45,7 +48,6 @@ type touched struct {
 	former Key // its holder
 	row    Row
 	left   bool // someone has left it or given it up
-	why    reason
 	resend bool
 }
 
@@ -53,9 +55,12 @@ type touched struct {
 type Effect struct {
 	// Hashes are the addresses that it concerns. The next update reuses the slice.
 	Hashes []string
+	// Calls are those that it leads to. The next update reuses this slice too.
+	Calls []Call
 	// Owes says that it made one of them owed a call.
 	Owes bool
-	// UnknownAccount says that it deactivated an account that nothing had activated.
+	// UnknownAccount says that it deactivated an account that nothing had activated, or
+	// withdrew the consent of one that holds no address either.
 	UnknownAccount bool
 	// Kept says that an address which it leaves stays in for another account.
 	Kept bool
@@ -72,7 +77,7 @@ type Effect struct {
 
 // Apply applies one update. now is in Unix nanoseconds.
 func (r *Rules) Apply(u *Update, now int64) Effect {
-	r.update, r.now, r.touched, r.effect = u, now, r.touched[:0], Effect{Hashes: r.effect.Hashes[:0]}
+	r.update, r.now, r.touched, r.effect = u, now, r.touched[:0], Effect{Hashes: r.effect.Hashes[:0], Calls: r.effect.Calls[:0]}
 	var account *Account
 	var had [2]string
 	if u.Account != (Key{}) {
@@ -88,25 +93,37 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 		r.remove()
 	case Undo:
 		r.undo()
+	case Resort:
+		r.resort()
 	}
 	for i := range r.touched {
 		t := &r.touched[i]
+		r.liftByHolders(t)
+		r.sortHoldings(t)
 		t.Row = r.wantedRow(t)
-		t.why = r.whyCall(t)
-		if t.why != noCall {
-			r.owe(t)
+		if u.History != Reread {
+			r.deliver(t)
 		}
 		r.effect.Kept = r.effect.Kept || t.keptForAnother(u)
 		r.effect.Hashes = append(r.effect.Hashes, t.hash)
 	}
 	switch {
-	case u.Kind == Remove || u.Kind == Undo:
+	case u.Kind == Remove || u.Kind == Undo || u.Kind == Resort:
 	case account != nil:
 		r.linkAccount(account, had)
 	default:
 		r.linkEarlier(u.Hash, r.effect.Hashes)
 	}
 	return r.effect
+}
+
+// resort brings an address into line with the policy.
+func (r *Rules) resort() {
+	t := r.touch(r.update.Hash)
+	t.Deliveries = slices.DeleteFunc(t.Deliveries, func(d Delivery) bool { return !slices.Contains(r.Policy.All(), d.Audience) })
+	if !r.Policy.Consent {
+		t.Withdrawals, t.Agreed = nil, nil
+	}
 }
 
 // touch returns an address to change. The result is valid until the next touch.

@@ -41,16 +41,17 @@ func (d *directory) apply(u Update) Effect        { return d.Apply(&u, d.clock) 
 func (d *directory) deliver() (calls []string) {
 	for _, hash := range slices.Sorted(maps.Keys(d.addresses)) {
 		a := d.addresses[hash]
-		if a.State != Owed {
+		call := a.In(0)
+		if call.State != Owed {
 			continue
 		}
-		if f := a.Fact(hash); f.Op == event.Register {
+		if f := a.Fact(hash, &call); f.Op == event.Register {
 			d.registered[hash], calls = f.AccountID, append(calls, "+"+hash+":"+f.AccountID)
 		} else {
 			delete(d.registered, hash)
 			calls = append(calls, "-"+hash)
 		}
-		d.Settle(hash, a.Ticket, Confirmed, d.clock, d.clock)
+		d.Settle(hash, call.Ticket, Confirmed, d.clock, d.clock)
 	}
 	return calls
 }
@@ -213,11 +214,11 @@ func TestEffectsAreWhatIsCounted(t *testing.T) {
 func TestAnAddressThatFlipsBackStaysOwed(t *testing.T) {
 	d := newDirectory()
 	d.apply(placed(signup("1", "x"), 1, 0, 1))
-	sent := d.Address("x").Ticket
+	sent := d.Address("x").In(0).Ticket
 	d.apply(placed(deactivation("1", ""), 1, 1, 2))
 	d.apply(placed(signup("1", "x"), 1, 2, 3))
 	d.Settle("x", sent, Confirmed, 4, 4)
-	if d.Address("x").State != Owed {
+	if d.Address("x").In(0).State != Owed {
 		t.Error("a call from before the last change settled the address")
 	}
 }
@@ -234,7 +235,7 @@ func TestRetentionStartsWhenTheRemovalIsConfirmed(t *testing.T) {
 	remembered := func(deadline int64) bool {
 		d.ExpireAccount(KeyOf("1"), deadline)
 		d.ExpireAddress("x", deadline)
-		if known := d.Account(KeyOf("1")).Known(); known != (d.Address("x").State != Unseen) {
+		if known := d.Account(KeyOf("1")).Known(); known != (d.Address("x").In(0).State != Unseen) {
 			t.Fatalf("at %d only one of the account and its address is remembered", deadline)
 		}
 		return d.Account(KeyOf("1")).Known()
@@ -281,13 +282,13 @@ func TestRetentionWaitsForEveryAddressOfThePerson(t *testing.T) {
 	d := newDirectory()
 	d.apply(placed(signup("1", "x"), 1, 0, 1))
 	d.apply(placed(change("1", "y"), 1, 1, 2))
-	d.Settle("x", d.Address("x").Ticket, DeadLettered, d.clock, d.clock)
+	d.Settle("x", d.Address("x").In(0).Ticket, DeadLettered, d.clock, d.clock)
 	d.apply(placed(deactivation("1", ""), 1, 2, 3))
 	for _, confirmed := range []bool{false, true} {
 		d.deliver()
 		d.ExpireAccount(KeyOf("1"), 5000)
 		d.ExpireAddress("y", 5000)
-		if d.Account(KeyOf("1")).Known() == confirmed || (d.Address("y").State == Unseen) != confirmed {
+		if d.Account(KeyOf("1")).Known() == confirmed || (d.Address("y").In(0).State == Unseen) != confirmed {
 			t.Errorf("with the former address confirmed: %t, there are %+v and %+v", confirmed, d.Account(KeyOf("1")), d.Address("y"))
 		}
 		d.apply(request(Resend, "", "x"))

@@ -22,7 +22,7 @@ func (r *Rules) undo() {
 		r.collect(tied, u.Account)
 		r.undoAccount(r.Records.Account(u.Account))
 	}
-	if u.Hash != "" && r.Records.Address(u.Hash).State != Unseen {
+	if u.Hash != "" && r.Records.Address(u.Hash).Known() {
 		r.collectAddress(tied, u.Hash)
 		address := r.touch(u.Hash).Address
 		address.Barred = false

@@ -19,6 +19,8 @@ const (
 	// Remove bars the account or the address, and Undo lifts that.
 	Remove
 	Undo
+	// Resort sorts the address Hash by the present policy. Only the owner makes it.
+	Resort
 )
 
 // The types of the updates that are no events.
@@ -26,6 +28,7 @@ const (
 	TypeBackfill = "backfill"
 	TypeAudit    = "audit --fix"
 	TypeResend   = "resend"
+	TypeResort   = "change of rules"
 )
 
 // Update is an event or a command's request. It holds no plain address.
@@ -40,6 +43,14 @@ type Update struct {
 	Activity           event.Activity
 	Address            event.Address
 	Hash, PreviousHash string
+	// So are these.
+	Traits         event.Traits
+	UnusableTraits int
+	Consent        event.Consent
+	Row            bool
+	// OneAudience limits a Resend to Audience.
+	OneAudience bool
+	Audience    Audience
 
 	// Mark has the earliest time at which it can have happened, and Latest is the
 	// latest, at which its removals count.
@@ -63,6 +74,9 @@ const (
 	// Adopted says that it was committed before the group had a directory, so its
 	// signup is taken to have been sent.
 	Adopted
+	// Reread says that it is read again for a field that was turned on. It makes nothing
+	// owed, as every address is sorted afterwards, and only the difference sent.
+	Reread
 )
 
 // maxText bounds a stored ID or URL, so that every record fits Kafka.
@@ -92,6 +106,9 @@ func UpdateOf(kind Kind, typ string, f *fact.Fact) Update {
 	return u
 }
 
+// Concerns reports whether the update is meant for an audience.
+func (u *Update) Concerns(n Audience) bool { return !u.OneAudience || u.Audience == n }
+
 // Op returns what the update is, for metrics: a removal, or else a signup.
 func (u *Update) Op() event.Op {
 	return OpFor(u.Activity != event.Inactive && u.Address != event.GivesUp)
@@ -99,9 +116,9 @@ func (u *Update) Op() event.Op {
 
 // mayHaveMisled reports whether a call that was made for the update can have left
 // an address in another state than the one that is wanted.
-func (u *Update) mayHaveMisled(hash string, wanted bool) bool {
+func (u *Update) mayHaveMisled(hash string, n Audience, wanted bool) bool {
 	switch {
-	case u.History != Adopted:
+	case u.History != Adopted || n != 0:
 		return u.History == MaybeHandled
 	case u.Activity == event.ActivityUnstated:
 		return false // a worker without the directory skips it

@@ -14,13 +14,62 @@ func (a *Account) Wants(key Key) (hash string, holding Holding) {
 	return a.Held(), Holding{Account: key, Mark: a.Newest(), Unverified: !a.Verified}
 }
 
+// Sorts returns the audiences in which an active account belongs. It reads nothing else.
+func (p *Policy) Sorts(a *Profile) Set {
+	switch {
+	case p.Consent && a.Consent.Withdrawn(), p.OptIn && !a.Consent.Agreed():
+		return Nowhere
+	case p.Match == nil:
+		return ""
+	}
+	return p.Match(a.Values(p))
+}
+
 // KeptOut reports whether the address, or an account that had it, was removed by hand.
 func (a *Address) KeptOut() bool {
 	return a.Barred || slices.ContainsFunc(a.Bars, func(b Bar) bool { return !b.Lifted })
 }
 
-// Wanted reports whether the address should be registered.
-func (a *Address) Wanted() bool { return len(a.Holdings) > 0 && !a.KeptOut() }
+// Wanted reports whether an active account holds the address, and nothing keeps it
+// out of every audience. Where it belongs is then up to the rules.
+func (a *Address) Wanted() bool { return len(a.Holdings) > 0 && !a.KeptOut() && !a.Withdrawn() }
+
+// WantedIn reports whether the address should be in an audience.
+func (a *Address) WantedIn(n Audience) bool {
+	return a.Wanted() && slices.ContainsFunc(a.Holdings, func(h Holding) bool { return h.In.Has(n) })
+}
+
+// Out reports whether the address is to be removed from every audience, also from
+// one that it was never sent to. One of which only a consent is known is left alone.
+func (a *Address) Out() bool { return !a.Wanted() && (a.everOut() || len(a.Agreed) == 0) }
+
+// sortHoldings says where an address's holders belong, for those that may have changed.
+func (r *Rules) sortHoldings(t *touched) {
+	for i := range t.Holdings {
+		h := &t.Holdings[i]
+		switch {
+		case h.Account == Key{}:
+			h.In = r.sort(t, h.In, &Profile{Consent: t.Agreed})
+		case h.Account == r.update.Account, r.Resorting, len(r.Policy.Unlisted) > 0:
+			h.In = r.sort(t, h.In, &r.Records.Account(h.Account).Profile)
+		}
+	}
+	// The row that is sent must be that of an account which may be sent.
+	if i := slices.IndexFunc(t.Holdings, func(h Holding) bool { return h.In != Nowhere }); i > 0 && r.SendsAccounts {
+		t.Holdings[0], t.Holdings[i] = t.Holdings[i], t.Holdings[0]
+	}
+}
+
+// sort lets an account stay in an unlisted audience, but never enter one.
+func (r *Rules) sort(t *touched, was Set, a *Profile) Set {
+	in := r.Policy.Sorts(a)
+	for _, n := range r.Policy.Unlisted {
+		if was.Has(n) && t.In(n).Wanted && (!r.Policy.OptIn || a.Consent.Agreed()) {
+			in = in.With(n)
+		}
+	}
+	return in
+}
 
 // wantedRow returns the row that an address is to have after the update.
 func (r *Rules) wantedRow(t *touched) Row {

@@ -25,7 +25,7 @@ func (t Topic) Send(ctx context.Context, updates []rules.Update, report func(err
 	for len(updates) > 0 {
 		n, size := 0, 0
 		for ; n < min(len(updates), maxUpdates) && size < maxRequestBytes; n++ {
-			size += len(updates[n].ID) + len(updates[n].URL)
+			size += len(updates[n].ID) + len(updates[n].URL) + len(updates[n].Traits)
 		}
 		r := format.Request{ID: format.NewID(), Updates: updates[:n]}
 		sent, messages, updates = append(sent, r), append(messages, record.Message{Value: r.Value()}), updates[n:]

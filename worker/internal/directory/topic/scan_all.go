@@ -24,7 +24,7 @@ func (t Topic) ScanAll(ctx context.Context, destination string, progress Progres
 		return fmt.Errorf("group %q has no directory: check --group, or start `connectsync run --directory` first", t.Group)
 	}
 	if err := head.Match(t.Group, destination); err != nil {
-		return fmt.Errorf("the directory is that of destination %q, not %q: give this command the worker's --destination, and its --audience-id or --api-key",
+		return fmt.Errorf("the directory is that of destination %q, not %q: give this command the worker's --destination, and its --audiences, --audience-id or --api-key",
 			head.Destination, destination)
 	}
 	_, end, err := t.Kafka.Bounds(ctx, t.Records)

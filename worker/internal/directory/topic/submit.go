@@ -11,6 +11,7 @@ import (
 
 	"github.com/cenkalti/backoff/v4"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/core/kafkaio"
 	"connectsync/worker/internal/delivery/observe"
 	"connectsync/worker/internal/delivery/send"
@@ -77,8 +78,10 @@ type Item struct {
 // Done is an item whose addresses are owed nothing more.
 type Done struct {
 	ID int64
-	// Wanted says that the update's Hash is wanted. The next two are as in rules.Effect.
+	// Wanted says that the update's Hash is wanted, wherever the rules put it. The next two are as in rules.Effect.
 	Wanted, OtherID, TooOld bool
+	// Withdraws says that the update is a withdrawal of consent.
+	Withdraws bool
 	// DeadLettered says that a call for one of its addresses was given up.
 	DeadLettered bool
 	// Calls counts the addresses that were owed a call for it.
@@ -100,7 +103,10 @@ func (d Done) Failure() string {
 type unfinished struct {
 	Done
 	hash string
-	owed int // how many of its addresses still are
+	// These two are as in rules.Update.
+	oneAudience bool
+	audience    rules.Audience
+	owed        int // how many of its addresses still are
 }
 
 // submission follows the directory for the outcomes of its requests.
@@ -109,12 +115,19 @@ type submission struct {
 	owed       map[string][]*unfinished // by hash
 	count      int
 	finished   []Done
+	// inBulk finishes an item once it is stored. headDue then says that the head which counts its tickets is still to come.
+	inBulk, headDue bool
+	summary         format.Summary
 }
 
 // Submit hands items to the owner, and waits until every address that they concern
 // is confirmed or given up. done hears of finished items, in groups and at least twice
 // a second. all runs on a goroutine of its own, which is not waited for. Call Ready first.
 func (t Topic) Submit(ctx context.Context, all iter.Seq2[Item, error], done func([]Done) error) error {
+	return t.feed(ctx, all, false, done)
+}
+
+func (t Topic) feed(ctx context.Context, all iter.Seq2[Item, error], inBulk bool, done func([]Done) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	items := make(chan []Item, 32)
@@ -123,22 +136,22 @@ func (t Topic) Submit(ctx context.Context, all iter.Seq2[Item, error], done func
 			cancel(err)
 		}
 	}()
-	if err := t.submit(ctx, items, done); err != nil {
+	if err := t.submit(ctx, items, inBulk, done); err != nil {
 		return cmp.Or(context.Cause(ctx), err)
 	}
 	return nil
 }
 
-func (t Topic) submit(ctx context.Context, items <-chan []Item, done func([]Done) error) error {
+func (t Topic) submit(ctx context.Context, items <-chan []Item, inBulk bool, done func([]Done) error) error {
 	_, end, err := t.Kafka.Bounds(ctx, t.Records)
 	if err != nil {
 		return err
 	}
 	watch := t.Telemetry.WatchKafka(observe.Produce)
 	defer watch.Drop()
-	s := &submission{unanswered: map[format.ID][]*unfinished{}, owed: map[string][]*unfinished{}}
+	s := &submission{unanswered: map[format.ID][]*unfinished{}, owed: map[string][]*unfinished{}, inBulk: inBulk}
 	reader, take := t.NewReader(end), counting(&replica.Fence{Copied: true}, s.take)
-	for heard := time.Now(); items != nil || s.count > 0; s.finished = s.finished[:0] {
+	for heard := time.Now(); items != nil || s.count > 0 || s.headDue; s.finished = s.finished[:0] {
 		var group []Item
 		if group, items = receive(ctx, items, maxUnfinished-s.count, s.count == 0); len(group) > 0 {
 			if err := s.send(ctx, t, group, watch.Report); err != nil {
@@ -196,7 +209,8 @@ func receive(ctx context.Context, items <-chan []Item, room int, wait bool) (gro
 func (s *submission) send(ctx context.Context, t Topic, items []Item, report func(error)) error {
 	updates, waiting := make([]rules.Update, len(items)), make([]*unfinished, len(items))
 	for i := range items {
-		updates[i], waiting[i] = items[i].Update, &unfinished{Done: Done{ID: items[i].ID}, hash: items[i].Hash}
+		u := &items[i].Update
+		updates[i], waiting[i] = *u, &unfinished{Done: Done{ID: items[i].ID, Withdraws: u.Consent == event.Withdraws}, hash: u.Hash, oneAudience: u.OneAudience, audience: u.Audience}
 	}
 	// Writes are tried until their context ends, so a refusal has to end it.
 	ctx, refuse := context.WithCancelCause(ctx)
@@ -229,25 +243,45 @@ func (s *submission) take(e *replica.Entry) error {
 			}
 		}
 		return err
+	case format.KindHead:
+		s.headDue = false
 	case format.KindAddress:
-		now, items := format.Summarize(e.Body), s.owed[string(e.Key[1:])]
-		if now.State == rules.Owed || items == nil {
+		hash := string(e.Key[1:])
+		if s.owed[hash] == nil {
 			return nil
 		}
-		delete(s.owed, string(e.Key[1:]))
-		for _, item := range items {
-			if item.hash == string(e.Key[1:]) {
-				item.Wanted = now.Wanted
-			}
-			item.DeadLettered = item.DeadLettered || now.State == rules.DeadLettered
-			item.owed--
-			s.finishUnlessOwed(item)
+		now := s.summary.Read(e.Body)
+		s.owed[hash] = slices.DeleteFunc(s.owed[hash], func(item *unfinished) bool { return s.settle(item, hash, now) })
+		if len(s.owed[hash]) == 0 {
+			delete(s.owed, hash)
 		}
 	}
 	return nil
 }
 
+// settle reports whether an item has nothing more to wait for from one of its addresses.
+func (s *submission) settle(item *unfinished, hash string, now *format.Summary) bool {
+	isAnywhere := func(state rules.DeliveryState) bool {
+		return slices.ContainsFunc(now.Places, func(p format.Place) bool {
+			return p.State == state && (!item.oneAudience || p.Audience == item.audience)
+		})
+	}
+	if isAnywhere(rules.Owed) {
+		return false
+	}
+	if item.hash == hash {
+		item.Wanted = now.Wanted
+	}
+	item.DeadLettered = item.DeadLettered || isAnywhere(rules.DeadLettered)
+	item.owed--
+	s.finishUnlessOwed(item)
+	return true
+}
+
 func (s *submission) answer(item *unfinished, r format.Effect) {
+	if s.inBulk {
+		r.Owed, s.headDue = nil, true
+	}
 	item.Wanted, item.OtherID, item.TooOld, item.owed, item.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed), len(r.Owed)
 	for _, hash := range r.Owed {
 		s.owed[hash] = append(s.owed[hash], item)

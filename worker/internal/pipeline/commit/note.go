@@ -41,7 +41,7 @@ func ParseNote(metadata string) (n Note, err error) {
 	if metadata == "" {
 		return n, nil
 	}
-	if err = record.Decode([]byte(metadata), &n, &n.Version); err != nil {
+	if err = record.Decode([]byte(metadata), &n, &n.Version, record.Version); err != nil {
 		return Note{}, err
 	}
 	return n, nil

@@ -23,9 +23,11 @@ type Topics struct {
 	Kafka              *kafkaio.Client
 	Log                *slog.Logger
 	Group, Destination string
-	Events             []string
-	Journal            journal.Topic
-	DeadLetters        string
+	// FirstAudience is the ID that follows Destination if that stands for a list of audiences.
+	FirstAudience string
+	Events        []string
+	Journal       journal.Topic
+	DeadLetters   string
 	// Further has the topics that the mode adds. OneOwner says that it gives one worker every lane.
 	Further  []Further
 	OneOwner bool
@@ -122,9 +124,14 @@ func gcd(a, b int) int {
 	return a
 }
 
-// Identity returns what this worker writes in its journals.
+// Identity returns what this worker writes in its journals. Under a list of audiences,
+// they keep the name of the one that they began with.
 func (l Layout) Identity() journal.Identity {
-	return journal.Identity{Group: l.Group, Destination: l.Destination, Lanes: l.Lanes}
+	id := journal.Identity{Group: l.Group, Destination: l.Destination + l.FirstAudience, Lanes: l.Lanes}
+	if l.FirstAudience != "" && l.written != nil && strings.HasPrefix(l.written.Destination, l.Destination) {
+		id.Destination = l.written.Destination
+	}
+	return id
 }
 
 // Conflict returns why this worker must not use the retry topic, if it must not.

@@ -49,7 +49,7 @@ func (s *session) drainAfter(ctx context.Context, calls, store time.Duration) {
 // drained reports whether the session may end.
 func (s *session) drained(now time.Time) bool {
 	d := &s.drain
-	if !d.begun() || s.pipe.Table.InFlight() > 0 && now.Before(d.callsUntil) {
+	if !d.begun() || s.pipe.Tables.InFlight() > 0 && now.Before(d.callsUntil) {
 		return false
 	}
 	unstored := !s.work.Flushed()

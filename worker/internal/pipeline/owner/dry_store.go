@@ -27,6 +27,8 @@ func newDryStore(log *slog.Logger, lanes []layout.Lane) *dryStore {
 	return d
 }
 
+func (*dryStore) destination() string                                             { return "" }
+func (*dryStore) setDestination(string)                                           {}
 func (*dryStore) keepLease(context.Context)                                       {}
 func (*dryStore) journalLost(int, int)                                            {}
 func (*dryStore) leaseState() leaseState                                          { return held }

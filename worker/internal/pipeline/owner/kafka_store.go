@@ -28,6 +28,9 @@ type kafkaStore struct {
 // errRejoin ends a session that a new generation will put right.
 var errRejoin = errors.New("the lanes must be claimed anew")
 
+func (k *kafkaStore) destination() string        { return k.identity.Destination }
+func (k *kafkaStore) setDestination(name string) { k.identity.Destination = name }
+
 func (k *kafkaStore) keepLease(ctx context.Context) {
 	k.keep(ctx, k.Telemetry.WatchKafka(observe.Heartbeat))
 }

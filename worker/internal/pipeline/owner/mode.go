@@ -31,6 +31,8 @@ type Session struct {
 	Pipe  *pipeline.Pipeline
 	Loop  *send.Loop[pipeline.Tag]
 	Group Group
+	// Destination is the name that the group's journals have for it, or would get.
+	Destination string
 	// DryRun says that nothing may be stored.
 	DryRun bool
 }
@@ -42,9 +44,11 @@ type Group interface {
 	Commit(ctx context.Context, commits map[fact.Partition]kafkaio.Commit) error
 }
 
-// Work is a mode's part in one session. Accept and Close run beside its loop, and the rest on it.
+// Work is a mode's part in one session. Destination, Accept and Close run beside its loop, and the rest on it.
 type Work interface {
 	pipeline.Mode
+	// Destination is the name to write in the journals and the dead letters.
+	Destination() string
 	// Accept returns an error if a lane must not be worked from this commit.
 	Accept(journal.Cut) error
 	// Start says how to read a partition that is committed at a position.

@@ -39,7 +39,7 @@ func newSession(ctx context.Context, o *Owner, cfg pipeline.Config, store store,
 		full: o.Telemetry.Pauses.New(), fetches: make(chan struct{}, 3),
 	}
 	s.loop = send.NewLoop(context.WithoutCancel(ctx), send.Config[pipeline.Tag]{
-		Sender: o.Sender, Table: s.pipe.Table, Pacing: o.Pacing, Outcomes: outcomes, Applied: s.startSpans,
+		Sender: o.Sender, Calls: s.pipe.Tables, Pacing: o.Pacing, Outcomes: outcomes, Applied: s.startSpans,
 	})
 	for _, lane := range lanes {
 		s.lanes = append(s.lanes, &ownedLane{Lane: lane})
@@ -58,7 +58,7 @@ func (s *session) run(ctx, generation context.Context) error {
 		s.loop.Go(s.open)
 	}
 	err := s.loop.Run(s)
-	if calls := s.pipe.Table.InFlight(); calls > 0 {
+	if calls := s.pipe.Tables.InFlight(); calls > 0 {
 		s.Telemetry.Log.Warn("calls were still under way at the end; the next owner repeats what they could undo", "calls", calls)
 	}
 	if s.opened != nil {
@@ -74,7 +74,7 @@ func (s *session) run(ctx, generation context.Context) error {
 // open opens the mode, and then the lanes.
 func (s *session) open() error {
 	_, dryRun := s.store.(*dryStore)
-	mine := Session{Pipe: s.pipe, Loop: s.loop, Group: s.store, DryRun: dryRun}
+	mine := Session{Pipe: s.pipe, Loop: s.loop, Group: s.store, DryRun: dryRun, Destination: s.store.destination()}
 	for _, l := range s.lanes {
 		mine.Lanes = append(mine.Lanes, l.Lane)
 	}
@@ -83,8 +83,9 @@ func (s *session) open() error {
 		return err
 	}
 	s.opened = work
+	s.store.setDestination(work.Destination())
 	s.loop.Post(func() {
-		s.work, s.pipe.Mode = work, work
+		s.work, s.pipe.Mode, s.pipe.Config.Destination = work, work, work.Destination()
 		for _, l := range s.lanes {
 			s.loop.Go(func() error { return s.openLane(l) })
 		}
@@ -149,7 +150,7 @@ func (s *session) Tick(now time.Time) {
 
 // report publishes the gauges and the heartbeat.
 func (s *session) report(now time.Time) {
-	table := s.pipe.Table
+	table := s.pipe.Tables
 	gauges := observe.Gauges{Lanes: len(s.lanes), Pending: s.pipe.Pending(), Oldest: s.pipe.Oldest(), Lag: map[string]int64{}}
 	for _, l := range s.lanes {
 		for i, f := range l.feeds {

@@ -32,12 +32,12 @@ func TestStalled(t *testing.T) {
 		"a loop that has stopped":       {2 * time.Hour, 0, true},
 	} {
 		sender := &send.Sender{Destination: destination.Preview(destination.Info{}, io.Discard), Timeout: time.Hour, Telemetry: telemetry}
-		w := &Owner{Telemetry: telemetry, Sender: sender, Pacing: sender.NewPacing(batch.PacerConfig{})}
+		w := &Owner{Telemetry: telemetry, Sender: sender, Pacing: send.NewPacing(batch.PacerConfig{})}
 		w.Pipeline.Table = batch.Config{BatchSize: 1, MaxInFlight: 1, MaxPending: 1}
 		s := newSession(t.Context(), w, w.Pipeline, newDryStore(nil, nil), nil)
 		// The loop is not run, so it never hears that the call has ended.
 		started := time.Now().Add(-c.callAge)
-		s.pipe.Table.Offer(new(pipeline.Entry), started)
+		s.pipe.Tables.Of("").Offer(new(pipeline.Entry), started)
 		if !s.loop.StartCall(started, true) {
 			t.Fatal("no call")
 		}

@@ -12,6 +12,9 @@ import (
 // ctx ends, so any other error is final.
 type store interface {
 	Group
+	// destination is that of the journals' identity. It is set before any is opened.
+	destination() string
+	setDestination(string)
 	// keepLease renews the lease until ctx ends.
 	keepLease(ctx context.Context)
 	leaseState() leaseState

@@ -41,7 +41,7 @@ func (r *Updates) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time)
 		}
 		it := Item{Fact: *origin, Update: u, Reread: origin.Offset < s.Committed}
 		it.Time = u.Earliest
-		if u.Activity == event.Inactive || u.Address == event.GivesUp {
+		if u.Removes() {
 			it.Op, it.Time = event.Unregister, u.Latest
 		}
 		chunk.add(it)

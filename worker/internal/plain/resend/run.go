@@ -63,11 +63,11 @@ func (r *Resender) Send(ctx context.Context, j Job) error {
 	requests := make(chan []command.Request, 2)
 	go func() { _ = send.Feed(ctx, j.Requests, requests) }() // only the end of ctx fails it
 	job.requests = requests
-	pacing := r.Sender.NewPacing(r.Pacer)
+	pacing := send.NewPacing(r.Pacer)
 	defer pacing.Close()
 	job.table = batch.New[tag](r.Table, pacing.Pacer, job)
 	job.table.DoubtAll(event.Register, j.SignupsMayLand)
-	job.loop = send.NewLoop(ctx, send.Config[tag]{Sender: r.Sender, Table: job.table, Pacing: pacing, Outcomes: job.outcomes})
+	job.loop = send.NewLoop(ctx, send.Config[tag]{Sender: r.Sender, Calls: job.table, Pacing: pacing, Outcomes: job.outcomes})
 	return job.loop.Run(job)
 }
 
