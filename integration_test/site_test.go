@@ -18,7 +18,7 @@ import (
 	"connectsync/hashing"
 )
 
-var credentials = fbsim.Config{APIKey: "key", Secret: "secret-6f1d0c", AccessToken: "token-91be44", AudienceID: "77"}
+var credentials = fbsim.Config{APIKey: "key", Secret: "secret-6f1d0c", AccessToken: "token-91be44", AudienceID: everyoneID, AudienceIDs: payingID + "," + britishID}
 
 var apiPaths = map[hashing.Scheme]string{hashing.Connect: "/restserver.php", hashing.Audiences: "/v26.0"}
 

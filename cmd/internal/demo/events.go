@@ -10,6 +10,7 @@ import (
 
 	"github.com/segmentio/kafka-go"
 
+	"connectsync/worker"
 	"connectsync/worker/event"
 )
 
@@ -17,12 +18,12 @@ import (
 const maxNamed = 20
 
 // ownEvents reads the input as the worker will.
-func (s *Stage) ownEvents(format *event.Format) (Script, error) {
+func (s *Stage) ownEvents(format *event.Format, cfg *worker.Config) (Script, error) {
 	var script Script
 	if s.input.severalTopics {
 		s.sayf("warning: the records are from several topics, but all go to %s, so a type that only their topic gives is missed", mixedTopic)
 	}
-	state, advisor := newModel(format), format.NewAdvisor()
+	state, advisor := newModel(format, cfg), format.NewAdvisor()
 	var messages []kafka.Message
 	skipped := map[bool]map[string]int{false: {}, true: {}} // by whether they look like removals
 	for _, line := range s.input.lines {
@@ -52,7 +53,7 @@ func (s *Stage) ownEvents(format *event.Format) (Script, error) {
 	for _, advice := range advisor.Advice() {
 		s.sayf("warning: %s", advice)
 	}
-	if script.want = state.wanted(); len(script.want) == 0 {
+	if script.want = state.wanted(); script.want == nil {
 		return script, errors.New("--events: no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
 	}
 	script.acts = []act{{title: fmt.Sprintf("%d events are published, and Facebook omits some signups once", len(messages)), messages: messages}}

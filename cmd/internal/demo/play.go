@@ -74,13 +74,16 @@ func (p *progress) perform(ctx context.Context, script Script) error {
 		if err := p.await(ctx, act); err != nil {
 			return err
 		}
+		for _, a := range p.audiences {
+			p.sayf("    %-20s %5d members", a.Name, p.sim.Size(a.ID))
+		}
 	}
-	if err := p.compare(script, time.Since(start)); err != nil || script.deletedID == "" {
+	if err := p.compare(script, time.Since(start)); err != nil || script.explainedID == "" {
 		return err
 	}
-	e, err := p.worker.Explain(ctx, worker.Person{UserID: script.deletedID}, nil)
+	e, err := p.worker.Explain(ctx, worker.Person{UserID: script.explainedID}, nil)
 	if err == nil {
-		p.sayf("\n$ connectsync explain --id %s\n%s", script.deletedID, strings.TrimSpace(p.describe(&e)))
+		p.sayf("\n$ connectsync explain --id %s\n%s", script.explainedID, strings.TrimSpace(p.describe(&e)))
 	}
 	return err
 }
@@ -102,7 +105,7 @@ func (p *progress) await(ctx context.Context, act act) error {
 		}
 		// Status can fail while the worker is still creating its topics.
 		status, err := p.worker.Status(ctx)
-		if err == nil && status.Lag == 0 && status.PendingRetries == 0 && (status.Directory == nil || status.Directory.Owed == 0) {
+		if err == nil && status.Lag == 0 && status.PendingRetries == 0 && (status.Directory == nil || status.Directory.Owed == 0 && !status.Directory.Resorting) {
 			p.show()
 			return nil
 		}
@@ -125,27 +128,25 @@ func (p *progress) pause(ctx context.Context) bool {
 func (p *progress) show() {
 	if t := p.worker.Totals(); t != p.shown {
 		p.shown, p.changed = t, time.Now()
-		p.sayf("  delivered %5d   retries %5d   replaced by a later event %4d   registered now %5d", t.Delivered, t.Retries, t.Replaced, p.sim.Count())
+		p.sayf("  delivered %5d   retries %5d   replaced by a later event %4d   registered now %5d", t.Delivered, t.Retries, t.Replaced, len(p.members()))
 	}
 }
 
 func (p *progress) compare(script Script, took time.Duration) error {
-	var expected, missing, wrong int
-	for hash, want := range script.want {
-		if want {
-			expected++
-			if !p.sim.Has(hash) {
-				missing++
-			}
+	registered := p.members()
+	var missing, wrong int
+	for m := range script.want {
+		if !registered[m] {
+			missing++
 		}
 	}
-	for hash := range p.sim.Registered() {
-		if !script.want[hash] {
+	for m := range registered {
+		if !script.want[m] {
 			wrong++
 		}
 	}
 	p.sayf("\nAfter %d calls in %.1f s: %d registered, %d expected; %d missing, %d wrongly registered; %d skipped, %d dead letters.",
-		p.sim.Stats().Calls, took.Seconds(), p.sim.Count(), expected, missing, wrong, p.shown.Skipped, p.shown.DeadLetters)
+		p.sim.Stats().Calls, took.Seconds(), len(registered), len(script.want), missing, wrong, p.shown.Skipped, p.shown.DeadLetters)
 	if missing+wrong > 0 {
 		return errors.New("the final state differs from the events")
 	}

@@ -10,17 +10,18 @@ import (
 
 	"github.com/segmentio/kafka-go"
 
+	"connectsync/worker"
 	"connectsync/worker/event"
 )
 
 // Script is what is published, and the state that it should lead to.
 type Script struct {
 	acts []act
-	want map[string]bool // whether each hash should end up registered
+	want map[member]bool // those that should end up registered
 	// missedRemovals counts the lines that may be removals, and will remove nobody.
 	missedRemovals int
-	// deletedID is the user whom the story deletes by ID alone, if it does.
-	deletedID string
+	// explainedID is the user whose explanation ends the story, if one does.
+	explainedID string
 }
 
 type act struct {
@@ -35,44 +36,50 @@ var ErrNoStory = errors.New("the demo's story is told in standard events, which 
 	"give your own with --events FILE, publish them after --keep-running, or unset those settings")
 
 // Script returns the user's own events, or else the built-in story.
-func (s *Stage) Script(cfg event.Config) (Script, error) {
-	format, err := event.NewFormat(cfg, s.scheme)
+func (s *Stage) Script(cfg *worker.Config) (Script, error) {
+	format, err := event.NewFormat(cfg.EventConfig(), s.scheme)
 	if err != nil {
 		return Script{}, err
 	}
 	defer format.Close()
 	s.directory = cfg.Directory
 	if s.input != nil {
-		return s.ownEvents(format)
+		return s.ownEvents(format, cfg)
 	}
 	script, err := s.story(cfg.Directory)
-	if err == nil && !script.readRightly(format) {
+	sorts := cfg.Audiences != nil || cfg.Consent.Heeded()
+	if sorts {
+		clear(s.omissions)
+		script = segmentsStory()
+	}
+	got := script.leadsTo(newModel(format, cfg))
+	if sorts {
+		script.want = got
+	}
+	if err == nil && (got == nil || !maps.Equal(got, script.want)) {
 		clear(s.omissions)
 		return Script{}, ErrNoStory
 	}
 	return script, err
 }
 
-// readRightly reports whether a format leads to the state that the script wants.
-func (s Script) readRightly(format *event.Format) bool {
-	state := newModel(format)
+// leadsTo returns the state that a model makes of the script, or nil if it cannot read it.
+func (s Script) leadsTo(state *model) map[member]bool {
 	for _, act := range s.acts {
 		for _, m := range act.messages {
 			if _, err := state.apply(context.Background(), event.Record{Topic: m.Topic, Key: m.Key, Value: m.Value}); err != nil {
-				return false
+				return nil
 			}
 		}
 	}
-	got := state.wanted()
-	maps.DeleteFunc(got, func(hash string, wanted bool) bool { return wanted == s.want[hash] })
-	return len(got) == 0
+	return state.wanted()
 }
 
 // story has Facebook omit every tenth signup twice. Half of those users leave
 // before their retry could succeed, which on a plain retry topic would register them.
 func (s *Stage) story(directory bool) (Script, error) {
 	const users = 5000
-	script := Script{want: map[string]bool{}}
+	script := Script{want: map[member]bool{}}
 	var signups, departures []kafka.Message
 	start := time.Now()
 	for id := range users {
@@ -89,9 +96,9 @@ func (s *Stage) story(directory bool) (Script, error) {
 		if id%10 == 0 {
 			s.omissions[hash] = 2
 		}
-		leaves := id%20 < 2
-		script.want[hash] = !leaves
-		if leaves {
+		if id%20 >= 2 {
+			script.want[member{hash: hash}] = true
+		} else {
 			departures = append(departures, message(deactivatedTopic, "user.deactivated", start.Add(time.Second)))
 		}
 	}
@@ -100,9 +107,9 @@ func (s *Stage) story(directory bool) (Script, error) {
 		{fmt.Sprintf("%d users leave, %d of them while their retry is pending", len(departures), users/20), departures, 0},
 	}
 	if directory {
-		script.deletedID = strconv.Itoa(users)
+		script.explainedID = strconv.Itoa(users)
 		message := func(topic, fields string) []kafka.Message {
-			return []kafka.Message{{Topic: topic, Key: []byte(script.deletedID), Value: fmt.Appendf(nil, `{"user_id":%d,%s}`, users, fields)}}
+			return []kafka.Message{{Topic: topic, Key: []byte(script.explainedID), Value: fmt.Appendf(nil, `{"user_id":%d,%s}`, users, fields)}}
 		}
 		script.acts = append(script.acts,
 			act{"One more signs up", message(createdTopic, `"type":"user.created","email":"mary@example.com"`), 0},

@@ -16,6 +16,7 @@ import (
 	"connectsync/fbapi/audiences"
 	"connectsync/fbapi/fbsim"
 	"connectsync/hashing"
+	"connectsync/worker/audience"
 	"connectsync/worker/destination"
 )
 
@@ -34,6 +35,7 @@ type Stage struct {
 	Destination destination.Destination
 
 	input     *Input // nil for the story
+	audiences []audience.Audience
 	directory bool
 	scheme    hashing.Scheme
 	out       io.Writer
@@ -45,8 +47,8 @@ type Stage struct {
 	omissions map[string]int // how many more times to omit a hash's signup
 }
 
-// NewStage starts both. The demo tells its story to out. input may be nil.
-func NewStage(scheme hashing.Scheme, input *Input, wrap func(http.RoundTripper) http.RoundTripper, out io.Writer) (*Stage, error) {
+// NewStage starts both. The demo tells its story to out. input and list may be nil.
+func NewStage(scheme hashing.Scheme, input *Input, list *audience.List, wrap func(http.RoundTripper) http.RoundTripper, out io.Writer) (*Stage, error) {
 	topics := []string{createdTopic, deactivatedTopic, mixedTopic}
 	if input != nil && !slices.Contains(topics, input.topic) {
 		topics = append(topics, input.topic)
@@ -55,9 +57,13 @@ func NewStage(scheme hashing.Scheme, input *Input, wrap func(http.RoundTripper) 
 	if err != nil {
 		return nil, fmt.Errorf("start the embedded broker: %w", err)
 	}
+	simulated := credentials
+	for _, a := range list.Audiences() {
+		simulated.AudienceIDs += a.ID + ","
+	}
 	s := &Stage{
 		Broker: cluster.ListenAddrs()[0], Topics: topics, input: input, scheme: scheme, out: out, cluster: cluster,
-		sim: fbsim.New(credentials), omissions: map[string]int{},
+		audiences: list.Audiences(), sim: fbsim.New(simulated), omissions: map[string]int{},
 	}
 	s.sim.SetFaults(fbsim.Faults{Omit: s.omit})
 	s.server = httptest.NewServer(s.sim)
@@ -85,7 +91,24 @@ func (s *Stage) flags() string {
 	if s.scheme == hashing.Connect {
 		return flags + " --api-key " + credentials.APIKey
 	}
+	if s.audiences != nil {
+		return flags
+	}
 	return flags + " --audience-id " + credentials.AudienceID
+}
+
+// members returns who is registered now.
+func (s *Stage) members() map[member]bool {
+	all := map[member]bool{}
+	for hash := range s.sim.Registered() {
+		all[member{hash: hash}] = true
+	}
+	for _, a := range s.audiences {
+		for hash := range s.sim.Members(a.ID) {
+			all[member{a.ID, hash}] = true
+		}
+	}
+	return all
 }
 
 // Close stops the broker and the simulator.

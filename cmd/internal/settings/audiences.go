@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"connectsync/worker/audience"
@@ -15,11 +16,8 @@ func (s *Settings) Audiences() (*audience.List, error) { return s.audiences() }
 
 func (s *Settings) readAudiences() (*audience.List, error) {
 	path := s.api.audiencesFile
-	switch {
-	case path == "":
+	if path == "" {
 		return nil, nil
-	case s.api.audienceID != "":
-		return nil, errors.New("--audiences takes the place of --audience-id: put that ID in the list, and unset it")
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -34,6 +32,9 @@ func (s *Settings) readAudiences() (*audience.List, error) {
 	if err != nil {
 		prefix := "--audiences: " + path + ": "
 		return nil, errors.New(prefix + strings.ReplaceAll(err.Error(), "\n", "\n"+prefix))
+	}
+	if id := s.api.audienceID; id != "" && !slices.ContainsFunc(list.Audiences(), func(a audience.Audience) bool { return a.ID == id }) {
+		return nil, errors.New("--audiences takes the place of --audience-id, which it does not list: add that audience, or unset the ID")
 	}
 	return list, nil
 }

@@ -56,7 +56,7 @@ func (m Mode) Open(ctx context.Context, s owner.Session) (owner.Work, error) {
 		w.store.release(err)
 		return nil, err
 	}
-	w.announcePolicy(d.Coming())
+	w.announcePolicy(d.Coming(), found.Empty())
 	w.Intake, w.replica = ledger.NewIntake(d, s.Pipe, len(s.Lanes)), r
 	w.records, w.requests = m.Follower.NewReader(0), m.Kafka.NewReader(m.Follower.Requests, d.NextRequest(), 2048)
 	return w, nil
@@ -78,12 +78,12 @@ func (w *work) Close(err error) {
 	w.mode.Follower.Metrics.Policy.Store(nil)
 }
 
-func (w *work) announcePolicy(p *format.Policy) {
+func (w *work) announcePolicy(p *format.Policy, isNew bool) {
 	if p == nil {
 		return
 	}
 	log := w.mode.Telemetry.Log
-	if p.Resorting {
+	if p.Resorting && !isNew {
 		log.Info("the audiences, their rules or the consent have changed; working out the difference beside the events")
 	}
 	for _, a := range p.Audiences {

@@ -11,7 +11,7 @@ import (
 func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 	pipelinetest.RequireCaught(t, [][4]string{
 		{"removal owed before the account forgets", "write.go", "(format.KindAddress)\n\td.addChanged(format.KindAccount)", "(format.KindAccount)\n\td.addChanged(format.KindAddress)"},
-		{"signup stored before it is sent", "write.go", "d.writing, d.open = w, d.newWrite()", "d.writing, d.open = w, d.newWrite(); for _, e := range w.entries { if e.Key[0] == 'h' && d.was.Read(e.Body).In(d.targets[0].number).State == 1 { h := string(e.Key[1:]); d.out[h], d.changed = &handedOut{body: e.Body, calls: []handedCall{{d.targets[0], 0}}}, append(d.changed, h) } }"},
+		{"signup stored before it is sent", "write.go", "d.writing, d.open = w, d.newWrite()", "d.writing, d.open = w, d.newWrite(); for _, e := range w.entries { if e.Key[0] == 'h' && d.head.Policy == nil && d.was.Read(e.Body).In(d.targets[0].number).State == 1 { h := string(e.Key[1:]); d.out[h], d.changed = &handedOut{body: e.Body, calls: []handedCall{{d.targets[0], 0}}}, append(d.changed, h) } }"},
 		{"commit waits for the directory", "intake.go", "a.AfterStored(hold.Release)", "hold.Release()"},
 		{"owed until a later call is confirmed", "../rules/doubt.go", "d.Ticket == ticket", "d.Ticket >= ticket"},
 		{"owed although never confirmed", "../rules/delivery.go", "\tr.Tickets++\n", "\tif d.State == Owed && changed { d.State = Confirmed; return }\n\tr.Tickets++\n"},
