@@ -2,6 +2,8 @@ package deploy_test
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -91,6 +93,11 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 			t.Parallel()
 			broker := startKafka(t)
 			signUp(t, broker, "user-created")
+			var list string
+			if destination == "audiences" {
+				list = filepath.Join(t.TempDir(), "audiences.yaml")
+				must(t, os.WriteFile(list, []byte("audiences: [{name: all, id: "+credentials.AudienceID+"}]"), 0o600))
+			}
 			worker := start(t, []string{"run"}, map[string]string{
 				"CONNECTSYNC_BROKERS":      broker,
 				"CONNECTSYNC_DESTINATION":  destination,
@@ -99,6 +106,7 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 				"CONNECTSYNC_API_SECRET":   credentials.Secret,
 				"CONNECTSYNC_ACCESS_TOKEN": credentials.AccessToken,
 				"CONNECTSYNC_AUDIENCE_ID":  credentials.AudienceID,
+				"CONNECTSYNC_AUDIENCES":    list,
 				"CONNECTSYNC_DIRECTORY":    "true",
 				"CONNECTSYNC_STATE_DIR":    t.TempDir(),
 				"CONNECTSYNC_BATCH_WAIT":   "10ms",
@@ -108,11 +116,11 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 			var page string
 			worker.until(t, "the token's expiry", func() bool {
 				_, page = get(t, worker.url(t)+"/metrics")
-				return destination == "connect" || strings.Contains(page, tokenExpiry)
+				return destination == "connect" || strings.Contains(page, tokenExpiry) && strings.Contains(page, ofAnAudience)
 			})
 			exposed := parseExposition(page)
 			for _, query := range queries(t) {
-				if destination == "connect" && strings.Contains(query, tokenExpiry) {
+				if destination == "connect" && (strings.Contains(query, tokenExpiry) || strings.Contains(query, ofAnAudience)) {
 					continue
 				}
 				for _, problem := range exposed.check(query) {
@@ -123,8 +131,8 @@ func TestAlertsAndDashboardUseOnlyRealMetrics(t *testing.T) {
 	}
 }
 
-// tokenExpiry is the one metric that connect lacks.
-const tokenExpiry = "connectsync_token_expiry_timestamp_seconds"
+// The metrics that connect lacks.
+const tokenExpiry, ofAnAudience = "connectsync_token_expiry_timestamp_seconds", "connectsync_audience_"
 
 var delivered = regexp.MustCompile(`(?m)^connectsync_events_total\{.*outcome="delivered".*\} [1-9]`)
 

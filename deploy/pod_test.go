@@ -221,6 +221,15 @@ func TestRenderedCheckStopsABadUpgrade(t *testing.T) {
 	}
 }
 
+func TestRenderedListOfAudiences(t *testing.T) {
+	s := newSite(t, "audiences", false)
+	r := render(t, append(s.helmArgs, values("segments")...)...)
+	signUp(t, s.broker, "users")
+	worker := s.run(t, r.deployment.Spec.Template)
+	worker.until(t, "the signup arrives by its rule", func() bool { return s.facebook.Count() == 1 })
+	worker.terminate(t)
+}
+
 func TestRenderedDirectoryMappingAndAudit(t *testing.T) {
 	s := newSite(t, "connect", false)
 	s.claims = map[string]string{"exports": t.TempDir()}

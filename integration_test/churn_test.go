@@ -22,6 +22,15 @@ const maxLoad = 1_000_000
 // load has users come and go at random, perRound of them ten times a second,
 // until maxLoad events are published or stop is called.
 func (s *site) load(population, perRound int) (published *atomic.Int64, stop func()) {
+	return s.loadWith(s.comeOrGo, population, perRound)
+}
+
+func (s *site) comeOrGo(id int) *kgo.Record {
+	return s.events([]fbsim.Op{fbsim.Register, fbsim.Unregister}[rand.IntN(2)], id)[0]
+}
+
+// loadWith is load with the events that next makes for each user.
+func (s *site) loadWith(next func(id int) *kgo.Record, population, perRound int) (published *atomic.Int64, stop func()) {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	published = new(atomic.Int64)
 	var publishing sync.WaitGroup
@@ -29,8 +38,7 @@ func (s *site) load(population, perRound int) (published *atomic.Int64, stop fun
 		for ; ctx.Err() == nil && published.Load() < maxLoad; time.Sleep(100 * time.Millisecond) {
 			var records []*kgo.Record
 			for range perRound {
-				op := []fbsim.Op{fbsim.Register, fbsim.Unregister}[rand.IntN(2)]
-				records = append(records, s.events(op, rand.IntN(population))...)
+				records = append(records, next(rand.IntN(population)))
 			}
 			if err := s.kafka.ProduceSync(context.WithoutCancel(ctx), records...).FirstErr(); err != nil {
 				s.t.Errorf("publish: %v", err)

@@ -22,7 +22,6 @@ import (
 
 // Each of six partitions gets a batch that inflates to 100 MB.
 func TestMemoryOfBatchesThatInflate(t *testing.T) {
-	patience = 10 * time.Minute
 	for _, count := range []int{1, 25, 1_000_000} {
 		signup := fmt.Appendf(nil, `{"type":"user.created","email":%q}`, address(0))
 		value := append(signup, bytes.Repeat([]byte(" "), 100_000_000/count-len(signup))...)

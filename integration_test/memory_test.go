@@ -59,7 +59,6 @@ func (s *site) signUpWithURLs(count int) {
 
 func TestMemoryOfInheritedRetries(t *testing.T) {
 	const retries = 600_000
-	patience = 10 * time.Minute
 	s := newSite(t, hashing.Connect, 3)
 	s.sim.SetFaults(fbsim.Faults{OmitRate: 1})
 	s.signUpWithURLs(retries)
@@ -75,7 +74,6 @@ func TestMemoryOfInheritedRetries(t *testing.T) {
 }
 
 func TestMemoryOfABackfillWithManyLaterEvents(t *testing.T) {
-	patience = 10 * time.Minute
 	s := newSite(t, hashing.Connect, 6)
 	asOf, path := s.export(users(0, 200_000)...)
 	s.signUpWithURLs(2_000_000)
@@ -84,7 +82,6 @@ func TestMemoryOfABackfillWithManyLaterEvents(t *testing.T) {
 }
 
 func TestMemoryWhileTheRetryTopicRefusesWrites(t *testing.T) {
-	patience = 10 * time.Minute
 	s := newSite(t, hashing.Connect, 1)
 	worker := s.run("--retry-initial", "20ms", "--retry-max", "20ms").within(250)
 	s.signUp(0)

@@ -118,3 +118,25 @@ func TestDirectoryPassesToTheReleaseAndBack(t *testing.T) {
 		}
 	})
 }
+
+// A list carries the release's audience on, and the release then stops rather than misread it.
+func TestListTakesOverFromTheRelease(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Audiences, 2, 2)
+	s.publish(s.join(1, plan("pro")), s.join(2, plan("free")), s.join(3, plan("pro")))
+	s.deleteByID(3)
+	old := s.released(lastRelease, "run")
+	s.holds("[1 2] [] []")
+	old.stop()
+	sent := s.sim.Stats().Rows
+
+	released := s.env
+	s.list(paying, everyone)
+	current := s.run()
+	s.holds("[1 2] [1] []")
+	equal(t, "rows", s.rows(), fmt.Sprint(sent, 2, 0))
+	current.stop()
+	s.env = released
+	s.released(lastRelease, "run").wait(1).says("written by a newer connectsync")
+	s.released(lastRelease, "run", "--directory=false").wait(1).says("written by a newer connectsync")
+}

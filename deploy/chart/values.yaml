@@ -1,4 +1,4 @@
-# Required: api.url, api.existingSecret, kafka.brokers, and api.audienceId for audiences.
+# Required: api.url, api.existingSecret, kafka.brokers, and for audiences either api.audienceId or the list audiences.
 
 image:
   repository: connectsync # where you pushed the image of deploy/Dockerfile
@@ -51,6 +51,10 @@ directory:
   # Each pod keeps a cache of the directory, which it can rebuild from Kafka.
   size: 10Gi
   storageClass: "" # gives each pod a volume of this class; without one, the cache is on the node's disk
+
+# Several audiences, in place of api.audienceId. They need the directory. A change replaces the pods.
+audiences: [] # such as {name: paying, id: "778", when: '.plan == "pro"'}
+traits: [] # those that the rules use, each a name or {name: path}
 
 mapping: "" # the text of a jq program, as with --set-file mapping=events.jq
 

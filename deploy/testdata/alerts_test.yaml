@@ -256,3 +256,24 @@ tests:
           - {labels: '{alertname="ConnectsyncSignupsTooOld", job="bad", severity="warning"}', value: 1}
           - {labels: '{alertname="ConnectsyncRebuilding", job="bad", severity="warning"}', value: 1}
           - {labels: '{alertname="ConnectsyncDiskFailing", job="bad", severity="critical"}', value: 1}
+
+  - name: audiences in trouble beside a sound one
+    interval: 1m
+    input_series:
+      - {series: 'connectsync_owned_lanes{job="ok"}', values: 6x60}
+      - {series: 'connectsync_audience_paused{job="bad", audience="refused"}', values: 1x60}
+      - {series: 'connectsync_audience_paused{job="bad", audience="sound"}', values: 1x5 0x55}
+      - {series: 'connectsync_audience_oldest_removal_age_seconds{job="bad", audience="slow"}', values: 3000+60x60}
+      - {series: 'connectsync_audience_oldest_removal_age_seconds{job="bad", audience="sound"}', values: 240x60}
+      - {series: 'connectsync_audience_rule_failures_total{job="bad", audience="broken"}', values: 3x60}
+      - {series: 'connectsync_audience_rule_failures_total{job="bad", audience="sound"}', values: 0x60}
+      - {series: 'connectsync_audience_unlisted{job="bad", audience="dropped"}', values: 1x60}
+      - {series: 'connectsync_audience_unlisted{job="bad", audience="sound"}', values: 0x60}
+    promql_expr_test:
+      - expr: count without (alertstate) (ALERTS{alertstate="firing"})
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="ConnectsyncAudienceStuck", job="bad", audience="refused", severity="critical"}', value: 1}
+          - {labels: '{alertname="ConnectsyncAudienceStuck", job="bad", audience="slow", severity="critical"}', value: 1}
+          - {labels: '{alertname="ConnectsyncRuleFailing", job="bad", audience="broken", severity="warning"}', value: 1}
+          - {labels: '{alertname="ConnectsyncAudienceUnlisted", job="bad", audience="dropped", severity="warning"}', value: 1}

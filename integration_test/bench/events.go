@@ -14,10 +14,11 @@ import (
 type shape int
 
 const (
-	plain    shape = iota
-	traced         // plain, with a traceparent of which one in sampleEvery is sampled
-	debezium       // an insert, as Debezium writes it with its default converter
-	clerk          // Clerk's webhook, which takes a jq mapping to read
+	plain     shape = iota
+	traced          // plain, with a traceparent of which one in sampleEvery is sampled
+	debezium        // an insert, as Debezium writes it with its default converter
+	clerk           // Clerk's webhook, which takes a jq mapping to read
+	segmented       // plain, with a plan and a country
 )
 
 const sampleEvery = 100
@@ -47,6 +48,9 @@ func (s shape) signup(topic string, id int) *kgo.Record {
 		for _, h := range [][2]string{{"connectorLogicalName", "site"}, {"taskId", "0"}, {"connectorName", "postgresql"}, {"runId", "01a286f2-3cf8-7698-a43d-cf41e628d58b"}} {
 			r.Headers = append(r.Headers, kgo.RecordHeader{Key: "__debezium.context." + h[0], Value: []byte(h[1])})
 		}
+	case segmented:
+		plan, country := segmentOf(id)
+		r.Value = fmt.Appendf(r.Value[:len(r.Value)-1], `,"traits":{"plan":%q,"country":%q}}`, plan, country)
 	case clerk:
 		r.Value = fmt.Appendf(nil, `{"object":"event","type":"user.created","timestamp":%d,"data":{"id":"user_%d","object":"user",`+
 			`"primary_email_address_id":"idn_%[2]d","email_addresses":[{"id":"idn_%[2]d","email_address":"%s"}],"banned":false}}`, now.UnixMilli(), id, address(id))

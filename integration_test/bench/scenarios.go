@@ -57,6 +57,7 @@ var scenarios = []scenario{
 		load{name: "Debezium", backlog: backlog{events: million, partitions: 6, shape: debezium}}),
 	comparing("preset",
 		load{name: "Clerk, with the directory", backlog: backlog{events: million, partitions: 6, shape: clerk}, settings: []string{"DIRECTORY=true", "SOURCE=clerk"}}),
+	{"audiences", (*bench).audiences},
 	{"slow-api", (*bench).slowAPI},
 	{"trickle", (*bench).trickle},
 	{"idle", (*bench).idle},

@@ -98,7 +98,7 @@ func (b *bench) try(l load, measure func(*trial) error) (err error) {
 func (t *trial) disk() string { return filepath.Join(t.dir, t.group) }
 
 func (t *trial) serve() {
-	t.sim = fbsim.New(fbsim.Config{APIKey: "key", Secret: "secret", AccessToken: "token", AudienceID: "1", Stateless: true})
+	t.sim = fbsim.New(fbsim.Config{APIKey: "key", Secret: "secret", AccessToken: "token", AudienceID: "1", AudienceIDs: "2,3,4,5,6,7,8,9", Stateless: true})
 	faults := t.faults
 	faults.After = func(op fbsim.Op, hashes []string) {
 		if t.faults.After != nil {
@@ -132,7 +132,7 @@ func (t *trial) deliver(meanwhile func(*trial) error) (r result, err error) {
 		err = meanwhile(t)
 	}
 	if err == nil {
-		err = c.await(func() bool { return t.arrived.atLeast(len(t.want)) })
+		err = c.await(func() bool { return t.hasAll() })
 	}
 	var stopErr error
 	if r.usage, stopErr = c.stop(); err != nil || stopErr != nil {
@@ -141,8 +141,14 @@ func (t *trial) deliver(meanwhile func(*trial) error) (r result, err error) {
 	r.Stats, r.calling = t.sim.Stats(), t.arrived.calling()
 	if t.check != nil {
 		err = t.check()
+	} else if t.backlog.shape == segmented {
+		err = t.compareSegments()
 	}
 	return r, errors.Join(err, t.arrived.compare(t.want))
+}
+
+func (t *trial) hasAll() bool {
+	return (t.backlog.shape != segmented || t.sim.Stats().Applied >= t.backlog.events*rowsInTen/10) && t.arrived.atLeast(len(t.want))
 }
 
 func (t *trial) toEnd(command ...string) (usage, error) {

@@ -21,7 +21,9 @@ import (
 	"connectsync/hashing"
 )
 
-var credentials = fbsim.Config{APIKey: "key", Secret: "secret-1", AccessToken: "token-1", AudienceID: "23850000000000001"}
+var credentials = fbsim.Config{APIKey: "key", Secret: "secret-1", AccessToken: "token-1", AudienceID: "23850000000000001", AudienceIDs: segmentID}
+
+const segmentID = "23850000000000002"
 
 const (
 	lanes           = 6
@@ -133,7 +135,7 @@ func (s *site) signUp(id int) {
 
 func (s *site) publish(topic, kind string, id int, address string) {
 	s.events++
-	value := fmt.Appendf(nil, `{"type": %q, "user_id": %d, "occurred_at": %q`, kind, id, now())
+	value := fmt.Appendf(nil, `{"type": %q, "user_id": %d, "occurred_at": %q, "traits": {"plan": %q}`, kind, id, now(), planOf(id))
 	if address != "" {
 		value = fmt.Appendf(value, `, "email": %q`, address)
 	}
@@ -144,6 +146,8 @@ func (s *site) publish(topic, kind string, id int, address string) {
 		}
 	})
 }
+
+func planOf(id int) string { return []string{"free", "pro", "team"}[id%3] }
 
 func now() string { return time.Now().UTC().Format(time.RFC3339Nano) }
 
@@ -218,7 +222,7 @@ func (s *site) compare(n *namespace) {
 	s.stop()
 	eventually(s.t, "the workers to catch up", func() error {
 		status, err := n.status()
-		if err == nil && (status.Lag > 0 || status.PendingRetries > 0 || s.directory && status.Directory.Owed > 0) {
+		if err == nil && (status.Lag > 0 || status.PendingRetries > 0 || s.directory && (status.Directory.Owed > 0 || status.Directory.Resorting)) {
 			return fmt.Errorf("the status is %+v, with the directory %+v", status, status.Directory)
 		}
 		equal(s.t, "dead letters", status.DeadLetters, 0)

@@ -216,3 +216,29 @@ groups:
         annotations:
           summary: A worker cannot write the directory's cache.
           runbook: docs/runbook.md#connectsyncdiskfailing
+
+      - alert: ConnectsyncAudienceStuck
+        expr: |
+          max by (namespace, job, audience) (connectsync_audience_paused) == 1
+          or max by (namespace, job, audience) (connectsync_audience_oldest_removal_age_seconds) > 3600
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Audience {{ $labels.audience }} refuses its calls, or is owed a removal from over an hour ago.
+          runbook: docs/runbook.md#connectsyncaudiencestuck
+
+      - alert: ConnectsyncRuleFailing
+        expr: max by (namespace, job, audience) (connectsync_audience_rule_failures_total) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The rule of audience {{ $labels.audience }} fails for some accounts, which stay out of it.
+          runbook: docs/runbook.md#connectsyncrulefailing
+
+      - alert: ConnectsyncAudienceUnlisted
+        expr: max by (namespace, job, audience) (connectsync_audience_unlisted) == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Audience {{ $labels.audience }} is missing from the list, and gets only removals.
+          runbook: docs/runbook.md#connectsyncaudienceunlisted

@@ -27,11 +27,15 @@ labels:
   {{- end }}
 {{- end }}
 
-{{/* Takes root and component. The mapping is an annotation, not a ConfigMap, so that a change replaces the pods and the check sees it first. */}}
+{{/* Takes root and component. The mapping and the audiences are annotations, not a ConfigMap, so that a change replaces the pods and the check sees it first. */}}
 {{- define "connectsync.podMetadata" -}}
 {{- $v := .root.Values -}}
 labels: {{ merge (include "connectsync.releaseLabels" .root | fromYaml) (dict "app.kubernetes.io/component" .component) $v.podLabels | toJson }}
-annotations: {{ merge (empty $v.mapping | ternary dict (dict "connectsync/mapping" $v.mapping)) $v.podAnnotations | toJson }}
+{{- $files := empty $v.mapping | ternary dict (dict "connectsync/mapping" $v.mapping) }}
+{{- if $v.audiences }}
+{{- $_ := set $files "connectsync/audiences" (dict "traits" $v.traits "audiences" $v.audiences | toYaml) }}
+{{- end }}
+annotations: {{ merge $files $v.podAnnotations | toJson }}
 {{- end }}
 
 {{/* Each secret file, by its variable, as the name and key of the Secret that holds it. */}}
@@ -135,12 +139,20 @@ KAFKA_AWS_REGION: {{ $sasl.awsRegion | default "" | quote }}
 {{- range $name, $_ := include "connectsync.secretFiles" . | fromYaml }}
 {{- $_ := set $settings $name (print "/etc/connectsync/" $name) }}
 {{- end }}
-{{- /* An upgrade with --reuse-values may have neither of these among its values. */}}
+{{- /* An upgrade with --reuse-values may have none of these among its values. */}}
 {{- if ($v.directory).enabled }}
 {{- $_ := merge $settings (dict "DIRECTORY" true "STATE_DIR" "/var/cache/connectsync/state") }}
 {{- end }}
 {{- if $v.mapping }}
 {{- $_ := set $settings "MAPPING" "/etc/connectsync/mapping.jq" }}
+{{- end }}
+{{- if $v.audiences }}
+{{- if not (and ($v.directory).enabled (eq $v.destination "audiences")) }}
+{{- fail "audiences needs directory.enabled: true and destination: audiences" }}
+{{- end }}
+{{- $_ := set $settings "AUDIENCES" "/etc/connectsync/audiences.yaml" }}
+{{- else if $v.traits }}
+{{- fail "traits are only read for the rules of audiences, which is empty" }}
 {{- end }}
 {{- range $name, $value := $v.settings }}
 {{- if hasKey $settings $name }}
@@ -237,6 +249,10 @@ volumes:
         {{- if $v.mapping }}
         - downwardAPI:
             items: [{path: mapping.jq, fieldRef: {fieldPath: "metadata.annotations['connectsync/mapping']"}}]
+        {{- end }}
+        {{- if $v.audiences }}
+        - downwardAPI:
+            items: [{path: audiences.yaml, fieldRef: {fieldPath: "metadata.annotations['connectsync/audiences']"}}]
         {{- end }}
   {{- with $v.directory }}
   {{- /* A Job keeps no cache, only temporary files, and without fsGroup it could not write to a new claim. */}}

@@ -104,6 +104,11 @@ func (c *codec) addressVersion2(a *rules.Address) {
 		c.fixed(w.Account[:])
 		c.answer(&w.Answer)
 		number(c, &w.LetGo)
+		if w.Lifted {
+			c.fixed(w.Lift.Account[:])
+			number(c, &w.Lift.From)
+			number(c, &w.Lift.Until)
+		}
 	}
 	c.consent(&a.Agreed)
 }

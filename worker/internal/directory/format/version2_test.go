@@ -20,7 +20,7 @@ func version2Records() (rules.Account, rules.Address, Head, Request) {
 	}
 	b.Holdings = []rules.Holding{{Account: mary, Mark: signup, In: rules.Nowhere.With(9)}}
 	b.Earlier, b.Agreed = []string{"e0"}, rules.Consent{{Mark: signup, Yes: true}}
-	b.Withdrawals = []rules.Withdrawal{{Account: mary, Answer: no, LetGo: ten + 5, Lifted: true}}
+	b.Withdrawals = []rules.Withdrawal{{Account: mary, Answer: no, LetGo: ten + 5, Lifted: true, Lift: rules.Lift{Account: rules.KeyOf("7"), From: 1, Until: 2}}}
 	b.Deliveries = []rules.Delivery{
 		{State: rules.Owed, Ticket: 7, Cause: address.Deliveries[0].Cause, Reversed: true, WasOut: true},
 		{Audience: 9, Wanted: true, State: rules.Confirmed, Ticket: 8, Cause: address.Deliveries[0].Cause, SettledAt: ten, Doubt: rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 3}},

@@ -197,7 +197,7 @@ func (a *Intake) Restore(e *pipeline.Entry, now time.Time) {
 		return
 	}
 	resend := rules.UpdateOf(rules.Resend, rules.TypeResend, &e.Fact)
-	if a.head.Policy.Direct(&resend, cmp.Or(e.Audience, idOf(a.Destination()))) {
+	if e.Audience == "" || a.head.Policy.Direct(&resend, e.Audience) {
 		a.Apply(&resend, now)
 	}
 	a.AfterStored(func() {

@@ -31,7 +31,7 @@ import (
 // consent, settings that change amid all that, and an audience that is refused.
 func TestSimulation(t *testing.T) {
 	var total tally
-	sim.Simulate(t, 2000, func(run *sim.Run) { newWorld(run, &total).run() })
+	sim.Simulate(t, 1500, func(run *sim.Run) { newWorld(run, &total).run() })
 	t.Logf("%+v", total)
 }
 

@@ -48,6 +48,9 @@ func (w *world) cutLog() {
 		return
 	}
 	w.awaitStored()
+	if w.Err != nil {
+		return
+	}
 	old := w.owner
 	w.publish(w.Rand.IntN(accounts), w.Chance(0.3))
 	for range 6 {

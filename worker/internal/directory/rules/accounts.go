@@ -9,7 +9,8 @@ import (
 func (r *Rules) resend() {
 	u := r.update
 	row := u.Type == TypeBackfill
-	if row || !r.Records.Address(u.Hash).Known() {
+	// A call to one audience can be for a trait or a rule, and so tells nothing of the account.
+	if row || !u.OneAudience && !r.Records.Address(u.Hash).Known() {
 		r.state()
 	}
 	if !row || !r.effect.TooOld {
@@ -58,6 +59,7 @@ func (r *Rules) stateAccount() {
 	}
 	at, first := a.read(u.Mark)
 	gone := at.orLater(u.Latest)
+	r.startTraits(a)
 	r.stateActivity(a, at, first)
 	r.stateTraits(a, at)
 	if u.Address != event.Holds || !a.losesToOwnExport(u) {

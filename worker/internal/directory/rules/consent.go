@@ -96,6 +96,14 @@ type Withdrawal struct {
 	LetGo int64
 	// Lifted says that a later holder has agreed. It stays listed, as its no can be read again.
 	Lifted bool
+	Lift   Lift
+}
+
+// Lift says which account lifted a mark, and over which times the directory took it to hold
+// the address: from its last statement of that to its yes. They are in Unix nanoseconds.
+type Lift struct {
+	Account     Key
+	From, Until int64
 }
 
 // Withdrawn reports whether a withdrawal keeps the address out.
@@ -134,7 +142,13 @@ func (r *Rules) markAddresses(a *Account, stated Consent) {
 
 // markAddress gives an address these marks of the update's account, and takes away those that it has lifted.
 func (r *Rules) markAddress(a *Account, hash string, marks []Answer, letGo int64) {
-	key := r.update.Account
+	u, key := r.update, r.update.Account
+	movedAway := u.Address == event.GivesUp || u.Address == event.Holds && u.Hash != hash
+	for i, w := range r.Records.Address(hash).Withdrawals {
+		if w.Lifted && w.Lift.Account == key && movedAway && w.Lift.From <= u.Mark.Time && u.Mark.Time <= w.Lift.Until {
+			r.touch(hash).Withdrawals[i].Lifted = false // it turns out not to have held the address when it agreed
+		}
+	}
 	own := func(w Withdrawal) bool { return w.Account == key }
 	if len(marks) == 0 && !slices.ContainsFunc(r.Records.Address(hash).Withdrawals, own) {
 		return
@@ -198,16 +212,20 @@ func (r *Rules) liftByHolders(t *touched) {
 		if w.Lifted || w.Account != (Key{}) && holds(w.Account) {
 			continue
 		}
-		liftedBy := func(c Consent, since Mark) bool {
-			return slices.ContainsFunc(c, func(yes Answer) bool {
-				return yes.lifts(w.Answer) && yes.Time >= w.LetGo && yes.compare(since) >= 0
-			})
+		liftBy := func(holder Key, c Consent, since Mark) {
+			for _, yes := range c {
+				if !w.Lifted && yes.lifts(w.Answer) && yes.Time >= w.LetGo && yes.compare(since) >= 0 {
+					w.Lifted, w.Lift = true, Lift{holder, since.Time, yes.Time}
+				}
+			}
 		}
-		w.Lifted = (w.Account == Key{} || holds(Key{})) && liftedBy(t.Agreed, w.Mark)
+		if w.Account == (Key{}) || holds(Key{}) {
+			liftBy(Key{}, t.Agreed, w.Mark)
+		}
 		for _, h := range t.Holdings {
-			if h.Account != (Key{}) && !w.Lifted {
+			if h.Account != (Key{}) {
 				holder := r.Records.Account(h.Account)
-				w.Lifted = liftedBy(holder.Consent, holder.Address.Newest().Mark)
+				liftBy(h.Account, holder.Consent, holder.Address.Newest().Mark)
 			}
 		}
 	}

@@ -106,6 +106,7 @@ func TestWhoIsWantedWhere(t *testing.T) {
 		{story: "1 joins x no; 2 joins x yes; 1 leaves", want: ""},
 		{story: "1 joins x no; 1 leaves; 2 joins x yes; 1 leaves", want: "x0", inOrder: true},
 		{story: "1 joins x no; 1 leaves; 2 joins x yes; 1 joins x", want: ""},
+		{story: "- x no; 2 joins x; 2 y; 2 yes; 2 x", want: ""},
 		{story: "1 joins x yes; - x no", want: ""},
 		{story: "1 joins x; - x no; 1 yes", want: "x0"},
 		{story: "- joins x; - x no; - x yes", want: "x0"},

@@ -72,10 +72,13 @@ func (a *Address) setDelivery(d *Delivery) {
 
 // Fact returns the call that an audience is owed for the address.
 func (a *Address) Fact(hash string, d *Delivery) fact.Fact {
-	m := d.Cause.Mark
+	m, row := d.Cause.Mark, a.Row
+	if !d.Wanted {
+		row = Row{} // or a replay would take it for the account's departure
+	}
 	return fact.Fact{
 		Rank:   fact.Rank{Partition: m.Log.Partition, Time: m.Time, Op: OpFor(d.Wanted)},
-		Offset: m.Offset, Published: d.Cause.Published, Hash: hash, AccountID: a.ID, AccountURL: a.URL, Trace: d.Cause.Trace,
+		Offset: m.Offset, Published: d.Cause.Published, Hash: hash, AccountID: row.ID, AccountURL: row.URL, Trace: d.Cause.Trace,
 	}
 }
 

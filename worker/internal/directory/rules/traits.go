@@ -76,6 +76,13 @@ func (p *Profile) dropCleared() {
 	p.Traits = slices.DeleteFunc(p.Traits, func(t Trait) bool { return slices.Equal(t.Field, p.Cleared) })
 }
 
+// startTraits allows for a departure of an account that has been forgotten since.
+func (r *Rules) startTraits(a *Account) {
+	if len(r.Policy.Traits) > 0 && r.Horizon != 0 && !a.Known() && a.Empty() {
+		a.clearTraits(Mark{Time: r.Horizon})
+	}
+}
+
 // stateTraits runs once the update's activity is stated.
 func (r *Rules) stateTraits(a *Account, at Mark) {
 	u := r.update
@@ -88,9 +95,6 @@ func (r *Rules) stateTraits(a *Account, at Mark) {
 	}
 	if left := a.Activity.Newest(); len(a.Activity) > 0 && left.Value == "" {
 		a.clearTraits(left.Mark) // it may be from before the traits were turned on
-	}
-	if a.mayHaveLeftSince(at, r.Horizon) {
-		return
 	}
 	for name, value := range u.Traits.All() {
 		if r.Policy.stores(name) {
