@@ -100,12 +100,12 @@ func (w *world) moveCluster() {
 		w.loseEnd()
 	}
 	var copied topic
-	for next := 0; next < len(w.topic.records); {
+	for next, furthest := 0, 0; next < len(w.topic.records); {
 		end := min(len(w.topic.records), next+1+w.Rand.IntN(60))
 		copied.append(messagesOf(w.topic.records[next:end]), w.Now)
-		next = end
+		next, furthest = end, max(furthest, end)
 		if w.Chance(0.4) {
-			next -= w.Rand.IntN(min(next, 32) + 1)
+			next = max(next-w.Rand.IntN(min(next, 32)+1), furthest-32) // a reader remembers 32 markers
 		}
 	}
 	w.topic = copied
