@@ -69,6 +69,9 @@ type Ledger struct {
 	rereads bool
 	sorted  map[event.Traits]sorted
 	behind  map[fact.Partition]format.Position // those that have a CatchUpTo, Handled or Unreread
+	// ends are those of the partitions begun, until lacksEvents says that one of them has committed events which the directory lacks.
+	ends        map[fact.Partition]int64
+	lacksEvents bool
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
 	requests             []received
@@ -82,7 +85,10 @@ type Ledger struct {
 // New takes over a replica that has been read past this owner's marker, which is
 // at offset marker. id is the ID that the directory gets if it is new.
 func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Observer) (*Ledger, error) {
-	d := &Ledger{cfg: cfg, observer: observer, replica: r, marker: marker, inherited: r.Last, behind: map[fact.Partition]format.Position{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}}}
+	d := &Ledger{
+		cfg: cfg, observer: observer, replica: r, marker: marker, inherited: r.Last,
+		behind: map[fact.Partition]format.Position{}, ends: map[fact.Partition]int64{}, queue: queue{whole: r.Tickets, out: map[string]*handedOut{}},
+	}
 	if !r.Empty() {
 		id = r.Last.Directory
 	}

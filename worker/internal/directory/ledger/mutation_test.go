@@ -40,7 +40,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"undo lifts what has spread", "../rules/undo.go", "\t\tr.collectAddress(p, hash)\n", "\t\t_ = hash\n"},
 		{"audit compares accounts", "../audit/compare.go", "case wanted && c.ByAccount && !a.hasRow(\"\"):", "case false:"},
 		{"audit's fix deactivates", "../audit/compare.go", "append(c.strangers(a, extraHolder), entry", "append(found, entry"},
-		{"sent again after the directory was off", "positions.go", "if now.TurnedOn || now.Replaced", "if now.Replaced"},
+		{"sent again after the directory was off", "positions.go", "|| now.TurnedOn ||", "||"},
 		{"write after a cut ignored", "../replica/fence.go", "\tcase e.foreign():\n", "\tcase e.foreign() && !f.HasHead:\n"},
 		{"copy read by the order of its stamps", "../replica/fence.go", "\tcase f.Copied:\n", "\tcase false:\n"},
 		{"repeated marker fences nobody", "../replica/fence.go", "case i < 0 || i >= len(f.Markers)-f.Fresh:", "case i < len(f.Markers):"},

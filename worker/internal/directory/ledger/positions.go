@@ -92,14 +92,15 @@ func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
 	if !now.Reset || now.Replaced || at.Next < at.CatchUpTo {
 		at.CatchUpTo = now.Committed
 	}
-	if now.TurnedOn || now.Replaced || at.Next < at.CatchUpTo {
-		at.Handled = now.End // calls can have been made for events that were not yet committed
-	}
+	d.ends[p], d.lacksEvents = now.End, d.lacksEvents || now.TurnedOn || now.Replaced || at.Next < at.CatchUpTo
 	at.Next, at.Adopts = max(at.Next, now.Start), at.Adopts || now.Adopts
 	if d.rereads || at.Unreread > at.Next-now.Start {
 		at.Unreread = at.Next - now.Start
 	}
 	at = d.setPosition(p, at)
+	if d.lacksEvents {
+		d.presumeHandled()
+	}
 	switch {
 	case at.Rereads():
 		at.Next = min(at.Next-at.Unreread, now.Committed)
@@ -107,6 +108,17 @@ func (d *Ledger) Begin(p fact.Partition, now Partition) format.Position {
 		at.Next = now.Committed
 	}
 	return at
+}
+
+// presumeHandled allows for calls that were made for events which were not yet committed.
+// Those can be in any partition, also in one whose committed events the directory has.
+func (d *Ledger) presumeHandled() {
+	for p, end := range d.ends {
+		at, _ := d.Position(p)
+		at.Handled = end
+		d.setPosition(p, at)
+	}
+	clear(d.ends)
 }
 
 // Missed says that events up to this time may have left Kafka unread.
