@@ -43,7 +43,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"sent again after the directory was off", "positions.go", "|| now.TurnedOn ||", "||"},
 		{"write after a cut ignored", "../replica/fence.go", "\tcase e.foreign():\n", "\tcase e.foreign() && !f.HasHead:\n"},
 		{"copy read by the order of its stamps", "../replica/fence.go", "\tcase f.Copied:\n", "\tcase false:\n"},
-		{"repeated marker fences nobody", "../replica/fence.go", "case i < 0 || i >= len(f.Markers)-f.Fresh:", "case i < len(f.Markers):"},
+		{"repeated marker fences nobody", "../replica/fence.go", "\tswitch {\n\tcase f.Copied && i >= 0:", "\ti = -1\n\tswitch {\n\tcase f.Copied && i >= 0:"},
 		{"stamps go on rising in a copy", "../replica/fence.go", "e.Offset+max(0, f.Last.Owner-f.LastOffset)", "e.Offset"},
 		{"stale update leaves its address", "../rules/accounts.go", "if u.Address == event.Holds && u.Hash != held &&", "if false &&"},
 		{"departure clears the traits", "../rules/traits.go", "p.Traits[i].state(Statement{departure, \"\"})", "_ = i"},

@@ -141,10 +141,11 @@ func (f *Fence) mark(e *Entry) error {
 	f.Marker, f.NextOwner = e.Offset, e.Offset+max(0, f.Last.Owner-f.LastOffset)
 	i := slices.IndexFunc(f.Markers, func(m Marker) bool { return slices.Equal(m.Key, e.Key) })
 	switch {
+	case f.Copied && i >= 0: // a repeat, which must not crowd the others out
 	case i < 0 || i >= len(f.Markers)-f.Fresh:
 		f.Markers = append(f.Markers[max(0, len(f.Markers)+1-maxMarkers):], Marker{slices.Clone(e.Key), e.Offset})
 		f.Fresh = min(f.Fresh+1, len(f.Markers))
-	case !f.Copied:
+	default:
 		return ErrCopied // it may start a repeated run, and must then fence nobody
 	}
 	return nil
