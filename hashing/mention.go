@@ -13,3 +13,10 @@ var addressShape = regexp.MustCompile(`[^\s/@=](@|%40)[^\s/@]+\.[^\s/@.]`)
 func MentionsAddress(text string) bool {
 	return strings.ContainsAny(text, "@%") && addressShape.MatchString(text)
 }
+
+// numberShape matches seven digits with only a phone number's punctuation between them.
+var numberShape = regexp.MustCompile(`\p{Nd}(?:(?:[\s\p{Zs}\p{Pd}().]|%20){0,2}\p{Nd}){6}`)
+
+// MayMentionNumber reports whether a phone number could stand anywhere in text. Most dates
+// and long numeric IDs could be one.
+func MayMentionNumber(text string) bool { return numberShape.MatchString(text) }

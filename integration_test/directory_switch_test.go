@@ -210,7 +210,7 @@ func TestLostDirectoryStopsTheWorker(t *testing.T) {
 		s.settle()
 		worker.stop()
 
-		s.publish(&kgo.Record{Topic: s.directoryTopic(), Key: []byte("later"), Value: []byte{2}})
+		s.publish(&kgo.Record{Topic: s.directoryTopic(), Key: []byte("later"), Value: []byte{3}})
 		s.run().wait(1).says("written by a newer connectsync")
 	})
 }

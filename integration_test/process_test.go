@@ -73,7 +73,7 @@ func launchBinary(t *testing.T, binary string, env []string, stdin io.Reader, ar
 
 func forbidLeaks(t *testing.T, where, text string) {
 	t.Helper()
-	for _, private := range []string{"@example.com", credentials.Secret, credentials.AccessToken} {
+	for _, private := range []string{"@example.com", "20794600", "7946 00", "20-7946-00", credentials.Secret, credentials.AccessToken} {
 		if strings.Contains(text, private) {
 			t.Errorf("%s holds %q", where, private)
 		}

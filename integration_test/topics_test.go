@@ -195,7 +195,7 @@ func TestAnotherSetUpsRetryTopicIsRefused(t *testing.T) {
 	s.run("--api-key", "other").wait(1).says("was written for destination connect:")
 	s.run("--lanes", "1").wait(1).says("was written for 2 lanes, not 1")
 	s.run("--group", s.group+"2", "--retry-topic", s.retryTopic()).wait(1).says("belongs to group")
-	s.publish(&kgo.Record{Topic: s.retryTopic(), Value: []byte(`{"v":2}`)})
+	s.publish(&kgo.Record{Topic: s.retryTopic(), Value: []byte(`{"v":3}`)})
 	s.run().wait(1).says("newer connectsync")
 	equal(t, "further calls", s.sim.Stats().Calls-calls, 0)
 }

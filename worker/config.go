@@ -9,6 +9,7 @@ import (
 	"net"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/segmentio/kafka-go/sasl"
@@ -56,6 +57,8 @@ type Config struct {
 	// Consent sets Events.Consent. AbandonConsent lets a worker that ignores it forget the withdrawals.
 	Consent        Consent
 	AbandonConsent bool
+	// MatchKeys is MatchEmail, or both keys, which sets Events.Phones. Nil is the former.
+	MatchKeys []string
 
 	Events      event.Config
 	OrderMemory int
@@ -90,6 +93,12 @@ const (
 	OptIn         Consent = ledger.OptIn
 )
 
+// What people are matched by.
+const (
+	MatchEmail = "email"
+	MatchPhone = "phone"
+)
+
 // Heeded reports whether a withdrawal removes anyone.
 func (c Consent) Heeded() bool { return c == OptOut || c == OptIn }
 
@@ -97,11 +106,13 @@ func (c Consent) Heeded() bool { return c == OptOut || c == OptIn }
 func (c *Config) EventConfig() event.Config {
 	events := c.Events
 	events.Directory, events.Traits, events.Consent = c.Directory, c.Audiences.Traits(), c.Consent.Heeded()
+	events.Phones = slices.Contains(c.MatchKeys, MatchPhone)
 	return events
 }
 
 func (c *Config) sorting() ledger.Sorting {
 	s := ledger.Sorting{List: c.Audiences, ConsentField: c.Events.ConsentField, AbandonConsent: c.AbandonConsent, Abandon: c.AbandonAudiences}
+	s.Phones, s.PhoneField, s.PhoneRegion = c.Events.Phones, c.Events.PhoneField, strings.ToUpper(c.Events.PhoneRegion)
 	if c.Consent.Heeded() {
 		s.Consent = string(c.Consent)
 	}
@@ -168,6 +179,13 @@ func (c *Config) validate() error {
 	require(c.Consent.Heeded() || cmp.Or(c.Consent, IgnoreConsent) == IgnoreConsent, "--consent is %q, but must be ignore, opt-out or opt-in", c.Consent)
 	require(c.Directory || !c.Consent.Heeded(), "--directory is needed for --consent %s, as only the directory remembers a withdrawal", c.Consent)
 	require(c.Events.ConsentField == "" || c.Consent.Heeded(), "--consent must be opt-out or opt-in, or --field-consent is not read")
+	otherKey := func(key string) bool { return key != MatchEmail && key != MatchPhone }
+	require(c.MatchKeys == nil || slices.Contains(c.MatchKeys, MatchEmail) && !slices.ContainsFunc(c.MatchKeys, otherKey), "--match-keys must be email or email,phone")
+	require(c.Events.PhoneField == "" || c.Events.Phones, "--match-keys must be email,phone, or --field-phone is not read")
+	if c.Events.Phones {
+		require(c.Directory, "--directory is needed for phone numbers, as only the directory remembers which were sent")
+		require(c.Destination.Info().Scheme == hashing.Audiences, "--destination must be audiences for phone numbers")
+	}
 	if c.Audiences != nil {
 		_, several := c.Destination.(destination.Several)
 		require(c.Directory, "--directory is needed for --audiences")

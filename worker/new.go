@@ -110,7 +110,7 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		}
 		records, requests := cfg.directoryTopics()
 		t := topic.Topic{
-			Kafka: kafka, Telemetry: telemetry, Group: cfg.Group, Journal: topics.Journal,
+			Kafka: kafka, Telemetry: telemetry, Group: cfg.Group, Journal: topics.Journal, Phones: format.Phones(),
 			Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
 		}
 		w.directory = &directory.Mode{

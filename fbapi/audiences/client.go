@@ -1,5 +1,5 @@
-// Package audiences adds hashed email addresses to a Meta customer-list Custom
-// Audience, and removes them. A [Manager] inspects and creates audiences.
+// Package audiences adds hashed email addresses and phone numbers to a Meta customer-list
+// Custom Audience, and removes them. A [Manager] inspects and creates audiences.
 //
 // A client makes one request for each call and never retries. A failed call
 // returns an [*fbapi.Error]. Meta promises no order between concurrent calls, so
@@ -71,7 +71,7 @@ type Result struct {
 type Client struct {
 	graph      *graph
 	audienceID string
-	addLayout  wire.HashList
+	addLayout  *layout
 }
 
 // pathSegment keeps an ID from leading the call to another path.
@@ -86,9 +86,9 @@ func New(cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{graph: g, audienceID: cfg.AudienceID, addLayout: emailOnly}
+	c := &Client{graph: g, audienceID: cfg.AudienceID, addLayout: keysOnly}
 	if cfg.LimitedDataUse {
-		c.addLayout = emailWithLDU
+		c.addLayout = withLDU
 	}
 	return c, nil
 }
@@ -115,18 +115,18 @@ func (c *Client) For(audienceID string) *Client {
 // Close drops idle connections. The client stays usable.
 func (c *Client) Close() { c.graph.endpoint.Close() }
 
-// Add adds up to [MaxBatch] digests, as [hashing.Audiences] makes them. It makes
-// no request for none, nor if one of them is malformed.
+// Add adds up to [MaxBatch] digests, as [hashing.Audiences] makes them. Any may be a
+// [hashing.PhoneKey], which gets a row of its own. It makes no request for none, nor if one is malformed.
 func (c *Client) Add(ctx context.Context, digests []string) (Result, error) {
 	return c.call(ctx, http.MethodPost, c.addLayout, digests)
 }
 
 // Remove is the reverse of [Client.Add], with the same limits.
 func (c *Client) Remove(ctx context.Context, digests []string) (Result, error) {
-	return c.call(ctx, http.MethodDelete, emailOnly, digests)
+	return c.call(ctx, http.MethodDelete, keysOnly, digests)
 }
 
-func (c *Client) call(ctx context.Context, method string, layout wire.HashList, digests []string) (Result, error) {
+func (c *Client) call(ctx context.Context, method string, layout *layout, digests []string) (Result, error) {
 	if err := checkRows(digests); err != nil || len(digests) == 0 {
 		return Result{}, err
 	}
@@ -135,7 +135,7 @@ func (c *Client) call(ctx context.Context, method string, layout wire.HashList, 
 	}
 	form := wire.NewForm()
 	defer form.Release()
-	form.AddHashes("payload", layout, digests)
+	layout.write(form, digests)
 	response, err := c.graph.send(ctx, method, c.audienceID+"/users", nil, form)
 	if err != nil {
 		return Result{}, err
@@ -149,8 +149,8 @@ func checkRows(digests []string) error {
 	if len(digests) > MaxBatch {
 		return &fbapi.Error{Class: fbapi.BadData, Reason: fmt.Sprintf("%d rows are too many for one call; send at most %d", len(digests), MaxBatch)}
 	}
-	for i, digest := range digests {
-		if !hashing.Audiences.Valid(digest) {
+	for i, key := range digests {
+		if digest, _ := hashing.CutPhoneKey(key); !hashing.Audiences.Valid(digest) {
 			return &fbapi.Error{Class: fbapi.BadData, Reason: fmt.Sprintf("row %d of %d is not a lower-case SHA-256 digest; make it with package hashing", i+1, len(digests))}
 		}
 	}

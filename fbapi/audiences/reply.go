@@ -10,6 +10,7 @@ import (
 
 	"connectsync/fbapi"
 	"connectsync/fbapi/internal/wire"
+	"connectsync/hashing"
 )
 
 func readReply(response wire.Response, addition bool, sent []string) (Result, error) {
@@ -91,10 +92,10 @@ func namedInSamples(samples []byte, sent []string) (named []string) {
 			}
 		}
 	}
-	for _, digest := range sent {
-		if mentioned[digest] {
+	for _, key := range sent {
+		if digest, _ := hashing.CutPhoneKey(key); mentioned[digest] {
 			delete(mentioned, digest)
-			named = append(named, digest)
+			named = append(named, key)
 		}
 	}
 	return named

@@ -186,8 +186,8 @@ func (c *call) readPayload(text string) *graphError {
 		}
 		return err
 	})
-	if err != nil || !atEnd(d) || !slices.Contains(schema, "EMAIL") {
-		return invalid("The payload needs a schema that is a list with EMAIL")
+	if err != nil || !atEnd(d) || !slices.Contains(schema, "EMAIL") && !slices.Contains(schema, "PHONE") {
+		return invalid("The payload needs a schema that is a list with EMAIL or PHONE")
 	}
 	d.ResetBytes(data)
 	if d.Arr(func(d *jx.Decoder) error { return c.readRow(d, schema) }) != nil {
@@ -205,12 +205,15 @@ func (c *call) readRow(d *jx.Decoder, schema []string) error {
 		return err
 	}
 	var row Account
+	var number string
 	for _, column := range schema {
 		switch {
 		case !cells.Next(), column == "DATA_PROCESSING_OPTIONS" && d.Next() != jx.Array:
 			return errShape
 		case column == "EMAIL":
 			row.EmailHash, err = d.Str()
+		case column == "PHONE":
+			number, err = d.Str()
 		default:
 			err = d.Skip()
 		}
@@ -221,6 +224,9 @@ func (c *call) readRow(d *jx.Decoder, schema []string) error {
 	if cells.Next() {
 		return errShape
 	}
+	if row.EmailHash == "" && number != "" {
+		row.EmailHash = hashing.PhoneKey(number) // a member is known by one key
+	}
 	c.rows = append(c.rows, row)
 	return cells.Err()
 }
@@ -228,7 +234,8 @@ func (c *call) readRow(d *jx.Decoder, schema []string) error {
 func (c *call) writeReceipt(result outcome, hideSamples bool) {
 	samples := map[string]string{}
 	if !hideSamples {
-		for _, digest := range result.invalid[:min(len(result.invalid), maxSamples)] {
+		for _, key := range result.invalid[:min(len(result.invalid), maxSamples)] {
+			digest, _ := hashing.CutPhoneKey(key)
 			samples[`["`+digest+`"]`] = "Invalid hash"
 		}
 	}

@@ -33,7 +33,7 @@ func (s *Server) write(c *call, op Op, scheme hashing.Scheme) outcome {
 
 	var result outcome
 	rows := slices.DeleteFunc(c.rows, func(row Account) bool {
-		if !scheme.Valid(row.EmailHash) || picks(faults.Invalid, row.EmailHash) {
+		if digest, _ := hashing.CutPhoneKey(row.EmailHash); !scheme.Valid(digest) || picks(faults.Invalid, row.EmailHash) {
 			result.invalid = append(result.invalid, row.EmailHash)
 			return true
 		}

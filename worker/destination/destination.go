@@ -17,6 +17,7 @@ type Destination interface {
 	Info() Info
 	// Send makes one call, and does not keep accounts. An error means that the
 	// call failed whole; it counts as transient unless it is an *fbapi.Error.
+	// Once phone numbers are on, an EmailHash can be a [hashing.PhoneKey].
 	Send(ctx context.Context, op event.Op, accounts []fbapi.Account) (Reply, error)
 }
 

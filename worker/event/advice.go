@@ -107,7 +107,7 @@ func (a *Advisor) recognise(ctx context.Context, input jq.Value, r *Record) {
 		if program == nil {
 			continue
 		}
-		results, _ := program.Run(ctx, input, r.variables()...) // a record of another shape can make it fail
+		results, _ := program.Run(ctx, input, a.decoder.format.variables(r)...) // a record of another shape can make it fail
 		if slices.ContainsFunc(results, func(result []byte) bool { return string(result) != "false" && string(result) != "null" }) {
 			flags := "--source " + s.Name
 			if s.NeedsDirectory && !a.decoder.format.directory {

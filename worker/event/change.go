@@ -20,6 +20,8 @@ type change struct {
 	unusableTraits int
 	consent        Consent
 	unheeded       bool // it withdraws consent, which is not turned on
+	phone          Phone
+	byPhone        bool // it has a number in place of an address
 
 	row      bool // it is a row of a table, and the record's key is that row's
 	noOldRow bool
@@ -77,9 +79,13 @@ func (f *Format) update(c *change, r *Record) (Update, error) {
 	u := Update{Type: c.kind.standardName(), Activity: c.activity, Address: c.address, Hash: c.hash, PreviousHash: c.previous}
 	u.Time, u.Precision, u.OwnTime = c.when(r)
 	u.Traits, u.UnusableTraits, u.Consent, u.Row = c.traits, c.unusableTraits, c.consent, c.row && f.consent
+	u.Phone = c.phone
+	statesProfile := c.traits != "" || c.consent != ConsentUnstated || c.phone.Says != AddressUnstated
 	switch {
-	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "" && c.traits == "" && c.consent == ConsentUnstated:
+	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "" && !statesProfile:
 		return Update{}, errStatesNothing
+	case c.byPhone && (c.activity == Inactive || c.consent == Withdraws):
+	case c.byPhone && c.idErr == nil && (c.activity == Active || c.consent == Agrees):
 	case c.consent == Withdraws && c.hash != "", c.consent == Agrees && c.hash != "" && c.idErr == nil:
 	case c.id != nil, c.previous != "" && c.activity != Inactive, c.activity == Inactive && c.aloneErr == nil:
 	case c.idErr != nil:

@@ -12,11 +12,15 @@ const (
 	Withdraws
 )
 
-// readProfile gives a signup, an update or a row its consent and traits, as far as
+// readProfile gives a signup, an update or a row its consent, number and traits, as far as
 // they are turned on. It must run even if the rest is at fault, so that a withdrawal is known for one.
 func (d *Decoder) readProfile(c *change, s *selector, object []byte, v *fields) error {
+	d.format.readPhone(c, v)
 	if c.activity != Inactive {
 		d.readTraits(c, object)
+		var nulled int
+		c.traits, nulled = c.traits.WithoutNumber(d.format.region, c.phone.Key)
+		c.unusableTraits += nulled
 	}
 	switch consent := &v[slotConsent]; {
 	case consent.blank() || consent.withheld():

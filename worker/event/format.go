@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"connectsync/hashing"
+	"connectsync/hashing/phone"
 	"connectsync/worker/jq"
 )
 
@@ -41,11 +42,11 @@ type Config struct {
 	// Directory says that the reader remembers accounts, and so calls
 	// [Decoder.AppendUpdates].
 	Directory bool
-	// Traits and Consent are what such a reader is told beside that. ConsentField is
-	// a path, as in Fields.
-	Traits       []Trait
-	Consent      bool
-	ConsentField string
+	// Traits, Consent and Phones are what such a reader is told beside that. ConsentField and
+	// PhoneField are paths, as in Fields. PhoneRegion is a code such as GB, for numbers with no country.
+	Traits                                []Trait
+	Consent, Phones                       bool
+	ConsentField, PhoneField, PhoneRegion string
 }
 
 // Fields holds dotted paths, such as data.user.email. An empty one stands for
@@ -90,6 +91,8 @@ type Format struct {
 	readsWrapper bool // a path starts outside the payload of Kafka Connect's wrapper
 	directory    bool
 	consent      bool
+	phones       bool
+	region       phone.Region
 	traits       *traitReader
 	unit         timeUnit
 	urlTemplate  string
@@ -105,10 +108,11 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 		scheme:      scheme,
 		directory:   c.Directory,
 		consent:     c.Consent,
+		phones:      c.Phones,
 		typeHeader:  strings.TrimSpace(c.TypeHeader),
 		urlTemplate: c.AccountURLTemplate,
 	}
-	var errs [9]error
+	var errs [10]error
 	var p paths
 	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium", "rows")
 	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
@@ -119,11 +123,17 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	f.registry, errs[6] = newRegistry(c.Registry)
 	f.mapping, f.source, errs[7] = newMapping(c)
 	f.traits, errs[8] = newTraitReader(c.Traits)
+	if f.region, errs[9] = phone.NewRegion(c.PhoneRegion); errs[9] != nil {
+		errs[9] = fmt.Errorf("--phone-region: %w", errs[9])
+	}
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
 	if f.mapping != nil && f.traits == nil {
 		f.mapping = f.mapping.Without(traitsField)
+	}
+	if !f.phones {
+		p[slotPhone] = ""
 	}
 	f.typeMapped = p[slotType] != standardFields[slotType].path
 	if f.shape == shapeAuto && !f.typeMapped && columnPath(p[slotEmail]) != p[slotEmail] {
@@ -142,6 +152,9 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 
 // Directory returns [Config.Directory].
 func (f *Format) Directory() bool { return f.directory }
+
+// Phones returns [Config.Phones].
+func (f *Format) Phones() bool { return f.phones }
 
 // Close drops idle connections to the schema registry.
 func (f *Format) Close() {
@@ -181,13 +194,14 @@ var standardFields = [...]standardField{
 	slotOccurredAt:    {"occurred_at", "--field-occurred-at"},
 	slotActive:        {"active", ""},
 	slotConsent:       {"consent", "--field-consent"},
+	slotPhone:         {"phone", "--field-phone"},
 }
 
 func (c Config) paths() (paths, error) {
 	f := c.Fields
 	p := paths{
 		slotType: f.Type, slotEmail: f.Email, slotEmailHash: f.EmailHash, slotPreviousEmail: f.PreviousEmail,
-		slotUserID: f.UserID, slotAccountURL: f.AccountURL, slotOccurredAt: f.OccurredAt, slotConsent: c.ConsentField,
+		slotUserID: f.UserID, slotAccountURL: f.AccountURL, slotOccurredAt: f.OccurredAt, slotConsent: c.ConsentField, slotPhone: c.PhoneField,
 	}
 	var errs []error
 	for s, standard := range standardFields {

@@ -18,7 +18,7 @@ const maxMapping = 1 << 20
 var errUnmapped = &SkipError{Type: "unmapped"}
 
 func compileMapping(text string) (*jq.Program, error) {
-	return jq.Compile(text, jq.DefaultLimits, "$topic", "$key", "$headers")
+	return jq.Compile(text, jq.DefaultLimits, "$topic", "$key", "$headers", "$phones")
 }
 
 // newMapping returns no program if c asks for none.
@@ -50,7 +50,7 @@ func newMapping(c Config) (*jq.Program, Source, error) {
 }
 
 func (c Config) describesEvents() bool {
-	return c.Format != "" && !strings.EqualFold(c.Format, "auto") || c.Fields != Fields{} || c.TypeHeader != "" || c.SoftDeleteField != "" || c.ConsentField != "" ||
+	return c.Format != "" && !strings.EqualFold(c.Format, "auto") || c.Fields != Fields{} || c.TypeHeader != "" || c.SoftDeleteField != "" || c.ConsentField+c.PhoneField != "" ||
 		len(c.CreatedTypes)+len(c.DeactivatedTypes)+len(c.EmailChangedTypes) > 0
 }
 
@@ -81,7 +81,7 @@ func (d *Decoder) mapped(ctx context.Context, r *Record) error {
 		return err
 	}
 	// A run is bounded, and one that a shutdown cut short would be a dead letter.
-	results, err := d.format.mapping.Run(context.WithoutCancel(ctx), input, r.variables()...)
+	results, err := d.format.mapping.Run(context.WithoutCancel(ctx), input, d.format.variables(r)...)
 	if err == nil {
 		err = d.readResults(r, results, schemaName)
 	}
@@ -132,7 +132,7 @@ func (d *Decoder) readResults(r *Record, results [][]byte, schemaName string) er
 // removes reports whether a change of the record takes a known account or address out.
 func (d *Decoder) removes() bool {
 	return slices.ContainsFunc(d.changes, func(c change) bool {
-		return c.activity == Inactive && (c.hash != "" || c.id != nil && d.format.directory)
+		return c.activity == Inactive && (c.hash != "" || c.byPhone || c.id != nil && d.format.directory)
 	})
 }
 
@@ -162,8 +162,8 @@ func (d *Decoder) mappingInput(ctx context.Context, r *Record) (input jq.Value, 
 	return input, schemaName, nil
 }
 
-// variables returns $topic, $key and $headers.
-func (r *Record) variables() []jq.Value {
+// variables returns $topic, $key, $headers and $phones.
+func (f *Format) variables(r *Record) []jq.Value {
 	var key jq.Value
 	if len(r.Key) > 0 {
 		key = string(r.Key)
@@ -172,5 +172,5 @@ func (r *Record) variables() []jq.Value {
 	for _, h := range r.Headers {
 		headers[strings.ToLower(h.Key)] = string(h.Value)
 	}
-	return []jq.Value{r.Topic, key, headers}
+	return []jq.Value{r.Topic, key, headers, f.phones}
 }

@@ -51,6 +51,7 @@ func (v *fields) sameAddress(other *fields) bool {
 func (f *Format) rowDeleted(c *change, before *fields) {
 	c.row, c.kind, c.activity = true, kindDeactivated, Inactive
 	c.readAccount(f.row, before.rowID(), &value{})
+	f.readPhone(c, before)
 	if before.addressless() {
 		c.name("", errNoOldAddress)
 		return
@@ -97,8 +98,10 @@ func (f *Format) rowWritten(c *change, op string, before, after *fields) error {
 	}
 	switch {
 	case err == nil:
-	case after[slotEmail].conflict, !after.namesAddress() && !deleted:
+	case after[slotEmail].conflict, !after.namesAddress() && !deleted && !after[slotPhone].exists():
 		return err
+	case !after.namesAddress() && !deleted:
+		c.address = AddressUnstated // the table has only numbers
 	case after[slotEmail].withheld():
 		c.address, err = AddressUnstated, errNoAddress
 	case after.addressless() && after.namesAddress():

@@ -16,7 +16,7 @@ import (
 const maxKept = 64 << 10
 
 // slots is a set of slots, one bit each.
-type slots uint32
+type slots uint64
 
 const _ = slots(1 << (slotCount - 1)) // every slot has a bit
 
@@ -103,7 +103,7 @@ func (d *Decoder) scanObject(s *selector, c *cursor, open slots, skip int, out *
 		if found != 0 {
 			v := d.valueOf(raw)
 			for ; found != 0; found &= found - 1 {
-				out[bits.TrailingZeros32(uint32(found))].set(v.text, v.kind)
+				out[bits.TrailingZeros64(uint64(found))].set(v.text, v.kind)
 			}
 		}
 	}
@@ -118,7 +118,7 @@ func (s *selector) match(key []byte, open slots, skip int) (found, inside slots)
 	}
 	end := skip + len(key)
 	for ; open != 0; open &= open - 1 {
-		i := bits.TrailingZeros32(uint32(open))
+		i := bits.TrailingZeros64(uint64(open))
 		switch path := s.paths[i]; {
 		case end == len(path) && path[skip:] == view(key):
 			found |= 1 << i

@@ -56,7 +56,7 @@ func (t Traits) All() iter.Seq2[string, string] {
 
 // TraitValue returns valid JSON in the one form in which it is stored. That is empty
 // for null, and for what is not usable: anything but a scalar or a list of them,
-// anything too long, and anything that holds an address.
+// anything too long, and anything that holds an address or an international phone number.
 func TraitValue(json []byte) (value string, usable bool) {
 	var out jx.Encoder
 	scalar := func(d *jx.Decoder) error {
@@ -69,7 +69,7 @@ func TraitValue(json []byte) (value string, usable bool) {
 			return err
 		}
 		text, err := d.StrBytes()
-		if len(text) > MaxTraitBytes || !utf8.Valid(text) || hashing.MentionsAddress(view(text)) {
+		if len(text) > MaxTraitBytes || !utf8.Valid(text) || hashing.MentionsAddress(view(text)) || mentionsNumber(text) {
 			return errNotText
 		}
 		out.ByteStr(text)

@@ -34,6 +34,8 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, object []byte
 	c.activity, err = f.activity(k, v)
 	if k != kindDeactivated {
 		err = cmp.Or(err, d.readProfile(c, s, object, v))
+	} else {
+		f.readPhone(c, v)
 	}
 	if err != nil {
 		return err
@@ -45,6 +47,9 @@ func (d *Decoder) typedEvent(r *Record, k kind, schemaName string, object []byte
 		if k != kindDeactivated {
 			c.address = GivesUp
 		}
+	case k == kindCreated && c.activity == Active && c.byPhone:
+	case k == kindEmailChanged && !v.namesAddress() && !v[slotPreviousEmail].exists() && c.phone.Says != AddressUnstated && c.id != nil:
+		// The number has changed.
 	case k == kindCreated && c.activity == Active:
 		c.address = Holds
 		c.hash, err = f.address(s, v)

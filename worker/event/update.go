@@ -36,7 +36,7 @@ const (
 )
 
 // Update is what an event says about one account, for a reader that remembers
-// accounts. It has an AccountID or a hash, or both. It holds no plain address,
+// accounts. It has an AccountID, a hash or a phone's key. It holds no plain address or number,
 // unless the site uses one as the ID or in the URL.
 type Update struct {
 	// Type is the standard type that comes closest to the event.
@@ -62,6 +62,8 @@ type Update struct {
 	Traits         Traits
 	UnusableTraits int
 	Consent        Consent
+	// Phone is stated only once [Config] turns numbers on.
+	Phone Phone
 	// Row says that it is a table's row, which restates old answers.
 	Row bool
 }

@@ -22,6 +22,7 @@ const (
 	slotOccurredAt
 	slotActive
 	slotConsent
+	slotPhone
 	// A CloudEvent's envelope.
 	slotSpecVersion
 	slotCloudType

@@ -59,6 +59,7 @@ type run struct {
 	file        *checkpointFile
 	report      *report
 	withdrawing map[int64]bool // the unfinished rows that say no
+	unusable    map[int64]bool // and those whose number counts as none
 	readErr     error
 	ended       bool // the goroutine that reads may outlive Run
 }
@@ -70,7 +71,7 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		return Summary{}, err
 	}
 	defer func() { _ = input.Close() }()
-	r := &run{Options: o, progress: newProgress(input, stderr), file: newCheckpointFile(&o), withdrawing: map[int64]bool{}}
+	r := &run{Options: o, progress: newProgress(input, stderr), file: newCheckpointFile(&o), withdrawing: map[int64]bool{}, unusable: map[int64]bool{}}
 	if o.Unregister || o.Destination.Scheme == hashing.Audiences && !o.Directory {
 		// They are not sent, so a fault in them must not keep a row back.
 		o.Export.IDColumn = export.None
@@ -107,6 +108,9 @@ func Lacking(rows *export.Reader, consent worker.Consent) (notes []string) {
 	traits, lacksConsent := rows.Lacks()
 	if len(traits) > 0 {
 		notes = append(notes, "The export has no column for these traits, which stay as they are (see --trait-column): "+strings.Join(traits, ", ")+".")
+	}
+	if note := rows.PhoneNote(); note != "" {
+		notes = append(notes, note)
 	}
 	if lacksConsent && consent == worker.OptIn {
 		notes = append(notes, "Warning: the export has no consent column, so under opt-in only those whose events have agreed are sent (see --consent-column).")
@@ -199,6 +203,9 @@ func (r *run) record(row export.Row, reason string, err error) bool {
 		return false
 	}
 	r.tracker.read(r.rows.Position())
+	if row.Profile.Phone.Unusable && row.LeftOutBy == "" {
+		r.unusable[int64(row.Line)] = true
+	}
 	if reason != "" {
 		r.finish(worker.Result{ID: int64(row.Line), Failure: reason})
 	} else if row.LeftOutBy != "" {
@@ -242,6 +249,10 @@ func (r *run) finish(result worker.Result) {
 	default:
 		row.Sent = 1
 	}
+	if r.unusable[result.ID] {
+		row.UnusablePhones = 1
+	}
 	delete(r.withdrawing, result.ID)
+	delete(r.unusable, result.ID)
 	r.tracker.finish(int(result.ID), row)
 }

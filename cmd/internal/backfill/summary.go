@@ -9,6 +9,8 @@ type Summary struct {
 	Rejected   int64 `json:"rejected"`
 	LeftOut    int64 `json:"left_out,omitempty"`
 	Withdrawn  int64 `json:"withdrawn,omitempty"`
+	// UnusablePhones counts the rows among those whose number counts as none.
+	UnusablePhones int64 `json:"unusable_phones,omitempty"`
 }
 
 // Text gives the counts in words.
@@ -23,6 +25,9 @@ func (s Summary) Text(o *Options) string {
 	}
 	if s.LeftOut > 0 {
 		text += fmt.Sprintf(", %d left out", s.LeftOut)
+	}
+	if s.UnusablePhones > 0 {
+		text += fmt.Sprintf("; %d phone numbers were not sent, as they are not valid or have no country code (see --phone-region)", s.UnusablePhones)
 	}
 	if o.Unregister && s.Overridden > 0 {
 		text += fmt.Sprintf("; %d not removed because of a later signup", s.Overridden)
@@ -40,5 +45,10 @@ func countRows(n int64) string {
 func (s Summary) rows() int64 { return s.Sent + s.Overridden + s.Rejected + s.LeftOut + s.Withdrawn }
 
 func (s *Summary) add(other Summary) {
-	*s = Summary{s.Sent + other.Sent, s.Overridden + other.Overridden, s.Rejected + other.Rejected, s.LeftOut + other.LeftOut, s.Withdrawn + other.Withdrawn}
+	s.Sent += other.Sent
+	s.Overridden += other.Overridden
+	s.Rejected += other.Rejected
+	s.LeftOut += other.LeftOut
+	s.Withdrawn += other.Withdrawn
+	s.UnusablePhones += other.UnusablePhones
 }

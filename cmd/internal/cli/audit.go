@@ -79,6 +79,8 @@ type auditReport struct {
 	worker.AuditResult
 	LeftOut  int64 `json:"left_out_rows"`
 	Rejected int64 `json:"rejected_rows"`
+	// UnusablePhones counts the rows whose number counts as none.
+	UnusablePhones int64 `json:"unusable_phones,omitempty"`
 }
 
 func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path string, layout export.Options, differences string) (report auditReport, err error) {
@@ -91,7 +93,7 @@ func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path stri
 	if scheme == hashing.Audiences {
 		layout.URLColumn = export.None // it is not sent, so a fault in it must not keep a row back
 	}
-	layout.Traits, layout.Consent = in.cfg.Events.Traits, in.cfg.Events.Consent
+	layout.Follow(in.cfg.Events)
 	rows, err := export.Open(ctx, input, layout)
 	if err != nil {
 		return report, fmt.Errorf("%s: %w", path, err)
@@ -108,6 +110,7 @@ func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path stri
 		defer func() { err = errors.Join(err, closeList()) }()
 		o.Difference = list
 	}
+	o.Phones, o.OnlyPhones = rows.HasPhones(), !rows.HasAddresses()
 	o.Progress, o.Rows = a.progress(), a.wantedRows(rows, scheme, &report)
 	report.AuditResult, err = in.Audit(ctx, o)
 	return report, err
@@ -123,6 +126,9 @@ func (a *app) wantedRows(rows *export.Reader, scheme hashing.Scheme, report *aud
 				if wanted, err = row.User(scheme); err != nil {
 					err = &export.RowError{Line: row.Line, Reason: err.Error()}
 				}
+			}
+			if wanted.Phone.Unusable {
+				report.UnusablePhones++
 			}
 			switch bad, isBad := errors.AsType[*export.RowError](err); {
 			case errors.Is(err, io.EOF):
@@ -203,6 +209,9 @@ func auditText(r *auditReport, fix bool) string {
 	t.row("Ignored", number(r.Ignored)+" (changed since the export, or removed by hand)")
 	if r.LeftOut+r.Rejected > 0 {
 		t.row("Rows not counted", fmt.Sprintf("%d marked as gone, %d rejected", r.LeftOut, r.Rejected))
+	}
+	if r.UnusablePhones > 0 {
+		t.row("Unusable numbers", number(r.UnusablePhones)+" (not valid, or with no country code)")
 	}
 	if fix {
 		t.row("Fixed", number(r.Fixed))

@@ -48,8 +48,9 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 			defer in.stop()
 			o.Path, o.Destination, o.Directory = args[0], in.cfg.Destination.Info(), in.cfg.Directory
 			o.Consent, o.Sorted = in.cfg.Consent, in.cfg.Audiences != nil || in.cfg.Consent.Heeded()
-			if !o.Unregister {
-				o.Export.Traits, o.Export.Consent = in.cfg.Events.Traits, in.cfg.Events.Consent
+			o.Export.Follow(in.cfg.Events)
+			if o.Unregister {
+				o.Export.Traits, o.Export.Consent = nil, false
 			}
 			if dryRun {
 				o.Checkpoint = ""

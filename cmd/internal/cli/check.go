@@ -78,6 +78,9 @@ func reportText(report *worker.Report) string {
 		if s.PreviousHash != "" {
 			detail += ", in place of " + s.PreviousHash
 		}
+		if s.Phone != "" {
+			detail = strings.TrimPrefix(detail+"; "+s.Phone, "; ")
+		}
 		if s.Consent != "" {
 			detail += "; consent: " + s.Consent
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"connectsync/cmd/internal/settings"
+	"connectsync/hashing"
 	"connectsync/worker"
 )
 
@@ -17,11 +18,11 @@ func (a *app) explainCommand() *cobra.Command {
 	var p worker.Person
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "explain [ADDRESS]",
+		Use:   "explain [ADDRESS | NUMBER]",
 		Short: "Show whether one person is registered or removed, and why",
 		Long: `Show one person's state and its cause, from the directory. Name them by address,
-by its hash or by user ID. It changes nothing, needs no running worker, and exits 0
-whatever the state.`,
+by phone number, by the hash of either or by user ID. It changes nothing, needs no
+running worker, and exits 0 whatever the state.`,
 		Example:     "  connectsync explain mary@example.com\n  connectsync explain --id 42 --json",
 		Args:        cobra.MaximumNArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination),
@@ -29,8 +30,8 @@ whatever the state.`,
 			if p.UserID = strings.TrimSpace(p.UserID); len(args) == 0 && p.UserID == "" {
 				return usage(errors.New("name a person: give an address, its hash or --id"))
 			} else if len(args) > 0 {
-				if p.Hash, err = hashOf(in.cfg.Destination.Info().Scheme, args[0]); err != nil {
-					return usage(fmt.Errorf("the argument is neither an address nor a hash (%w); for a user ID, use --id", err))
+				if p.Hash, err = in.keyOf(args[0]); err != nil {
+					return usage(fmt.Errorf("the argument is neither an address, a number nor a hash (%w); for a user ID, use --id", err))
 				}
 			}
 			e, err := in.Explain(cmd.Context(), p, a.progress())
@@ -56,10 +57,15 @@ const confirmedMeans = `"Confirmed" means that Facebook answered that it had rec
 func explanationText(e *worker.Explanation) string {
 	t := newTable("State", string(e.State))
 	if e.Hash != "" {
-		t.row("Address", e.Hash+" (its hash)")
+		t.row(titleOf(e.Hash), e.Hash+" (its hash)")
+	}
+	if other := e.OtherKey; other != nil {
+		t.row(titleOf(other.Hash), fmt.Sprintf("%s (%s)", other.Hash, other.State))
 	}
 	for _, other := range e.OtherAddresses {
-		t.row("Other address", fmt.Sprintf("%s (%s)", other.Hash, other.State))
+		if e.OtherKey == nil || other != *e.OtherKey {
+			t.row("Other "+strings.ToLower(titleOf(other.Hash)), fmt.Sprintf("%s (%s)", other.Hash, other.State))
+		}
 	}
 	t.row("Destination", e.Destination)
 	if e.Account != "" {
@@ -98,6 +104,13 @@ func explanationText(e *worker.Explanation) string {
 	return strings.Join(summarisePerson(e), "\n") + "\n\n" + t.String() + membershipsText(e.Audiences)
 }
 
+func titleOf(key string) string {
+	if hashing.IsPhoneKey(key) {
+		return "Number"
+	}
+	return "Address"
+}
+
 func membershipsText(all []worker.Membership) string {
 	if len(all) == 0 {
 		return ""
@@ -126,13 +139,20 @@ func describeHolders(e *worker.Explanation) string {
 
 // summarisePerson gives the answer in sentences that can be passed on.
 func summarisePerson(e *worker.Explanation) (lines []string) {
+	key := strings.ToLower(titleOf(e.Hash))
+	noun := strings.NewReplacer("his address", "his "+key, "same address", "same "+key)
 	say := func(holds bool, format string, args ...any) {
 		if holds {
-			lines = append(lines, fmt.Sprintf(format, args...))
+			lines = append(lines, noun.Replace(fmt.Sprintf(format, args...)))
 		}
 	}
 	call := map[string]string{"register": "registration", "unregister": "removal"}[e.Operation]
-	say(len(e.OtherAddresses) > 0, "Another address of this person's may still be registered: its removal is not confirmed.")
+	if len(e.OtherAddresses) > 0 {
+		say(true, "Another %s of this person's may still be registered: its removal is not confirmed.", strings.ToLower(titleOf(e.OtherAddresses[0].Hash)))
+	}
+	if other := e.OtherKey; other != nil {
+		say(other.State == worker.Registered && e.AddressState != worker.Registered, "The account's %s is registered.", strings.ToLower(titleOf(other.Hash)))
+	}
 	say(e.AddressState == worker.Removed, "This address is removed. Facebook confirmed its removal at %s.", moment(e.ConfirmedAt))
 	say(e.AddressState == worker.Registered, "This address is registered.")
 	say(e.AddressState == worker.Registered && e.Account == "inactive", "This account has left, but another active account holds the same address.")

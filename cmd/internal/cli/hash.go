@@ -14,13 +14,15 @@ import (
 
 func (a *app) hashCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "hash [ADDRESS...]",
-		Short: "Print the hash of each address; reads standard input without arguments",
+		Use:   "hash [ADDRESS | NUMBER]...",
+		Short: "Print the hash of each address or phone number; reads standard input without arguments",
 		Example: `  connectsync hash mary@example.com
-  connectsync hash --destination audiences < addresses.txt`,
+  connectsync hash --destination audiences < addresses.txt
+  connectsync hash --destination audiences "+44 20 7946 0018"`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			scheme, err := a.settings.Scheme()
-			if err != nil {
+			region, regionErr := a.settings.PhoneRegion()
+			if err := errors.Join(err, regionErr); err != nil {
 				return usage(err)
 			}
 			out := bufio.NewWriter(a.Stdout)
@@ -31,13 +33,17 @@ func (a *app) hashCommand() *cobra.Command {
 				}
 			}
 			hash := func(place string, n int, address string) {
-				if h, err := scheme.Hash(address); err != nil {
+				hashOf, number := scheme.Hash, isNumber(scheme, address)
+				if number {
+					hashOf = region.Hash
+				}
+				if h, err := hashOf(address); err != nil {
 					bad++
 					note(fmt.Sprintf("%s %d: %v", place, n, err))
 				} else {
 					good++
 					// The result is the worker's, which takes an event's address as it stands.
-					if unwrapped, _ := export.Hash(scheme, address); unwrapped != h {
+					if unwrapped, _ := export.Hash(scheme, address); unwrapped != h && !number {
 						note(fmt.Sprintf("%s %d: hashed as it stands, but it has text around or inside the address, so the hash may match nobody", place, n))
 					}
 					_, _ = out.WriteString(h + "\n") // Flush reports the error

@@ -9,11 +9,23 @@ import (
 
 	"connectsync/cmd/internal/export"
 	"connectsync/hashing"
+	"connectsync/hashing/phone"
 	"connectsync/worker"
 )
 
-// hashOf takes an address or its hash. The error does not quote it.
-func hashOf(scheme hashing.Scheme, text string) (string, error) {
+// isNumber reports whether text is meant for a phone number, which only an audience takes.
+func isNumber(scheme hashing.Scheme, text string) bool {
+	_, notHash := scheme.Parse(text)
+	return scheme == hashing.Audiences && notHash != nil && !strings.Contains(text, "@") && hashing.MayMentionNumber(text)
+}
+
+// keyOf takes an address, a phone number, or the hash or key of one. The error does not quote it.
+func (in *instance) keyOf(text string) (string, error) {
+	scheme := in.cfg.Destination.Info().Scheme
+	if digest, isKey := hashing.CutPhoneKey(strings.TrimSpace(text)); isKey || isNumber(scheme, text) {
+		region, _ := phone.NewRegion(in.cfg.Events.PhoneRegion) // the worker has checked it
+		return region.Key(digest)
+	}
 	if hash, err := scheme.Parse(strings.TrimSpace(text)); err == nil {
 		return hash, nil
 	}
@@ -35,7 +47,7 @@ func (a *app) progress() worker.Progress {
 func namesOf(ctx context.Context, in *instance, address, userID string) (names []string, err error) {
 	var given, known string
 	if address != "" {
-		if given, err = hashOf(in.cfg.Destination.Info().Scheme, address); err != nil {
+		if given, err = in.keyOf(address); err != nil {
 			return nil, usage(fmt.Errorf("--address: %w", err))
 		}
 	}

@@ -13,7 +13,6 @@ import (
 	"connectsync/cmd/internal/backfill"
 	"connectsync/cmd/internal/export"
 	"connectsync/cmd/internal/settings"
-	"connectsync/hashing"
 	"connectsync/worker"
 )
 
@@ -24,11 +23,11 @@ func (a *app) removeCommand() *cobra.Command {
 	var ids []string
 	var undo bool
 	cmd := &cobra.Command{
-		Use:   "remove [ADDRESS...]",
+		Use:   "remove [ADDRESS | NUMBER]...",
 		Short: "Remove people now, and keep them out whatever events follow",
-		Long: `Have the running worker remove people, named by address, by its hash or by user ID.
-Their accounts and any address that those later take stay out until --undo.
-Without arguments it reads addresses from standard input, and --id - reads IDs.
+		Long: `Have the running worker remove people, named by address, by phone number, by the hash
+of either or by user ID. Their accounts, and all that those hold or later take, stay out
+until --undo. Without arguments it reads them from standard input, and --id - reads IDs.
 
 It waits for Facebook's confirmation, and exits 0 only then. It exits 3 if a call
 was given up, or if the directory knows no address for an ID.`,
@@ -38,7 +37,7 @@ was given up, or if the directory knows no address for an ID.`,
   connectsync remove --undo mary@example.com`,
 		Annotations: uses(settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
-			named, err := a.readPeople(cmd.Context(), in.cfg.Destination.Info().Scheme, args, ids)
+			named, err := a.readPeople(cmd.Context(), in, args, ids)
 			if err != nil {
 				return usage(fmt.Errorf("%w\nnothing was changed", err))
 			}
@@ -56,14 +55,14 @@ type namedPeople struct {
 	places []string
 }
 
-func (a *app) readPeople(ctx context.Context, scheme hashing.Scheme, addresses, ids []string) (named namedPeople, err error) {
+func (a *app) readPeople(ctx context.Context, in *instance, addresses, ids []string) (named namedPeople, err error) {
 	add := func(place, text string, isID bool) (err error) {
 		var p worker.Person
 		switch text = strings.TrimSpace(text); {
 		case len(named.people) == maxPeople:
 			err = fmt.Errorf("remove takes at most %d people at a time", maxPeople)
 		case !isID:
-			p.Hash, err = hashOf(scheme, text)
+			p.Hash, err = in.keyOf(text)
 		case text == "":
 			err = errors.New("the ID is empty")
 		default:

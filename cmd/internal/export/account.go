@@ -16,11 +16,16 @@ import (
 // User returns the row as the worker takes it. One that says no needs only its ID.
 func (r Row) User(scheme hashing.Scheme) (worker.Row, error) {
 	account, err := r.Account(scheme)
-	if id := unguarded(r.ID); err != nil && r.Profile.Consent == event.Withdraws && id != "" && len(id) <= event.MaxAccountID {
-		r.Profile = worker.Profile{Consent: event.Withdraws, OnlyWithdraws: true}
+	if id := unguarded(r.ID); err != nil && r.Profile.Consent == event.Withdraws && id+r.Profile.Phone.Key != "" && len(id) <= event.MaxAccountID {
+		r.Profile = onlyWithdrawal(r.Profile)
 		account, err = fbapi.Account{AccountID: id}, nil
 	}
 	return worker.Row{ID: int64(r.Line), Account: account, Profile: r.Profile}, err
+}
+
+// onlyWithdrawal keeps the no of a row that is no user to send, and the number that it is for.
+func onlyWithdrawal(p worker.Profile) worker.Profile {
+	return worker.Profile{Consent: event.Withdraws, OnlyWithdraws: true, Phone: event.Phone{Key: p.Phone.Key}}
 }
 
 // unguarded drops the apostrophes that exporters put before or around a value to keep it text in a spreadsheet.
@@ -35,7 +40,7 @@ func unguarded(text string) string {
 func (r Row) Account(scheme hashing.Scheme) (a fbapi.Account, err error) {
 	if r.Email != "" {
 		a.EmailHash, err = Hash(scheme, r.Email)
-	} else {
+	} else if r.Hash != "" || r.Profile.Phone.Key == "" {
 		a.EmailHash, err = scheme.Parse(Unwrap(r.Hash))
 	}
 	id := unguarded(r.ID)

@@ -102,9 +102,9 @@ func fold(name string) string {
 	}, name)
 }
 
-// label quotes a name from the file, unless it might be an address.
+// label quotes a name from the file, unless it might be an address or a phone number.
 func label(name string) string {
-	if strings.Contains(name, "@") {
+	if strings.Contains(name, "@") || looksLikeNumber([]byte(name)) {
 		return `"…"`
 	}
 	return fmt.Sprintf("%.40q", name)

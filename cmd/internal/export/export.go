@@ -20,7 +20,7 @@ import (
 )
 
 // Row is one user, as trimmed text. Email or Hash is set, unless the row is
-// left out or only withdraws. [Row.Account] validates them.
+// left out, only withdraws or has a phone number. [Row.Account] validates them.
 type Row struct {
 	// Line rises from row to row. [Reader.Place] says what it counts.
 	Line                 int
@@ -51,6 +51,7 @@ type parser interface {
 	decoration(first line) bool
 	// describe returns the format and the columns, for people.
 	describe() (format, columns string)
+	hasAddresses() bool
 }
 
 // badRow is the reason for a [RowError].
@@ -203,11 +204,17 @@ func (r *Reader) read(l line) (Row, error) {
 	column, unclear := r.filter.judge(r.parser.fields())
 	profile, unclearConsent := r.filter.profile.read(r.parser.fields())
 	r.position.addProfile(profile)
-	if profile.Consent == event.Withdraws && (err == nil || errors.Is(err, errNoAddress) && len(v[roleID]) > 0) {
+	if errors.Is(err, errNoAddress) && profile.Phone.Key != "" {
+		row, err = v.row(l.number), nil
+		profile.KeepsAddress = !r.parser.hasAddresses()
+	} else if errors.Is(err, errNoAddress) && profile.Phone.Unusable {
+		err = errNoKey
+	}
+	if profile.Consent == event.Withdraws && (err == nil || (errors.Is(err, errNoAddress) || errors.Is(err, errNoKey)) && len(v[roleID]) > 0) {
 		row = v.row(l.number)
 		row.Profile = profile
 		if column != "" || err != nil || unclear != nil {
-			row.Profile = worker.Profile{Consent: event.Withdraws, OnlyWithdraws: true}
+			row.Profile = onlyWithdrawal(profile)
 		}
 		return row, nil
 	}

@@ -34,6 +34,7 @@ type column struct {
 	conditions []*condition
 	traits     []*wantedColumn
 	consent    *mark // how to read it, if it is the consent
+	mayBePhone bool
 }
 
 // maxStayed is how many values a column remembers. One with more is no category.
@@ -87,7 +88,7 @@ func (f *filter) column(place string, m mark, names ...string) *column {
 	if c.conditions != nil || f.everyone {
 		c.mark = mark{}
 	}
-	if c.conditions == nil && c.mark.kind == noMark && c.traits == nil && c.consent == nil {
+	if c.conditions == nil && c.mark.kind == noMark && c.traits == nil && c.consent == nil && !c.mayBePhone {
 		return nil
 	}
 	return c
@@ -100,7 +101,7 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 			return fmt.Errorf("%s: the first rows have no column %s", c.flag, label(c.name))
 		}
 	}
-	if err := f.profile.check(); err != nil {
+	if err := f.profile.check(sample); err != nil {
 		return err
 	}
 	for _, row := range sample {

@@ -26,6 +26,7 @@ type layout struct {
 	header    []string // nil if there is none
 	width     int
 	columns   [roleCount]int
+	phone     int // the column that stands in where the table has no addresses
 	titles    int
 	firstRow  int // lines with lower numbers are titles or the header
 }
@@ -42,7 +43,14 @@ func (l *layout) fits(r *record) bool {
 	return r.width() >= l.width && r.filled() <= l.width && l.hasAddress(r)
 }
 
+func (l *layout) hasAddresses() bool {
+	return l.columns[roleEmail] != absent || l.columns[roleHash] != absent
+}
+
 func (l *layout) hasAddress(r *record) bool {
+	if !l.hasAddresses() {
+		return l.phone != absent && looksLikeNumber(r.cell(l.phone))
+	}
 	email := r.cell(l.columns[roleEmail])
 	return looksLikeAddress(email) || looksLikeHash(email) || looksLikeHash(r.cell(l.columns[roleHash]))
 }
@@ -52,10 +60,11 @@ type grid struct {
 	delimiter byte
 	sample    []line
 	rows      []record
+	phone     *phoneColumn // nil unless the file may have numbers in place of addresses
 }
 
 func newGrid(sample []line, delimiter byte) *grid {
-	g := &grid{delimiter, sample, make([]record, len(sample))}
+	g := &grid{delimiter: delimiter, sample: sample, rows: make([]record, len(sample))}
 	for i := 0; i < len(sample); i++ {
 		r := &g.rows[i]
 		r.delimiter = delimiter
@@ -103,13 +112,16 @@ type proposal struct {
 
 // detectLayout tries each delimiter with each line as the header, and takes the
 // reading that the most rows bear out.
-func detectLayout(sample []line, delimiters []byte, c choices) (layout, error) {
+func detectLayout(sample []line, delimiters []byte, c choices, phone *phoneColumn) (layout, error) {
 	if d, ok := bytes.CutPrefix(bytes.Trim(sample[0].text, `"`), []byte("sep=")); ok && len(d) == 1 && len(delimiters) > 1 {
 		delimiters = d // Excel's way to declare it
 	}
 	var proposals, headerless []proposal
 	for _, d := range delimiters {
 		g := newGrid(sample, d)
+		if c[roleEmail] == None || !slices.ContainsFunc(sample, func(l line) bool { return bytes.IndexByte(l.text, '@') >= 0 }) {
+			g.phone = phone
+		}
 		if g.rows[0].width() > maxColumns {
 			return layout{}, fmt.Errorf("line %d has more than %d columns: export fewer, or pass --format addresses if all are addresses", sample[0].number, maxColumns)
 		}
@@ -144,6 +156,7 @@ func (g *grid) withHeader(at int, c choices) (proposal, bool) {
 		}
 		p.header = append(p.header, string(r.cell(i)))
 	}
+	p.phone = slices.IndexFunc(p.header, g.phone.isNamed)
 	g.findColumns(&p, c, at+1)
 	for i := at + 1; i < len(g.rows); i++ {
 		if g.rows[i].filled() <= p.width && p.hasAddress(&g.rows[i]) {
@@ -153,7 +166,7 @@ func (g *grid) withHeader(at int, c choices) (proposal, bool) {
 	if columnNumber(c[roleEmail]) != absent || columnNumber(c[roleHash]) != absent {
 		return p, g.headsRows(at, &p.layout)
 	}
-	return p, p.columns[roleEmail] != absent || p.columns[roleHash] != absent
+	return p, p.hasAddresses() || p.phone != absent
 }
 
 // headsRows reports whether a line that no name vouches for is a header: it is
@@ -270,7 +283,7 @@ func (l *layout) checkDistinct() error {
 
 // withoutHeader proposes a bare list, or a table whose columns the user numbered.
 func (g *grid) withoutHeader(c choices) proposal {
-	p := proposal{layout: layout{delimiter: g.delimiter}}
+	p := proposal{layout: layout{delimiter: g.delimiter, phone: absent}}
 	first, column := g.firstAddress()
 	if first == absent {
 		p.err = errors.New("found no header that names an address column, and no address: " +

@@ -35,6 +35,14 @@ type Options struct {
 	Consent       bool
 	TraitColumns  []string
 	ConsentColumn string
+	// Phones reads numbers too. PhoneRegion is for those with no country code.
+	Phones                   bool
+	PhoneRegion, PhoneColumn string
+}
+
+// Follow reads the fields that the worker's events are read for.
+func (o *Options) Follow(events event.Config) {
+	o.Traits, o.Consent, o.Phones, o.PhoneRegion = events.Traits, events.Consent, events.Phones, events.PhoneRegion
 }
 
 // None, given as a column, leaves that column unread.
@@ -54,6 +62,7 @@ func (o *Options) AddFlags(f *pflag.FlagSet) {
 	f.StringVar(&o.HashColumn, "hash-column", "", "a ready hash, likewise")
 	f.StringVar(&o.IDColumn, "id-column", "", "the account's ID, likewise, or none")
 	f.StringVar(&o.URLColumn, "url-column", "", "the account's URL, likewise, or none")
+	f.StringVar(&o.PhoneColumn, "phone-column", "", "the phone number, likewise, or none (default: the only column that is named so)")
 	f.StringVar(&o.ConsentColumn, "consent-column", "", "the consent, likewise, or none (default: a column named consent)")
 	f.StringArrayVar(&o.TraitColumns, "trait-column", nil, "a trait's column, as `TRAIT=COLUMN` (default: one with its name or path); may be repeated")
 	f.StringArrayVar(&o.Where, "where", nil, "take only the rows with `COLUMN=A,B`, or with COLUMN!=A,B; may be repeated")

@@ -25,9 +25,9 @@ func (p *Position) advance(row Row) {
 	}
 }
 
-// addProfile takes a row's traits and consent in, if it has any.
+// addProfile takes a row's traits, number and consent in, if it has any.
 func (p *Position) addProfile(profile worker.Profile) {
-	for _, b := range []byte(profile.Traits) {
+	for _, b := range []byte(string(profile.Traits) + profile.Phone.Key) {
 		p.Digest = (p.Digest ^ uint64(b)) * fnvPrime
 	}
 	p.Digest ^= uint64(profile.Consent)

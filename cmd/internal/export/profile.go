@@ -16,8 +16,9 @@ import (
 // consentNames are the folded headers that are taken for the consent unasked.
 var consentNames = []string{"consent", "adconsent", "adsconsent", "advertisingconsent", "marketingconsent"}
 
-// profileColumns finds the columns of the traits and of the consent.
+// profileColumns finds the columns of the traits, the consent and the number.
 type profileColumns struct {
+	phone  *phoneColumn // nil unless numbers are on
 	traits []*wantedColumn
 	// consent is nil unless that is heeded.
 	consent *wantedColumn
@@ -53,7 +54,8 @@ func newProfileColumns(o Options) (p profileColumns, err error) {
 	case o.ConsentColumn != "":
 		return p, fmt.Errorf("--consent must be opt-out or opt-in, or --consent-column is not read")
 	}
-	return p, nil
+	p.phone, err = newPhoneColumn(o)
+	return p, err
 }
 
 func (w *wantedColumn) choose(flag, column string) {
@@ -77,6 +79,10 @@ func (w *wantedColumn) claim(place string, names []string) bool {
 
 // claim tells a column what it holds of the profile. That of the consent is then no mark.
 func (p *profileColumns) claim(c *column, names []string) {
+	c.mayBePhone = p.phone.claim(c.place, names)
+	if slices.ContainsFunc(names, p.phone.isNamed) {
+		c.mark = mark{}
+	}
 	for _, w := range p.traits {
 		if w.claim(c.place, names) {
 			c.traits = append(c.traits, w)
@@ -97,16 +103,19 @@ func (p *profileColumns) all() []*wantedColumn {
 	return append(slices.Clip(p.traits), p.consent)
 }
 
-func (p *profileColumns) check() error {
+func (p *profileColumns) check(sample []sampleRow) error {
 	for _, w := range p.all() {
 		if w.flag != "" && w.place == "" {
 			return fmt.Errorf("%s: the first rows have no column %s", w.flag, label(w.names[0]))
 		}
 	}
-	return nil
+	return p.phone.choose(sample)
 }
 
 func (p *profileColumns) describe() (text string) {
+	if p.phone != nil && p.phone.place != "" {
+		text = ", phone number in " + p.phone.place
+	}
 	for _, w := range p.all() {
 		if w == p.consent && w.place != "" {
 			text += ", consent in " + w.place
@@ -143,6 +152,12 @@ func (p *profileColumns) read(fields []field) (profile worker.Profile, err error
 			}
 			break
 		}
+	}
+	profile.Phone = p.phone.read(fields)
+	if profile.Phone.Key != "" {
+		var nulled int
+		profile.Traits, nulled = profile.Traits.WithoutNumber(p.phone.region, profile.Phone.Key)
+		profile.UnusableTraits += nulled
 	}
 	for _, f := range fields {
 		text := f.text()

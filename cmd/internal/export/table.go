@@ -33,7 +33,7 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 	if fieldPerLine.Match(sample[0].text) {
 		return nil, errors.New("the file has a line for each field: export it with a line for each row, as psql --csv and mysql --batch do")
 	}
-	l, err := detectLayout(sample, delimiters, c)
+	l, err := detectLayout(sample, delimiters, c, f.profile.phone)
 	if err != nil {
 		return nil, err
 	}
@@ -186,7 +186,7 @@ func (t *table) describe() (format, columns string) {
 		}
 	}
 	columns = describeColumns(places)
-	if t.width == 1 {
+	if t.width == 1 && t.hasAddresses() {
 		format, columns = "list", "one address or hash a line"
 	}
 	if t.titles > 0 {

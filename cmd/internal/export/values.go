@@ -16,7 +16,10 @@ type values [roleCount][]byte
 var mangledID = regexp.MustCompile(`^(-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+|\d+[.,]0{1,2}|` +
 	`[1-9]\d{0,2}([,' \x{a0}\x{202f}\x{2019}]\d{3})+([.,]00?)?|[1-9]\d{0,2}(\.\d{3}){2,}|#+|#N/A|#[A-Z/0]+[!?])$`)
 
-const errNoAddress = badRow("no address")
+const (
+	errNoAddress = badRow("no address")
+	errNoKey     = badRow("no address, and the phone number is not valid or has no country code (see --phone-region)")
+)
 
 // clean trims the values, and refuses those that are not what their owner stored.
 func (v *values) clean() error {
@@ -59,8 +62,8 @@ func (v *values) cleanID() error {
 	}
 	v[roleID] = id
 	if mangledID.Match(id) {
-		return badRow(fmt.Sprintf("the ID %.40q looks reformatted by a spreadsheet: "+
-			"export the column as text, or pass --id-column %s", id, None))
+		return badRow(fmt.Sprintf("the ID %s looks reformatted by a spreadsheet: "+
+			"export the column as text, or pass --id-column %s", label(string(id)), None))
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"connectsync/hashing/phone"
 	"connectsync/worker/audience"
 )
 
@@ -37,4 +38,13 @@ func (s *Settings) readAudiences() (*audience.List, error) {
 		return nil, errors.New("--audiences takes the place of --audience-id, which it does not list: add that audience, or unset the ID")
 	}
 	return list, nil
+}
+
+// PhoneRegion returns where a number with no country code is read.
+func (s *Settings) PhoneRegion() (phone.Region, error) {
+	region, err := phone.NewRegion(s.worker.Events.PhoneRegion)
+	if err != nil {
+		return region, fmt.Errorf("--phone-region: %w", err)
+	}
+	return region, nil
 }

@@ -14,6 +14,7 @@ import (
 	"connectsync/fbapi/audiences"
 	"connectsync/fbapi/fbsim"
 	"connectsync/hashing"
+	"connectsync/worker"
 	"connectsync/worker/destination"
 )
 
@@ -171,6 +172,9 @@ func (s *Settings) destinationFlags(f *pflag.FlagSet) {
 	f.Var(list{&c.AbandonAudiences}, "abandon-audiences", "IDs of audiences that are no longer listed, and are to get no further removals")
 	f.StringVar((*string)(&c.Consent), "consent", "ignore", "whom to send: ignore sends everyone, opt-out all who have not withdrawn, opt-in only those who have agreed; those two need the directory")
 	f.BoolVar(&c.AbandonConsent, "abandon-consent", false, "ignore consent, even though the directory then forgets its withdrawals")
+	c.MatchKeys = []string{worker.MatchEmail}
+	f.Var(list{&c.MatchKeys}, "match-keys", "what people are matched by: email, or email,phone, which needs the directory and an audience")
+	f.StringVar(&c.Events.PhoneRegion, "phone-region", "", "country in which a phone number with no country code is read, such as GB")
 	f.BoolVar(&a.limitedDataUse, "limited-data-use", false, "mark added users for Meta's Limited Data Use, for audiences")
 	f.DurationVar(&c.CallTimeout, "api-timeout", c.CallTimeout, "how long to wait for the answer to one call")
 }

@@ -24,6 +24,7 @@ func (s *Settings) eventFlags(f *pflag.FlagSet) {
 	f.StringVar(&e.Fields.UserID, "field-user-id", "", "path of the field that holds the user's ID")
 	f.StringVar(&e.Fields.AccountURL, "field-account-url", "", "path of the field that holds the account's URL")
 	f.StringVar(&e.Fields.OccurredAt, "field-occurred-at", "", "path of the field that holds the event's time")
+	f.StringVar(&e.PhoneField, "field-phone", "", "path of the field that holds the user's phone number")
 	f.StringVar(&e.ConsentField, "field-consent", "", "path of the field that holds the user's consent, as true or false")
 	f.StringVar(&e.TypeHeader, "type-header", "", "name of the record header that holds the event's type")
 	f.Var(list{&e.CreatedTypes}, "created-types", "your event types that mean a signup")

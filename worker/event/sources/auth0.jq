@@ -11,6 +11,7 @@ values
     active: true,
     user_id: $user.user_id,
     email: ($user.email // false),
+    phone: ($user.phone_number // false),
     traits: $user,
     previous_email: ($old.email // false),
     occurred_at: (.time // $headers.ce_time)

@@ -12,6 +12,7 @@ values
     active: true,
     user_id: $user.uid,
     email: ($user.email // false),
+    phone: ($user.phoneNumber // false),
     traits: $user,
     previous_email: false,
     occurred_at: (.time // $headers.ce_time)

@@ -22,6 +22,7 @@ values
       active: true,
       user_id: $user.id,
       email: ($user.email // false),
+      phone: ($user.phoneNumber // $user.mobilePhone // false),
       traits: $user,
       previous_email: (.previousEmail // .original.email // false),
       occurred_at: .createInstant

@@ -14,8 +14,9 @@ if type == "array" then .[] else values end
 | if .type == "delete" then {type: "user.deleted"}
   elif .type == "identify" and .userId and .traits.email then
     # This registers a new user, but brings back nobody who asked to be deleted.
-    {type: "user.email_changed", email: .traits.email, traits}
-  elif .type == "identify" and .userId then {type: "user.updated", traits}
+    {type: "user.email_changed", email: .traits.email, phone: .traits.phone, traits}
+  elif .type == "identify" and .userId then
+    {type: (if $phones and .traits.phone then "user.email_changed" else "user.updated" end), phone: .traits.phone, traits}
   elif .userId and $consent != null then {type: "user.updated"}
   elif $consent == false and (.traits.email // .context.traits.email) then
     {type: "user.updated", email: (.traits.email // .context.traits.email)}

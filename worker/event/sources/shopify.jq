@@ -5,6 +5,8 @@
 # Checked against the changelog of customer webhooks at shopify.dev. The names
 # of the other topics and headers were checked only against apps that use them.
 
+def number: .customer // . | if has("phone") then .phone // false else null end;
+
 values
 | ($headers["x-shopify-topic"] // error("the record has no X-Shopify-Topic header")) as $topic
 | if $topic == "customers/create" then {type: "user.created", email: (.email // false), previous_email: false}
@@ -13,4 +15,4 @@ values
   elif $topic | IN("customers/disable", "customers/delete") then {type: "user.deactivated", email}
   elif $topic == "customers/redact" then {type: "user.deleted", email: .customer.email}
   else {type: $topic} end
-  + {user_id: (.id // .customer.id), traits: ., occurred_at: ($headers["x-shopify-triggered-at"] // .updated_at)}
+  + {user_id: (.id // .customer.id), phone: number, traits: ., occurred_at: ($headers["x-shopify-triggered-at"] // .updated_at)}

@@ -12,6 +12,7 @@ values
       else "user.updated" end),
     user_id: $customer.id,
     email: ($customer.email // false),
+    phone: ($customer.phone // false),
     traits: $customer,
     previous_email: ($old.email // false),
     occurred_at: .created

@@ -6,6 +6,9 @@
 # A soft delete overwrites the address with a digest.
 def address: (.email | strings | select(contains("@"))) // false;
 
+# A number is stored without its plus sign, and a soft delete overwrites it too.
+def number: (.phone | strings | select(test("^[+]?[0-9]+$")) | "+" + ltrimstr("+")) // false;
+
 def gone: .deleted_at != null or (.banned_until != null and .banned_until > (now | todate));
 
 values
@@ -21,6 +24,7 @@ values
       active: true,
       user_id: $user.id,
       email: ($user | address),
+      phone: ($user | number),
       traits: $user,
       previous_email: (.old_record | address)
     }

@@ -26,6 +26,10 @@ type Profile struct {
 	Traits         event.Traits
 	UnusableTraits int
 	Consent        event.Consent
+	Phone          event.Phone
+	// KeepsAddress says that the row has only a number because the export has no addresses.
+	// Otherwise such a row gives its account's address up.
+	KeepsAddress bool
 	// OnlyWithdraws says that the row is no user to send, and counts only for its no. It may lack the address.
 	OnlyWithdraws bool
 }

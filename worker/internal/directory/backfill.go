@@ -3,6 +3,7 @@ package directory
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"log/slog"
@@ -21,11 +22,14 @@ import (
 func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 	b.DateRemovals()
 	if m.Preview {
-		return m.Print(ctx, asExported(b.Requests(m.Format)), b.Done) // only the active worker knows what the rows come to
+		return m.print(ctx, b.Requests(m.Format), b.Done) // only the active worker knows what the rows come to
 	}
 	head, err := m.Follower.Ready(ctx, m.Destination)
 	if err == nil && b.Op == event.Register {
 		err = cmp.Or(m.checkFields(head), m.checkSignups(ctx, head, b.AsOf, b.AllowGap, b.AllowUnreadable))
+	}
+	if err == nil && m.Ledger.Phones {
+		err = head.CheckPhones()
 	}
 	if err != nil {
 		return err
@@ -41,6 +45,8 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 			if b.Op == event.Register {
 				audit.AddProfile(&item.Update, row.Profile)
 				ids.row(item.Shape)
+			} else {
+				item.Phone.Key = row.Profile.Phone.Key
 			}
 			if !yield(item, err) {
 				return
@@ -57,21 +63,31 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 	})
 }
 
-// asExported shows a row that says no as the removal that it is.
-func asExported(rows iter.Seq2[command.Request, error]) iter.Seq2[command.Request, error] {
-	return func(yield func(command.Request, error) bool) {
+// extraKey is the ID of the request for a row's number, where its address has the row's own.
+const extraKey = -1
+
+// print shows each key of the rows, and a row that says no as the removal that it is.
+func (m Mode) print(ctx context.Context, rows iter.Seq2[command.Request, error], done func([]command.Done) error) error {
+	keys := func(yield func(command.Request, error) bool) {
 		for row, err := range rows {
 			if row.Profile.Consent == event.Withdraws {
-				row.Op, row.Hash = event.Unregister, cmp.Or(row.Hash, fmt.Sprintf("(the address of row %d)", row.ID))
+				row.Op = event.Unregister
 			}
-			if !yield(row, err) {
+			number := row
+			number.ID, number.Hash = extraKey, row.Profile.Phone.Key
+			hasBoth := row.Hash != "" && number.Hash != ""
+			row.Hash = cmp.Or(row.Hash, number.Hash, fmt.Sprintf("(the address of row %d)", row.ID))
+			if !yield(row, err) || hasBoth && !yield(number, nil) {
 				return
 			}
 		}
 	}
+	return m.Print(ctx, keys, func(all []command.Done) error {
+		return done(slices.DeleteFunc(all, func(d command.Done) bool { return d.ID == extraKey }))
+	})
 }
 
-// checkFields returns an error unless this command reads the traits and the consent that the worker stores.
+// checkFields returns an error unless this command reads the traits, the consent and the numbers that the worker stores.
 func (m Mode) checkFields(head *format.Head) error {
 	stored := cmp.Or(head.Policy, new(format.Policy))
 	if traits := m.Ledger.TraitNames(); !slices.Equal(traits, stored.Traits) {
@@ -79,6 +95,9 @@ func (m Mode) checkFields(head *format.Head) error {
 	}
 	if (m.Ledger.Consent == "") != (stored.Consent == "") {
 		return fmt.Errorf("--consent is %s, but the worker's is %s: give both the same", cmp.Or(m.Ledger.Consent, "ignore"), cmp.Or(stored.Consent, "ignore"))
+	}
+	if m.Ledger.Phones != stored.Phones {
+		return errors.New("--match-keys is not the worker's: give both the same")
 	}
 	return nil
 }

@@ -157,7 +157,7 @@ func (plan *Plan) countAccounts(r *replica.Replica, policy *format.Policy) error
 	}
 	return r.Records("", func(key, body []byte) bool {
 		var a rules.Account
-		if key[0] == format.KindAccount && format.ReadAccount(body, &a) == nil && a.Active() {
+		if key[0] == format.KindAccount && format.ReadAccount(body, &a) == nil && a.Active() && !a.Anonymous {
 			plan.Accounts++
 			if policy.Consent != "" && len(a.Consent) == 0 {
 				plan.Unanswered++

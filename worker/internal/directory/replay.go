@@ -80,7 +80,7 @@ func (m Mode) Replay(ctx context.Context, o command.Replay) error {
 		for i, d := range done {
 			u := &updates[d.ID]
 			registers := u.Op() == event.Register && !d.Withdraws
-			parts[i] = command.Done{ID: d.ID, Overridden: u.Hash != "" && d.Wanted != registers && !u.OneAudience, Failure: d.Failure()}
+			parts[i] = command.Done{ID: d.ID, Overridden: u.Key() != "" && d.Wanted != registers && !u.OneAudience, Failure: d.Failure()}
 		}
 		return p.Hear(ctx)(parts)
 	})
@@ -91,12 +91,12 @@ func (m Mode) printUpdates(ctx context.Context, p *command.Progress, updates []r
 	var requests []command.Request
 	var unnamed []command.Done
 	for i, u := range updates {
-		if u.Hash == "" {
+		if u.Key() == "" {
 			unnamed = append(unnamed, command.Done{ID: int64(i)})
 			continue
 		}
 		f := fact.Fact{Rank: fact.Rank{Op: u.Op(), Time: u.Mark.Time}, Hash: u.Hash, AccountID: u.ID, AccountURL: u.URL}
-		requests = append(requests, command.Request{Fact: f, ID: int64(i), Profile: command.Profile{Consent: u.Consent}})
+		requests = append(requests, command.Request{Fact: f, ID: int64(i), Profile: command.Profile{Consent: u.Consent, Phone: u.Phone}})
 	}
-	return cmp.Or(p.Hear(ctx)(unnamed), m.Print(ctx, asExported(send.All(requests)), p.Hear(ctx)))
+	return cmp.Or(p.Hear(ctx)(unnamed), m.print(ctx, send.All(requests), p.Hear(ctx)))
 }

@@ -70,6 +70,9 @@ func refuseTurningOff(group string, d journal.DirectoryNote) error {
 	case d.Audiences > 0:
 		return fmt.Errorf("the directory of group %q keeps a list of audiences, whose removals a worker without it would not send: "+
 			"run with --directory, or pass --abandon-directory", group)
+	case d.Phones:
+		return fmt.Errorf("the directory of group %q has sent phone numbers, which a worker without it would never remove: "+
+			"run with --directory and --match-keys email until nothing is owed, or pass --abandon-directory", group)
 	case d.Owed == 0 && d.Barred == 0:
 		return nil
 	}

@@ -35,6 +35,7 @@ type Sample struct {
 	Action       string `json:"action"`
 	Hash         string `json:"hash,omitempty"`
 	PreviousHash string `json:"previous_hash,omitempty"`
+	Phone        string `json:"phone,omitempty"` // the number's key
 	AccountID    string `json:"account_id,omitempty"`
 	AccountURL   string `json:"account_url,omitempty"`
 	// Reason is why it is unreadable, or the type that is skipped.
@@ -100,12 +101,16 @@ func (t *topicSample) readUpdates(ctx context.Context, d *event.Decoder, r event
 		switch {
 		case u.Activity == event.Inactive, u.Consent == event.Withdraws:
 			s.Action = unregister
-		case u.Activity == event.Active && u.Address == event.Holds:
+		case u.Activity == event.Active && (u.Address == event.Holds || u.Phone.Says == event.Holds):
 			s.Action = register
 		default:
 			s.Action = update
 		}
 		s.Hash, s.PreviousHash, s.AccountID, s.AccountURL = u.Hash, u.PreviousHash, u.AccountID, u.AccountURL
+		s.Phone = u.Phone.Key
+		if t.sorter.Format.Phones() {
+			s.AccountID, s.AccountURL = record.WithoutNumber(s.AccountID), record.WithoutNumber(s.AccountURL)
+		}
 		s.Audiences, s.Consent = t.sorter.sort(&u), [...]string{event.Agrees: "yes", event.Withdraws: "no"}[u.Consent]
 		t.add(s, u.Time, u.OwnTime)
 	}

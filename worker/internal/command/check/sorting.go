@@ -18,6 +18,8 @@ type sorter struct {
 	failures         []error
 	stated           map[string]int // by trait
 	answers          [event.Withdraws + 1]int
+	// These count the signups and updates, and those with a number that is usable and that is not.
+	staying, phones, unusablePhones int
 }
 
 func (c Checker) newSorter() *sorter {
@@ -29,6 +31,14 @@ func (c Checker) newSorter() *sorter {
 func (s *sorter) sort(u *event.Update) string {
 	s.answers[u.Consent]++
 	s.unusable += u.UnusableTraits
+	if u.Activity != event.Inactive {
+		s.staying++
+		if u.Phone.Key != "" {
+			s.phones++
+		} else if u.Phone.Unusable {
+			s.unusablePhones++
+		}
+	}
 	signup := u.Activity == event.Active || u.Activity == event.ActiveIfUnknown
 	if s.List == nil || !signup && u.Traits == "" {
 		return ""
@@ -52,7 +62,23 @@ func (s *sorter) sort(u *event.Update) string {
 	return strings.Join(names, ", ")
 }
 
+func (s *sorter) reportPhones(r *Report) {
+	if !s.Format.Phones() || s.staying == 0 {
+		return
+	}
+	share := fmt.Sprintf("%d of %d sampled signups and updates have a usable number (%d%%)", s.phones, s.staying, 100*s.phones/s.staying)
+	switch {
+	case s.unusablePhones > 0:
+		r.add("phone numbers", Warning, fmt.Sprintf("%s; %d have one that is not valid, or has no country code (see --phone-region)", share, s.unusablePhones))
+	case s.phones == 0:
+		r.add("phone numbers", Warning, share+": check --field-phone")
+	default:
+		r.add("phone numbers", OK, share)
+	}
+}
+
 func (s *sorter) report(r *Report) {
+	s.reportPhones(r)
 	yes, no := s.answers[event.Agrees], s.answers[event.Withdraws]
 	switch {
 	case !s.Consent || yes+no+s.answers[event.ConsentUnstated] == 0:
@@ -78,6 +104,6 @@ func (s *sorter) report(r *Report) {
 		}
 	}
 	if s.unusable > 0 {
-		r.add("traits", Warning, fmt.Sprintf("%d values count as null, as they are over %d bytes, are objects or hold an address", s.unusable, event.MaxTraitBytes))
+		r.add("traits", Warning, fmt.Sprintf("%d values count as null, as they are over %d bytes, are objects, or hold an address or a phone number", s.unusable, event.MaxTraitBytes))
 	}
 }

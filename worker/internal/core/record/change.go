@@ -111,3 +111,11 @@ func WithoutAddress(field string) string {
 	}
 	return field
 }
+
+// WithoutNumber drops one that could hold a phone number.
+func WithoutNumber(field string) string {
+	if hashing.MayMentionNumber(field) {
+		return ""
+	}
+	return field
+}

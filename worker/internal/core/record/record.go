@@ -37,7 +37,7 @@ func (m *Message) Clone() Message {
 }
 
 // Version is the first version of every format. VersionWithAudiences is that of the retry
-// records and commits that only a worker which knows of several audiences and consent may act on.
+// records and commits that only a worker which knows of several audiences, consent and phone numbers may act on.
 const (
 	Version              = 1
 	VersionWithAudiences = 2

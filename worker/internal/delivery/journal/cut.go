@@ -47,6 +47,8 @@ type DirectoryNote struct {
 	// Withdrawn counts the addresses that a withdrawal of consent keeps out. Audiences is set if there is a list.
 	Withdrawn int64 `json:"withdrawn,omitempty"`
 	Audiences int   `json:"audiences,omitempty"`
+	// Phones says that phone numbers may be in an audience.
+	Phones bool `json:"phones,omitempty"`
 }
 
 type cutJSON struct {
@@ -66,7 +68,7 @@ const maxPaused = 600
 func (c Cut) Commit() kafkaio.Commit {
 	paused := strings.ToValidUTF8(c.Paused[:min(len(c.Paused), maxPaused)], "")
 	out := cutJSON{Version: record.Version, Owner: c.Fence.Owner, Seq: c.Fence.Seq, DrainedAt: c.DrainedAt, Directory: c.Directory, Paused: paused}
-	if c.Directory.Withdrawn > 0 || c.Directory.Audiences > 0 {
+	if c.Directory.Withdrawn > 0 || c.Directory.Audiences > 0 || c.Directory.Phones {
 		out.Version = record.VersionWithAudiences
 	}
 	if c.Doubts.Stated {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-faster/jx"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/record"
@@ -80,7 +81,7 @@ func (r *Record) IsRequest() bool {
 func (r *Record) Encode(w *jx.Writer, id Identity) {
 	w.ObjStart()
 	version := record.Version
-	if r.Fact.Audience != "" {
+	if r.Fact.Audience != "" || hashing.IsPhoneKey(r.Fact.Hash) {
 		version = record.VersionWithAudiences
 	}
 	record.WriteInt(w, "v", version)

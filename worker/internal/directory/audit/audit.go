@@ -17,6 +17,9 @@ type Options struct {
 	// AsOf is when the export was made. Addresses that have changed since are
 	// ignored; with the zero time, none is.
 	AsOf time.Time
+	// Phones says that the export has numbers, and OnlyPhones that it has no addresses. A key
+	// of a kind that it lacks is not compared.
+	Phones, OnlyPhones bool
 	// Fix sends the differences, dated AsOf. Force lets it remove over a tenth of the users.
 	Fix, Force bool
 	// AllowGap and AllowUnreadable are as in a backfill.
@@ -37,7 +40,7 @@ type Difference struct {
 	Differs bool
 }
 
-// Findings counts addresses. With ByAccount, the differences count accounts too.
+// Findings counts addresses and phone numbers. With ByAccount, the differences count accounts too.
 type Findings struct {
 	Exported int64 `json:"exported"`
 	Wanted   int64 `json:"wanted"`

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/replica"
@@ -60,6 +61,9 @@ func (c *Comparison) addRecord(e *replica.Entry) error {
 		c.eventShapes = head.IDShapes
 		return err
 	case format.KindAddress:
+		if isPhone := hashing.IsPhoneKey(key); isPhone && !c.Phones || !isPhone && c.OnlyPhones {
+			return nil
+		}
 		return c.addresses.add(key, &entry{hash: key, body: string(e.Body)})
 	case format.KindAccount:
 		var a rules.Account
@@ -67,7 +71,8 @@ func (c *Comparison) addRecord(e *replica.Entry) error {
 		left := a.Known() && !a.Active() && c.later(a.Activity.Newest().Mark)
 		moved := c.later(a.Address.Newest().Mark)
 		// An account counts if the export has a say in it.
-		account := entry{account: key, counted: !left && !moved && !a.Barred}
+		account := entry{account: key, counted: !left && !moved && !a.Barred && !c.later(a.EndedBy.Mark)}
+		account.statesPhone = c.later(a.Phone.Newest().Mark)
 		if !a.Empty() {
 			account.body = string(e.Body)
 		}
@@ -83,9 +88,10 @@ func (c *Comparison) addRows() error {
 		}
 		e := entry{kind: exported, row: row.ID, hash: row.Account.EmailHash, id: row.Account.AccountID, url: row.Account.AccountURL}
 		e.account, e.traits, e.consent = textOf(rules.KeyOf(e.id)), string(row.Traits), row.Consent
+		e.email, e.phone, e.statesPhone = e.hash, row.Phone.Key, row.Phone.Says != event.AddressUnstated
 		switch {
 		case !row.OnlyWithdraws:
-			err = c.addresses.add(e.hash, &e)
+			err = c.addKeys(e)
 		case e.account != "": // otherwise its address is extra, if it is wanted
 			e.kind = answered
 			err = c.accounts.add(e.account, &e)
@@ -96,6 +102,19 @@ func (c *Comparison) addRows() error {
 	}
 	return nil
 }
+
+// addKeys adds a row under its address and under its number.
+func (c *Comparison) addKeys(e entry) (err error) {
+	for _, e.hash = range [...]string{e.email, e.phone} {
+		if e.hash != "" && err == nil {
+			err = c.addresses.add(e.hash, &e)
+		}
+	}
+	return err
+}
+
+// leads reports whether a row's entry is the one by which its traits and consent are compared.
+func (e *entry) leads() bool { return e.hash == cmp.Or(e.email, e.phone) }
 
 func textOf(key rules.Key) string {
 	if key == (rules.Key{}) {
@@ -165,6 +184,9 @@ func (c *Comparison) chooseLevel() (err error) {
 		err = eachAddress(c.addresses.spills[i], func(a *address) error {
 			byEvents := slices.ContainsFunc(a.Holdings, func(c rules.Holding) bool { return !c.Unverified })
 			for _, row := range a.rows {
+				if !row.leads() {
+					continue
+				}
 				rows++
 				if row.id != "" && (len(c.eventShapes) == 0 || slices.Contains(c.eventShapes, rules.ShapeOf(row.id).String())) {
 					likeEvents++
@@ -201,15 +223,17 @@ func (c *Comparison) compareAddress(a *address) error {
 	}
 	var found []entry
 	switch {
+	case hashing.IsPhoneKey(a.hash):
+		found = c.extraPhones(a, wanted && !inExport && !heldSince)
 	case wanted && !inExport && !heldSince:
 		found = append(c.strangers(a, extraHolder), entry{kind: extraAddress, counted: true, hash: a.hash, id: a.ID})
 	case wanted && c.ByAccount && !a.hasRow(""):
 		found = c.strangers(a, extraSharer)
 	}
-	losesAccounts := len(found) > 0
+	losesAccounts := len(found) > 0 && !hashing.IsPhoneKey(a.hash)
 	for i, row := range a.rows {
-		if byAddress := !c.ByAccount || row.account == ""; byAddress && c.changesAddress(&row, a) {
-			found = append(found, *differing(entry{row: row.row, hash: row.hash, consent: row.consent}))
+		if byAddress := !c.ByAccount || row.account == ""; byAddress && row.leads() && c.changesAddress(&row, a) {
+			found = append(found, *differing(entry{row: row.row, hash: row.hash, consent: row.consent, email: row.email, phone: row.phone}))
 		}
 		switch holding := a.holdingOf(&row); {
 		case holding != nil && holding.Unverified && losesAccounts:
@@ -239,6 +263,21 @@ func (c *Comparison) strangers(a *address, kind kind) (found []entry) {
 	return found
 }
 
+// extraPhones returns the holders that are to give a number up. An account that has left is
+// found by its address, and a departure from the number would take its address along.
+func (c *Comparison) extraPhones(a *address, isExtra bool) (found []entry) {
+	if isExtra || a.Wanted() && c.ByAccount && !a.hasRow("") {
+		found = c.strangers(a, extraPhone)
+	}
+	if isExtra && a.holdingOf(new(entry)) != nil {
+		return append(found[:0], entry{kind: extraAddress, counted: true, hash: a.hash})
+	}
+	for i := range found {
+		found[i].counted = i == 0 || !isExtra
+	}
+	return found
+}
+
 func (c *Comparison) passOn(found []entry) (err error) {
 	for i := 0; i < len(found) && err == nil; i++ {
 		if e := &found[i]; e.account != "" {
@@ -253,8 +292,10 @@ func (c *Comparison) passOn(found []entry) (err error) {
 // compareAccounts drops the differences that the rest of their account explains.
 func (c *Comparison) compareAccounts(bucket *spill) error {
 	type account struct {
-		exempt, holdsARow, inExport bool
-		body                        string
+		exempt, phoneIsLater, inExport, losesAddress bool
+		// These say that it holds the address, and the number, of one of its rows.
+		holdsAddress, holdsPhone bool
+		body                     string
 	}
 	accounts := map[string]account{}
 	for e, err := range bucket.all {
@@ -264,27 +305,33 @@ func (c *Comparison) compareAccounts(bucket *spill) error {
 		a := accounts[e.account]
 		switch e.kind {
 		case stored:
-			a.exempt, a.body = !e.counted, e.body
+			a.exempt, a.phoneIsLater, a.body = !e.counted, e.statesPhone, e.body
+		case extraHolder:
+			a.losesAddress = true
 		case matched, restatedRow, missingRow:
 			a.inExport = true
-			a.holdsARow = a.holdsARow || e.kind == restatedRow || e.kind == matched && e.counted
+			holds, isPhone := e.kind == restatedRow || e.kind == matched && e.counted, hashing.IsPhoneKey(e.hash)
+			a.holdsAddress, a.holdsPhone = a.holdsAddress || holds && !isPhone, a.holdsPhone || holds && isPhone
 		}
 		accounts[e.account] = a
 	}
 	for e, err := range bucket.all {
-		switch a := accounts[e.account]; {
+		switch a, isPhone := accounts[e.account], hashing.IsPhoneKey(e.hash); {
 		case err != nil || e.kind == stored:
-		case e.kind == answered, e.kind == matched && c.ByAccount && (e.counted || e.consent == event.Withdraws):
+		case e.kind == matched && e.email == "" && a.losesAddress:
+			e.kind, e.counted = restatedRow, false // or its number would go with its address
+			err = c.differs(&e)
+		case e.kind == answered, e.kind == matched && e.leads() && c.ByAccount && (e.counted || e.consent == event.Withdraws):
 			var changes bool
 			if changes, err = c.changesAccount(&e, a.body); changes && err == nil {
 				err = c.differs(differing(e))
 			}
 		case e.kind == matched:
-		case e.kind == missingRow && (a.exempt || a.holdsARow):
+		case e.kind == missingRow && (a.exempt || !isPhone && a.holdsAddress || isPhone && (a.holdsPhone || a.phoneIsLater)), e.kind == extraPhone && a.phoneIsLater:
 			if e.counted {
 				c.Ignored++
 			}
-		case e.kind == missingRow || e.kind == restatedRow || !a.inExport:
+		case e.kind == missingRow || e.kind == restatedRow || e.kind == extraPhone || !a.inExport:
 			err = c.differs(&e)
 		}
 		if err != nil {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
-	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/rules"
 	"connectsync/worker/internal/directory/topic"
@@ -15,7 +15,7 @@ import (
 
 // Steps are the parts of a fix, in order. Removals come first, as the signups can be
 // refused for a gap. An account whose address stays leaves last, so that it stays throughout.
-var Steps = []Step{{extraAddress, extraHolder, withdrawnRow}, {missingRow, restatedRow, differingRow}, {extraSharer}}
+var Steps = []Step{{extraAddress, extraHolder, extraPhone, withdrawnRow}, {missingRow, restatedRow, differingRow}, {extraSharer}}
 
 // Step is the kinds of difference that are mended together.
 type Step []kind
@@ -30,13 +30,18 @@ func (c *Comparison) Updates(step Step, accountURL func(id string) string, now t
 			f := fact.Fact{Rank: fact.Rank{Op: event.Unregister, Time: max(c.AsOf.UnixNano(), 1)}, Published: now.UnixNano()}
 			switch e.kind {
 			case missingRow, restatedRow, withdrawnRow, differingRow:
-				f.Op, f.Hash, f.AccountID, f.AccountURL = event.Register, e.hash, e.id, cmp.Or(e.url, accountURL(e.id))
-			case extraAddress:
-				f.Hash = e.hash
+				f.Op, f.Hash, f.AccountID, f.AccountURL = event.Register, e.email, e.id, cmp.Or(e.url, accountURL(e.id))
 			}
 			item := topic.Item{Update: rules.UpdateOf(rules.State, rules.TypeAudit, &f)}
-			if f.Op == event.Register {
-				AddProfile(&item.Update, command.Profile{Traits: event.Traits(e.traits), Consent: e.consent})
+			switch {
+			case f.Op == event.Register:
+				AddProfile(&item.Update, c.profileOf(&e))
+			case e.kind == extraPhone:
+				item.Activity, item.Phone.Says = event.ActivityUnstated, event.GivesUp
+			case e.kind == extraAddress && hashing.IsPhoneKey(e.hash):
+				item.Phone.Key = e.hash
+			case e.kind == extraAddress:
+				item.Hash = e.hash
 			}
 			if e.kind == withdrawnRow || e.kind == differingRow {
 				item.Activity = event.ActivityUnstated

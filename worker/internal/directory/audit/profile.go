@@ -12,12 +12,16 @@ import (
 
 // AddProfile completes the signup that an export's row stands for.
 func AddProfile(u *rules.Update, p command.Profile) {
-	u.Traits, u.UnusableTraits, u.Consent = p.Traits, p.UnusableTraits, p.Consent
+	u.Traits, u.UnusableTraits, u.Consent, u.Phone = p.Traits, p.UnusableTraits, p.Consent, p.Phone
 	if p.OnlyWithdraws {
 		u.Kind, u.Activity, u.URL = rules.State, event.ActivityUnstated, ""
 	}
-	if u.Hash == "" {
+	switch {
+	case u.Hash != "":
+	case p.OnlyWithdraws || p.KeepsAddress:
 		u.Address = event.AddressUnstated
+	default:
+		u.Address = event.GivesUp
 	}
 }
 
@@ -67,4 +71,18 @@ func differing(row entry) *entry {
 		row.kind = withdrawnRow
 	}
 	return &row
+}
+
+// profileOf returns what a row that is to be mended says beside its account.
+func (c *Comparison) profileOf(row *entry) command.Profile {
+	p := command.Profile{Traits: event.Traits(row.traits), Consent: row.consent, Phone: event.Phone{Key: row.phone}, KeepsAddress: c.OnlyPhones}
+	switch {
+	case !row.statesPhone:
+		p.KeepsAddress = true
+	case row.phone == "":
+		p.Phone.Says = event.GivesUp
+	default:
+		p.Phone.Says = event.Holds
+	}
+	return p
 }

@@ -29,10 +29,13 @@ type entry struct {
 	// account is a rules.Key, and body that of a directory's record.
 	hash, account, id, url, body, traits string
 	consent                              event.Consent
+	// A row has an entry for each of its keys, and each has them both. statesPhone says that it has a cell for the number.
+	email, phone string
+	statesPhone  bool
 }
 
-func (e *entry) texts() [6]*string {
-	return [...]*string{&e.hash, &e.account, &e.id, &e.url, &e.body, &e.traits}
+func (e *entry) texts() [8]*string {
+	return [...]*string{&e.hash, &e.account, &e.id, &e.url, &e.body, &e.traits, &e.email, &e.phone}
 }
 
 type kind byte
@@ -46,6 +49,7 @@ const (
 	// The rest are mended, in this order.
 	extraAddress // it is wanted, and not in the export
 	extraHolder  // an account that holds such an address
+	extraPhone   // an account that holds a number which its row lacks
 	withdrawnRow // it says no, which the directory does not know
 	missingRow
 	differingRow // its traits, or its yes, are not the directory's
@@ -62,7 +66,10 @@ func newSpill(dir string) (*spill, error) {
 }
 
 func (s *spill) add(e *entry) error {
-	first := byte(e.kind)<<3 | byte(e.consent)<<1
+	first := byte(e.kind)<<4 | byte(e.consent)<<2
+	if e.statesPhone {
+		first += 2
+	}
 	if e.counted {
 		first++
 	}
@@ -85,7 +92,7 @@ func (s *spill) all(yield func(entry, error) bool) {
 		if errors.Is(err, io.EOF) {
 			return
 		}
-		e := entry{kind: kind(first >> 3), consent: event.Consent(first >> 1 & 3), counted: first&1 == 1}
+		e := entry{kind: kind(first >> 4), consent: event.Consent(first >> 2 & 3), statesPhone: first&2 == 2, counted: first&1 == 1}
 		if err == nil {
 			e.row, err = binary.ReadVarint(r)
 		}

@@ -59,6 +59,12 @@ func (c *codec) profile(p *rules.Profile) {
 		c.mark(&p.Formers[i].Until)
 	}
 	number(c, &p.StatedAt)
+	ended := p.EndedBy != rules.Departure{}
+	c.flags(&p.Anonymous, &ended, &p.EndedBy.Anonymous)
+	if ended {
+		c.mark(&p.EndedBy.Mark)
+	}
+	c.field(&p.Phone)
 }
 
 func (c *codec) field(f *rules.Field) {

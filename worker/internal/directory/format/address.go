@@ -31,7 +31,7 @@ func ReadAddress(body []byte, a *rules.Address) error {
 }
 
 func fitsVersion1(a *rules.Address) bool {
-	if len(a.Deliveries) != 1 || len(a.Withdrawals)+len(a.Agreed) > 0 {
+	if len(a.Deliveries) != 1 || len(a.Withdrawals)+len(a.Agreed)+len(a.Ended) > 0 || a.TurnedOff {
 		return false
 	}
 	d := &a.Deliveries[0]
@@ -111,6 +111,10 @@ func (c *codec) addressVersion2(a *rules.Address) {
 		}
 	}
 	c.consent(&a.Agreed)
+	c.flags(&a.TurnedOff)
+	for i := range count(c, &a.Ended) {
+		c.fixed(a.Ended[i][:])
+	}
 }
 
 func (c *codec) mayLand(d *rules.Delivery) {

@@ -14,7 +14,7 @@ import (
 )
 
 // The first byte of every value is its version. The second is only for what the
-// first cannot hold: several audiences, traits and consent.
+// first cannot hold: several audiences, traits, consent and phone numbers.
 const (
 	version1 = 1
 	version2 = 2

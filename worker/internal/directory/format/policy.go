@@ -1,6 +1,7 @@
 package format
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -16,7 +17,10 @@ type Policy struct {
 	NextNumber rules.Audience `json:"next_number"`
 	// Consent is the setting, or empty if consent is ignored.
 	Consent string `json:"consent,omitempty"`
-	// Traits has the names of those that are stored. Paths has a digest of where each, and the consent, is read.
+	// Phones says that numbers are sent, and HadPhones that they ever were.
+	Phones    bool `json:"phones,omitempty"`
+	HadPhones bool `json:"had_phones,omitempty"`
+	// Traits has the names of those that are stored. Paths has a digest of where each, the consent and the number are read.
 	Traits []string `json:"traits,omitempty"`
 	Paths  []string `json:"paths,omitempty"`
 	// Digest is of everything that decides who is wanted where.
@@ -57,6 +61,14 @@ func (p *Policy) Find(id string) *Audience {
 
 // Several reports whether more than one audience gets calls. The policy may be nil.
 func (p *Policy) Several() bool { return p != nil && len(p.Audiences) > 1 }
+
+// CheckPhones returns an error unless the worker sends numbers.
+func (h *Head) CheckPhones() error {
+	if h.Policy == nil || !h.Policy.Phones {
+		return errors.New("the worker does not send phone numbers, and would do nothing about one: see --match-keys")
+	}
+	return nil
+}
 
 // Direct limits a resend to the audience with this ID, and reports whether that still gets calls. The policy may be nil.
 func (p *Policy) Direct(resend *rules.Update, id string) bool {

@@ -20,7 +20,7 @@ func (r *Request) Value() []byte {
 	c := codec{buf: []byte{version1}}
 	c.request(r)
 	if slices.ContainsFunc(r.Updates, func(u rules.Update) bool {
-		return u.Traits != "" || u.Consent != event.ConsentUnstated || u.OneAudience
+		return u.Traits != "" || u.Consent != event.ConsentUnstated || u.OneAudience || u.Phone != event.Phone{}
 	}) {
 		c.buf[0] = version2
 		c.profiles(r)
@@ -38,6 +38,11 @@ func ReadRequest(value []byte) (r Request, err error) {
 	if value[0] == version2 {
 		c.profiles(&r)
 	}
+	if slices.ContainsFunc(r.Updates, func(u rules.Update) bool {
+		return u.Key() == "" && u.Kind == rules.Resend || u.Hash == "" && u.Address == event.Holds || u.Phone.Key == "" && u.Phone.Says == event.Holds
+	}) {
+		c.fail()
+	}
 	return r, c.finish()
 }
 
@@ -48,8 +53,10 @@ func (c *codec) profiles(r *Request) {
 		c.text((*string)(&u.Traits))
 		number(c, &u.UnusableTraits)
 		choice(c, &u.Consent, event.Withdraws)
-		c.flags(&u.Row, &u.OneAudience)
+		c.flags(&u.Row, &u.OneAudience, &u.Phone.Unusable)
 		number(c, &u.Audience)
+		choice(c, &u.Phone.Says, event.GivesUp)
+		c.text(&u.Phone.Key)
 	}
 }
 
@@ -70,9 +77,6 @@ func (c *codec) request(r *Request) {
 		number(c, &u.Latest)
 		number(c, &u.Published)
 		c.text(&u.Trace)
-		if u.Hash == "" && (u.Kind == rules.Resend || u.Address == event.Holds) && c.reading {
-			c.fail()
-		}
 	}
 }
 
@@ -84,7 +88,7 @@ type Outcome struct {
 
 // Effect is what one update of a request came to.
 type Effect struct {
-	// Wanted says that the update's Hash is wanted. The others are as in rules.Effect.
+	// Wanted says that the update's Key is wanted. The others are as in rules.Effect.
 	// An undo has no other ID, so that flag holds its StillBarred.
 	Wanted, OtherID, TooOld bool
 	// Owed has the addresses that it concerns and that are still owed a call.

@@ -17,9 +17,11 @@ func version2Records() (rules.Account, rules.Address, Head, Request) {
 		Traits:  []rules.Trait{{Name: "plan", Field: rules.Field{{Mark: signup, Value: `"pro"`}}}},
 		Cleared: rules.Field{{Mark: exported}}, Consent: rules.Consent{no, {Mark: signup, Yes: true, Row: true}},
 		Formers: []rules.Former{{Hash: "e0", Until: signup}}, StatedAt: ten + 4,
+		Phone: rules.Field{{Mark: signup, Value: "phone:0d"}}, EndedBy: rules.Departure{Mark: exported, Anonymous: true}, Anonymous: true,
 	}
 	b.Holdings = []rules.Holding{{Account: mary, Mark: signup, In: rules.Nowhere.With(9)}}
 	b.Earlier, b.Agreed = []string{"e0"}, rules.Consent{{Mark: signup, Yes: true}}
+	b.Ended, b.TurnedOff = []rules.Key{mary}, true
 	b.Withdrawals = []rules.Withdrawal{{Account: mary, Answer: no, LetGo: ten + 5, Lifted: true, Lift: rules.Lift{Account: rules.KeyOf("7"), From: 1, Until: 2}}}
 	b.Deliveries = []rules.Delivery{
 		{State: rules.Owed, Ticket: 7, Cause: address.Deliveries[0].Cause, Reversed: true, WasOut: true},
@@ -28,11 +30,11 @@ func version2Records() (rules.Account, rules.Address, Head, Request) {
 	h.Positions = map[string]Position{"user-created/3": {Next: 7, Unreread: 2}}
 	h.Policy = &Policy{
 		Audiences: []Audience{{Number: 9, ID: "78", Name: "paying", Counts: Counts{Registered: 1}, RuleFailures: 2}, {ID: "77", Name: "77", Unlisted: true, OldestRemoval: recordtest.Ten}},
-		Named:     true, NextNumber: 10, Consent: "opt-in", Traits: []string{"plan"}, Paths: []string{"0a", "0b"}, Digest: "0c",
+		Named:     true, NextNumber: 10, Consent: "opt-in", Phones: true, HadPhones: true, Traits: []string{"plan"}, Paths: []string{"0a", "0b"}, Digest: "0c",
 		Resorting: true, ResortFrom: []byte("h0"), Tickets: 8, FirstOwed: 7,
 	}
 	return a, b, h, Request{ID: ID{9}, Updates: []rules.Update{
-		{Account: mary, Traits: event.Traits("").With("plan", `"pro"`), UnusableTraits: 1, Consent: event.Withdraws, Row: true},
+		{Account: mary, Traits: event.Traits("").With("plan", `"pro"`), UnusableTraits: 1, Consent: event.Withdraws, Row: true, Phone: event.Phone{Says: event.Holds, Key: "phone:0d"}},
 		{Kind: rules.Resend, Hash: "f190", OneAudience: true, Audience: 9},
 	}}
 }

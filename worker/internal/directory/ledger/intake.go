@@ -42,7 +42,7 @@ func NewIntake(d *Ledger, p *pipeline.Pipeline, lanes int) *Intake {
 func UpdateOf(origin *fact.Fact, e *read.Update) rules.Update {
 	u := rules.Update{
 		Type: e.Type, Activity: e.Activity, Address: e.Address, Hash: e.Hash, PreviousHash: e.PreviousHash,
-		Traits: e.Traits, UnusableTraits: e.UnusableTraits, Consent: e.Consent, Row: e.Row,
+		Traits: e.Traits, UnusableTraits: e.UnusableTraits, Consent: e.Consent, Phone: e.Phone, Row: e.Row,
 		Mark:   rules.Mark{Log: rules.Log{Partition: origin.Partition, Epoch: e.Epoch}, Offset: origin.Offset, Index: e.Index, Time: e.Earliest},
 		Latest: e.Latest, Published: origin.Published, Trace: origin.Trace,
 	}
@@ -235,6 +235,7 @@ func (a *Intake) Amend(l *pipeline.Lane, cut *pipeline.Cut, now time.Time) bool 
 	}
 	counts := a.Counts()
 	cut.Journal.Directory = journal.DirectoryNote{ID: a.ID().String(), Owed: counts.AllOwed(), Barred: counts.Barred, Withdrawn: counts.Withdrawn}
+	cut.Journal.Directory.Phones = a.rules.Policy.Phones || a.Resorting() && a.head.Policy.HadPhones
 	if p := a.head.Policy; p != nil && p.Named {
 		cut.Journal.Directory.Audiences = len(p.Audiences)
 	}

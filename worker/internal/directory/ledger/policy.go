@@ -26,6 +26,9 @@ type Sorting struct {
 	List *audience.List
 	// Consent is OptOut, OptIn or empty. ConsentField is where events have it.
 	Consent, ConsentField string
+	// Phones sends numbers too. PhoneField is where events have them, and PhoneRegion their country if they name none.
+	Phones                  bool
+	PhoneField, PhoneRegion string
 	// AbandonConsent forgets the withdrawals if Consent is empty.
 	AbandonConsent bool
 	// Abandon has the IDs of unlisted audiences that get no further call.
@@ -69,6 +72,9 @@ func (s *Sorting) paths() (digests []string) {
 	if s.Consent != "" {
 		digests = append(digests, digest(s.ConsentField))
 	}
+	if s.Phones {
+		digests = append(digests, digest("phone", s.PhoneField, s.PhoneRegion))
+	}
 	slices.Sort(digests)
 	return digests
 }
@@ -81,7 +87,7 @@ func idOf(destination string) string {
 // PolicyFor returns the policy that a worker with these settings gives a directory, or nil if it needs none.
 func (c *Config) PolicyFor(head *format.Head) *format.Policy {
 	was := head.Policy
-	if was == nil && c.List == nil && c.Consent == "" && !c.ResortAll {
+	if was == nil && c.List == nil && c.Consent == "" && !c.Phones && !c.ResortAll {
 		return nil
 	}
 	if was == nil {
@@ -90,6 +96,7 @@ func (c *Config) PolicyFor(head *format.Head) *format.Policy {
 	}
 	p := *was
 	p.Audiences, p.Consent, p.Traits, p.Paths = nil, c.Consent, c.TraitNames(), c.paths()
+	p.Phones, p.HadPhones = c.Phones, was.HadPhones || c.Phones
 	listed := c.List.Audiences()
 	if c.List == nil {
 		listed = []audience.Audience{{ID: idOf(cmp.Or(c.Destination, head.Destination))}}
@@ -138,7 +145,7 @@ func (d *Ledger) adoptPolicy() {
 	}
 	d.head.Policy = p
 	d.rereads = slices.ContainsFunc(p.Paths, func(path string) bool { return was == nil || !slices.Contains(was.Paths, path) })
-	policy := rules.Policy{Traits: p.Traits, Consent: p.Consent != "", OptIn: p.Consent == OptIn, Match: d.match}
+	policy := rules.Policy{Traits: p.Traits, Consent: p.Consent != "", Phones: p.Phones, OptIn: p.Consent == OptIn, Match: d.match}
 	for _, a := range p.Audiences {
 		t := &target{number: a.Number}
 		if p.Named {

@@ -84,7 +84,7 @@ func (d *Ledger) outcomes() (outcomes []format.Outcome) {
 			owed := func(delivery rules.Delivery) bool {
 				return delivery.State == rules.Owed && u.Concerns(delivery.Audience)
 			}
-			result.Wanted = u.Hash != "" && records{d}.Address(u.Hash).Wanted()
+			result.Wanted = u.Key() != "" && records{d}.Address(u.Key()).Wanted()
 			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return !slices.ContainsFunc(records{d}.Address(hash).Deliveries, owed) })
 		}
 		outcomes = append(outcomes, a.Outcome)

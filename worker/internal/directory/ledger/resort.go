@@ -22,6 +22,8 @@ func (d *Ledger) Resort(now time.Time) {
 		}
 	}
 	p := d.head.Policy
+	at := now.UnixNano()
+	resort := rules.Update{Kind: rules.Resort, Type: rules.TypeResort, Mark: rules.Mark{Time: at}, Published: at}
 	var accounts []rules.Key
 	var hashes []string
 	p.ResortFrom = d.someRecords(p.ResortFrom, func(key, body []byte) {
@@ -32,12 +34,12 @@ func (d *Ledger) Resort(now time.Time) {
 			accounts = append(accounts, rules.Key(key[1:]))
 		}
 	})
-	for _, key := range accounts {
-		records{d}.Account(key).EraseUnused(&d.rules.Policy)
+	for _, resort.Account = range accounts {
+		d.Apply(&resort, now)
 	}
-	for _, hash := range hashes {
-		at := now.UnixNano()
-		d.Apply(&rules.Update{Kind: rules.Resort, Type: rules.TypeResort, Hash: hash, Mark: rules.Mark{Time: at}, Published: at}, now)
+	resort.Account = rules.Key{}
+	for _, resort.Hash = range hashes {
+		d.Apply(&resort, now)
 	}
 	p.Resorting = p.ResortFrom != nil
 	d.rules.Resorting, d.open.resorted, d.open.needed = p.Resorting, true, true

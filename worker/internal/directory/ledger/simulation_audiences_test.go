@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"connectsync/hashing"
 	"connectsync/worker/audience"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
@@ -56,19 +57,23 @@ var lists = []list{
 	listOf(`{traits: [plan], audiences: [{name: b, id: 2, when: '.plan != "pro"'}]}`, map[string][]string{"2": {"", "free"}}),
 }
 
-// settings are a worker's: one of the lists, and the consent.
+// settings are a worker's: one of the lists, the consent and the keys.
 type settings struct {
 	list    int
 	consent string
+	phones  bool
 }
 
 func (s settings) sorting() ledger.Sorting {
-	return ledger.Sorting{List: lists[s.list].file, Consent: s.consent, AbandonConsent: true}
+	return ledger.Sorting{List: lists[s.list].file, Consent: s.consent, Phones: s.phones, AbandonConsent: true}
 }
 
 // changeSettings changes those that the next owners get.
 func (w *world) changeSettings() {
-	next := settings{w.Rand.IntN(len(lists)), sim.Pick(w.Rand, "", ledger.OptOut, ledger.OptOut, ledger.OptIn)}
+	next := settings{w.Rand.IntN(len(lists)), sim.Pick(w.Rand, "", ledger.OptOut, ledger.OptOut, ledger.OptIn), w.settings.phones}
+	if w.phoneUse == phonesAtTimes && !w.historyLost {
+		next.phones = w.Rand.IntN(3) > 0
+	}
 	sameFields := lists[next.list].hasTraits == lists[w.settings.list].hasTraits && (next.consent == "") == (w.settings.consent == "")
 	if w.sorted && (sameFields || !w.historyLost) {
 		w.former, w.settings = w.settings, next
@@ -85,6 +90,9 @@ func (w *world) endRollingChange() {
 
 // wanted asks the model about one audience. Of one that is not listed, it knows only who must be out.
 func (w *world) wanted(m member) (wanted, sure bool) {
+	if hashing.IsPhoneKey(m.address) && !w.settings.phones {
+		return false, true
+	}
 	belong, listed := lists[w.settings.list].plans[m.audience]
 	wanted, sure = w.model.wanted(m.address, func(plan string) bool { return !listed || slices.Contains(belong, plan) }, w.settings.consent)
 	if wanted && !listed {
@@ -123,7 +131,11 @@ func (w *world) addProfile(account int, u *event.Update) {
 func (w *world) publishProfile(account int) {
 	if a := w.model.accounts[account]; a.active && !a.unsure {
 		var u event.Update
-		w.addProfile(account, &u)
+		if w.phoneUse != noPhones && w.Rand.IntN(2) == 0 {
+			w.addNumber(account, &u)
+		} else {
+			w.addProfile(account, &u)
+		}
 		w.produce(account, u)
 	}
 }

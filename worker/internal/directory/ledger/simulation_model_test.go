@@ -14,15 +14,24 @@ type model struct {
 	everHeld [accounts]map[string]bool
 	removals []*removal
 	consents [accounts]modelConsent
+	// phonesAtTimes says that a number may have been taken and given up unseen.
+	phonesAtTimes bool
 }
 
 type modelAccount struct {
 	active  bool
 	address string
+	number  string
 	plan    string
+	// leftWithoutID says that the directory cannot know the account itself to be inactive.
+	leftWithoutID bool
 	// exportOnly says that no event has activated it. Its holding is then unsure once another
 	// account may have left the address.
 	exportOnly, unsure bool
+}
+
+func (a modelAccount) holds(key string) bool {
+	return a.active && key != "" && (a.address == key || a.number == key)
 }
 
 // removal is one by hand, of an account or else an address.
@@ -41,7 +50,7 @@ func addressesOf(account int) []string {
 
 func allAddresses() (all []string) {
 	for account := range accounts {
-		all = append(all, addressesOf(account)...)
+		all = slices.Concat(all, addressesOf(account), numbersOf(account))
 	}
 	slices.Sort(all)
 	return slices.Compact(all)
@@ -50,24 +59,50 @@ func allAddresses() (all []string) {
 // state takes an event, or an export's row or the lack of one. An empty address is a deletion.
 func (m *model) state(account int, address string, byEvent bool) {
 	was := m.accounts[account]
-	for other := range m.accounts {
-		if a := &m.accounts[other]; other != account && a.exportOnly && byEvent {
-			a.unsure = a.unsure || m.everHeld[account][a.address]
-		}
-	}
+	m.doubtExports(account, byEvent)
 	if address == "" {
 		m.accounts[account] = modelAccount{address: was.address}
 		return
 	}
-	m.accounts[account] = modelAccount{active: true, address: address, plan: was.plan, exportOnly: !byEvent && (!was.active || was.exportOnly)}
+	m.accounts[account] = modelAccount{active: true, address: address, number: was.number, plan: was.plan, exportOnly: !byEvent && (!was.active || was.exportOnly)}
+	m.take(account, address)
+}
+
+// doubtExports allows for an account leaving what it has shared. Whoever that ends leaves their other key too.
+func (m *model) doubtExports(account int, byEvent bool) {
+	for other := range m.accounts {
+		if a := &m.accounts[other]; other != account && a.exportOnly && byEvent {
+			shared := func(key string) bool {
+				return slices.ContainsFunc([]int{0, 1, 2, 3}, func(i int) bool {
+					return i != other && m.everHeld[i][key] && (i == account || m.everHeld[i][sharedNumber])
+				})
+			}
+			a.unsure = a.unsure || shared(a.address) || shared(a.number)
+		}
+	}
+}
+
+func (m *model) stateNumber(account int, number string, byEvent bool) {
+	m.doubtExports(account, byEvent)
+	m.accounts[account].number = number
+	if number != "" {
+		m.take(account, number)
+	}
+}
+
+func (m *model) take(account int, key string) {
+	m.hasHeld(account, key)
+	m.markHeld(account)
+	for _, r := range m.removals {
+		r.caught[account] = r.caught[account] || r.first == key
+	}
+}
+
+func (m *model) hasHeld(account int, key string) {
 	if m.everHeld[account] == nil {
 		m.everHeld[account] = map[string]bool{}
 	}
-	m.everHeld[account][address] = true
-	m.markHeld(account)
-	for _, r := range m.removals {
-		r.caught[account] = r.caught[account] || r.first == address
-	}
+	m.everHeld[account][key] = true
 }
 
 func (m *model) remove(r *removal) {
@@ -79,7 +114,7 @@ func (m *model) remove(r *removal) {
 		}
 	}
 	for account, a := range m.accounts {
-		if r.address != "" && a.active && a.address == r.address && !a.exportOnly {
+		if a.holds(r.address) && !a.exportOnly {
 			r.caught[account] = true
 		}
 	}
@@ -90,7 +125,7 @@ func (m *model) remove(r *removal) {
 func (m *model) mustBar(address string) bool {
 	for _, r := range m.removals {
 		for account, caught := range r.caught {
-			if a := m.accounts[account]; caught && a.active && a.address == address {
+			if caught && m.accounts[account].holds(address) {
 				return true
 			}
 		}
@@ -129,11 +164,12 @@ func (m *model) wanted(address string, matches func(plan string) bool, consent s
 	sure = true
 	for account, a := range m.accounts {
 		switch c := m.consents[account]; {
-		case !a.active || a.address != address || !matches(a.plan), consent == "opt-in" && !c.everAgreed:
+		case !a.holds(address) || !matches(a.plan), consent == "opt-in" && !c.everAgreed:
 		case a.exportOnly && a.unsure, consent == "opt-in" && !c.agreed:
 			sure = false
 		default:
-			return true, !m.mayBar()[address] && (!mayBeMarked || consent == "")
+			_, addressMayBeMarked := m.marked(a.address) // which an export's number follows
+			return true, !m.mayBar()[address] && (!mayBeMarked && (!a.exportOnly || !addressMayBeMarked) || consent == "")
 		}
 	}
 	return false, sure
@@ -177,8 +213,8 @@ func (m *model) answer(account int, yes bool) {
 	}
 	*c = modelConsent{agreed: true, everAgreed: true, everWithdrew: c.everWithdrew}
 	for _, other := range m.consents {
-		if address := m.accounts[account].address; other.marks[address] {
-			other.marks[address] = false
+		for key := range other.marks {
+			other.marks[key] = other.marks[key] && key != m.accounts[account].address && key != m.accounts[account].number
 		}
 	}
 }
@@ -189,6 +225,9 @@ func (m *model) markHeld(account int) {
 			c.marks = map[string]bool{}
 		}
 		c.marks[m.accounts[account].address] = true
+		if number := m.accounts[account].number; number != "" && !m.phonesAtTimes {
+			c.marks[number] = true
+		}
 	}
 }
 
@@ -197,7 +236,7 @@ func (m *model) markHeld(account int) {
 func (m *model) marked(address string) (must, may bool) {
 	for account, c := range m.consents {
 		a := m.accounts[account]
-		must = must || c.marks[address] || c.withdrawn && a.active && a.address == address && !a.unsure
+		must = must || c.marks[address] || c.withdrawn && a.holds(address) && !a.unsure
 		may = may || (c.withdrawn || c.mayBeWithdrawn) && m.everHeld[account][address]
 	}
 	return must, may

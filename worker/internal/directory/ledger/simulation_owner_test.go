@@ -365,7 +365,8 @@ func (o *owner) waiting() bool {
 		return false
 	}
 	for _, l := range o.lanes {
-		if !l.Journal.Rebuilt() || l.log.committed.Journal.Directory.ID == "" || l.log.committed.Events == nil {
+		// The retries of an audience that is refused can fill the tables, and the rest then stay in the journal.
+		if !l.Journal.Rebuilt() && (w.refused == "" || !o.pipe.Tables.Full()) || l.log.committed.Journal.Directory.ID == "" || l.log.committed.Events == nil {
 			return false
 		}
 		for i, p := range l.log.partitions {

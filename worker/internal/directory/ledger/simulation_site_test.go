@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
+	"connectsync/hashing"
 	sim "connectsync/worker/internal/pipeline/pipelinetest"
 	"connectsync/worker/internal/pipeline/read"
 
@@ -25,7 +27,7 @@ func (w *world) change(account int, deleted bool) event.Update {
 	before, active := w.table[account]
 	if deleted {
 		delete(w.table, account)
-		w.plans[account] = ""
+		w.plans[account], w.numbers[account] = "", ""
 		return event.Update{Activity: event.Inactive, Hash: sim.Pick(w.Rand, "", before)}
 	}
 	w.table[account] = sim.Pick(w.Rand, addressesOf(account)...)
@@ -43,16 +45,21 @@ func (w *world) publish(account int, deleted bool) {
 		u.Hash = ""
 	}
 	w.model.state(account, w.table[account], true)
+	if w.phoneUse != noPhones && !deleted && (u.Activity == event.Active || w.Rand.IntN(2) == 0) {
+		w.addNumber(account, &u)
+	}
 	if w.sorted && !deleted && w.Rand.IntN(2) == 0 {
 		w.addProfile(account, &u)
 	}
 	w.produce(account, u)
 }
 
-func (w *world) produce(account int, u event.Update) {
+func (w *world) produce(account int, u event.Update) { w.produceFor(fmt.Sprint(account), u) }
+
+func (w *world) produceFor(id string, u event.Update) {
 	w.pass(time.Millisecond)
 	p := w.Rand.IntN(partitions)
-	u.AccountID = fmt.Sprint(account)
+	u.AccountID = id
 	at := w.Now.UnixNano()
 	f := fact.Fact{Rank: fact.Rank{Partition: partition(p), Time: at}, Offset: int64(len(w.events[p])), Published: at}
 	if u.Removes() {
@@ -87,7 +94,10 @@ func (w *world) removeOrUndo() {
 	w.awaitStored()
 	r, kind := &removal{account: w.Rand.IntN(accounts), address: sim.Pick(w.Rand, "", sim.Pick(w.Rand, allAddresses()...))}, rules.Remove
 	if a := w.model.accounts[r.account]; a.active && w.Rand.IntN(2) == 0 {
-		r.address = a.address
+		r.address = sim.Pick(w.Rand, a.address, a.number)
+	}
+	if hashing.IsPhoneKey(r.address) && w.phoneUse != phonesAlways {
+		r.address = ""
 	}
 	if len(w.model.removals) > 0 && w.Rand.IntN(2) == 0 {
 		r = sim.Pick(w.Rand, w.model.removals...)
@@ -114,6 +124,9 @@ func (w *world) rows() (rows []command.Row) {
 	for _, account := range w.Rand.Perm(accounts) {
 		if address, listed := w.table[account]; listed {
 			rows = append(rows, command.Row{Account: fbapi.Account{EmailHash: address, AccountID: fmt.Sprint(account)}})
+			if w.phoneUse != noPhones {
+				rows[len(rows)-1].Phone = stating(w.numbers[account])
+			}
 			if w.sorted {
 				rows[len(rows)-1].Traits = planTrait(w.plans[account])
 			}
@@ -148,6 +161,9 @@ func (w *world) audit() {
 	if account := w.Rand.IntN(accounts); w.sorted && w.table[account] != "" {
 		w.plans[account] = sim.Pick(w.Rand, plans...)
 	}
+	if account := w.Rand.IntN(accounts); w.phoneUse != noPhones && w.table[account] != "" {
+		w.changeNumber(account)
+	}
 	w.pass(time.Millisecond)
 	c := w.compare(w.Now)
 	defer c.Close()
@@ -155,7 +171,7 @@ func (w *world) audit() {
 		w.forgetDrift()
 		return
 	}
-	if missing, extra, sure := w.model.drift(w.table); sure && (c.Missing != missing || c.Extra != extra) {
+	if missing, extra, sure := w.model.drift(w.table); sure && !w.settings.phones && (c.Missing != missing || c.Extra != extra) {
 		w.Failf("an audit of %v counts %+v, not %d missing and %d extra of %+v", w.table, c.Findings, missing, extra, w.model.accounts)
 	}
 	for _, step := range audit.Steps {
@@ -166,7 +182,7 @@ func (w *world) audit() {
 		}
 		// The order of a comparison's results is not repeatable.
 		slices.SortFunc(updates, func(a, b rules.Update) int {
-			return slices.Compare(append(a.Account[:], a.Hash...), append(b.Account[:], b.Hash...))
+			return strings.Compare(fmt.Sprint(a.Account, a.Hash, a.Phone, a.Activity), fmt.Sprint(b.Account, b.Hash, b.Phone, b.Activity))
 		})
 		w.ask(updates...)
 	}
@@ -176,6 +192,7 @@ func (w *world) audit() {
 			w.publish(account, true)
 		} else {
 			w.model.state(account, w.table[account], false)
+			w.model.stateNumber(account, w.numbers[account], false)
 			w.model.accounts[account].plan = w.plans[account]
 		}
 	}
@@ -195,7 +212,7 @@ func (w *world) forgetDrift() {
 		if a.active {
 			w.table[account] = a.address
 		}
-		w.plans[account] = a.plan
+		w.plans[account], w.numbers[account] = a.plan, a.number
 	}
 }
 
@@ -204,7 +221,10 @@ func (w *world) compare(asOf time.Time) *audit.Comparison {
 	for i := 0; i < len(rows) && !lists[w.settings.list].hasTraits; i++ {
 		rows[i].Traits = ""
 	}
-	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Rows: func(yield func(command.Row, error) bool) {
+	for i := 0; i < len(rows) && !w.settings.phones; i++ {
+		rows[i].Phone = event.Phone{}
+	}
+	c := &audit.Comparison{Options: audit.Options{AsOf: asOf, Phones: w.settings.phones, Rows: func(yield func(command.Row, error) bool) {
 		for _, row := range rows {
 			yield(row, nil)
 		}
@@ -251,7 +271,7 @@ func (w *world) checkExplanations() {
 	for account, a := range w.model.accounts {
 		e, err := person.Judge(w.topic.scan, person.Person{UserID: fmt.Sprint(account)}, fact.Partition{}, nil)
 		w.must(err)
-		lingering := slices.ContainsFunc(addressesOf(account)[:3], func(address string) bool {
+		lingering := slices.ContainsFunc(slices.Concat(addressesOf(account)[:3], numbersOf(account)[:2]), func(address string) bool {
 			_, lingers, _, _ := w.anywhere(address)
 			return lingers
 		})
@@ -260,10 +280,17 @@ func (w *world) checkExplanations() {
 		})
 		registered, _, _, _ := w.anywhere(e.Hash)
 		_, _, wanted, sure := w.anywhere(a.address)
+		if e.OtherKey != nil {
+			numberRegistered, _, numberWanted, numberSure := w.anywhere(e.OtherKey.Hash)
+			own := e.OtherKey.Hash != sharedNumber
+			registered = registered || numberRegistered && (own || e.State == person.Registered)
+			sure = sure && (wanted || numberSure && (own || !numberWanted))
+			wanted = wanted || numberWanted
+		}
 		switch {
 		case misstated, e.State == person.Removed && registered, e.State == person.Registered && !registered:
-		case e.Account == "active" && !a.active:
-		case lingering && e.State != person.DeadLettered && (e.State != person.Registered || !a.active):
+		case e.Account == "active" && !a.active && !a.leftWithoutID:
+		case lingering && e.State != person.DeadLettered && (e.State != person.Registered || !a.active && !a.leftWithoutID):
 		case a.active && sure && e.State != person.DeadLettered && wanted != (e.State == person.Registered):
 		default:
 			continue

@@ -28,7 +28,7 @@ import (
 // calls that land unconfirmed or late, retention, crashes, owners that wake at any
 // point or never, disks that are empty, old or another directory's, switching the
 // directory off, and a log that is cut or copied. Two schedules in three also have traits,
-// consent, settings that change amid all that, and an audience that is refused.
+// consent, settings that change amid all that, and an audience that is refused. Most of those have phone numbers.
 func TestSimulation(t *testing.T) {
 	var total tally
 	sim.Simulate(t, 1500, func(run *sim.Run) { newWorld(run, &total).run() })
@@ -38,7 +38,7 @@ func TestSimulation(t *testing.T) {
 type tally struct {
 	handovers, lateWrites, lateCalls, compacted, expired  int
 	removals, audits, deadLetters, switches, cuts, copies int
-	changes, withdrawals, uploads, refusals               int
+	changes, withdrawals, uploads, refusals, withoutID    int
 }
 
 const (
@@ -55,6 +55,7 @@ type world struct {
 
 	table    map[int]string   // the site's own: the address of each active account
 	plans    [accounts]string // and the plan
+	numbers  [accounts]string // and the key of the phone number
 	exported []rules.Update   // an export that is yet to be sent
 	model    model
 
@@ -72,6 +73,7 @@ type world struct {
 	// sorted says that the site uses traits and consent. settings are its present ones, and former the last.
 	sorted           bool
 	settings, former settings
+	phoneUse         phoneUse
 	// historyLost says that Kafka's events no longer tell all, so no field is turned on or off.
 	historyLost bool
 	refused     string // an audience's ID
@@ -104,6 +106,10 @@ func newWorld(run *sim.Run, total *tally) *world {
 		tally: total, Run: run, table: map[int]string{}, registered: map[member]bool{}, sorted: rng.IntN(3) > 0,
 		omission: sim.Pick(rng, 0, 0.5), attempts: sim.Pick(rng, 1, 2, 1000), cluster: "first",
 	}
+	if w.sorted {
+		w.phoneUse = sim.Pick(rng, noPhones, phonesAlways, phonesAlways, phonesAtTimes)
+		w.settings.phones, w.former.phones, w.model.phonesAtTimes = w.phoneUse == phonesAlways, w.phoneUse == phonesAlways, w.phoneUse == phonesAtTimes
+	}
 	for _, ids := range sim.Pick(rng, [][]int{{0, 1, 2}}, [][]int{{0, 2}, {1}}) {
 		w.lanes = append(w.lanes, &laneLog{partitions: ids})
 	}
@@ -135,7 +141,7 @@ func (w *world) run() {
 	for range 1 + w.Rand.IntN(3) {
 		for range 1 + w.Rand.IntN(3) {
 			w.work(30+w.Rand.IntN(150), 0.06)
-			sim.Pick(w.Rand, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, w.uploadByHand, w.outlastRefusal, func() {})()
+			sim.Pick(w.Rand, w.export, w.removeOrUndo, w.removeOrUndo, w.switchOff, w.cutLog, w.moveCluster, w.uploadByHand, w.outlastRefusal, w.leaveWithoutID, func() {})()
 		}
 		w.finishWork()
 		w.compact(func(stored) bool { return true })

@@ -23,9 +23,9 @@ type Metrics struct {
 	// The rest is about the cache. Loading is 1 while it is not fit to work from.
 	Rebuilds, Loading, Lag, Bytes atomic.Int64
 
-	log                             *slog.Logger
-	unknown, kept, tooOld, unusable atomic.Int64
-	ruleFailures                    sync.Map // of *atomic.Int64, by the audience's name
+	log                                             *slog.Logger
+	unknown, kept, tooOld, unusable, unusablePhones atomic.Int64
+	ruleFailures                                    sync.Map // of *atomic.Int64, by the audience's name
 }
 
 // New registers the metrics.
@@ -52,7 +52,8 @@ func New(t *observe.Telemetry) (*Metrics, error) {
 	r.Gauge("directory_loading", "", "1 while the cache is not fit to work from.", value(&m.Loading))
 	r.Gauge("directory_lag_records", "", "Records of the directory that the cache lacks.", value(&m.Lag))
 	r.Gauge("directory_cache_size", "By", "Size of the cache on the disk.", value(&m.Bytes))
-	r.Counter("directory_unusable_traits", "Values of traits that count as null, as they are too long, are no scalars or hold an address.", value(&m.unusable))
+	r.Counter("directory_unusable_traits", "Values of traits that count as null, as they are too long, are no scalars or hold an address or a number.", value(&m.unusable))
+	r.Counter("directory_unusable_phones", "Phone numbers that count as none, as they are not valid or have no country.", value(&m.unusablePhones))
 	r.Gauge("directory_withdrawn", "", "Addresses that a withdrawal of consent keeps out.", func(s observe.Series) { s(m.Counts.Load().Withdrawn) })
 	r.Gauge("directory_resorting", "", "1 while a change of the rules is being worked out.", func(s observe.Series) {
 		p := m.Policy.Load()
@@ -70,7 +71,11 @@ type Updates struct {
 
 func (m Updates) Applied(u *rules.Update, effect rules.Effect) {
 	if u.UnusableTraits > 0 && m.unusable.Add(int64(u.UnusableTraits)) == int64(u.UnusableTraits) {
-		m.log.Warn("a trait counts as null, as it is too long, is no scalar or list of them, or holds an address",
+		m.log.Warn("a trait counts as null, as it is too long, is no scalar or list of them, or holds an address or a phone number",
+			"partition", u.Mark.Log.Partition.String(), "offset", u.Mark.Offset)
+	}
+	if u.Phone.Unusable && m.unusablePhones.Add(1) == 1 {
+		m.log.Warn("a phone number counts as none, as it is not valid, or has no country code and --phone-region is not set",
 			"partition", u.Mark.Log.Partition.String(), "offset", u.Mark.Offset)
 	}
 	if u.History == rules.Reread {

@@ -73,7 +73,7 @@ func (e *Explanation) addAudiences(r *records, a *rules.Address, account rules.K
 	if p == nil {
 		return
 	}
-	switch consent := r.profile.Consent; {
+	switch consent := r.holder.Consent; {
 	case p.Consent == "":
 	case consent.Withdrawn():
 		e.Consent = "withdrawn"
@@ -82,7 +82,7 @@ func (e *Explanation) addAudiences(r *records, a *rules.Address, account rules.K
 	default:
 		e.Consent = "unstated"
 	}
-	traits := r.profile.Values(&rules.Policy{Traits: p.Traits})
+	traits := r.holder.Values(&rules.Policy{Traits: p.Traits})
 	e.Traits, e.Resorting = map[string]json.RawMessage{}, p.Resorting
 	for name, value := range traits.All() {
 		e.Traits[name] = []byte(value)

@@ -32,12 +32,14 @@ const (
 type Explanation struct {
 	State       State  `json:"state"`
 	Destination string `json:"destination"`
-	// Hash is empty for an account whose address is not known.
+	// Hash is empty for an account whose address is not known. Here an address can also be a phone number, by its key.
 	Hash string `json:"hash,omitempty"`
 	// AddressState is the state of that address alone. OtherAddresses are those that the
 	// person has left and that may still be registered. Any keeps them from counting as removed.
 	AddressState   State          `json:"address_state,omitempty"`
 	OtherAddresses []OtherAddress `json:"other_addresses,omitempty"`
+	// OtherKey is the account's number beside that address, or its address beside that number.
+	OtherKey *OtherAddress `json:"other_key,omitempty"`
 	// Account is active, inactive or unknown, for a person who was named by user ID.
 	Account string `json:"account,omitempty"`
 	// Barred says that the person was removed by hand, and is kept out.
@@ -69,7 +71,7 @@ type Explanation struct {
 	UnreadEvents int64 `json:"unread_events"`
 }
 
-// OtherAddress is an address whose removal is pending or was given up.
+// OtherAddress is another of the person's addresses or numbers.
 type OtherAddress struct {
 	Hash  string `json:"hash"`
 	State State  `json:"state"`
@@ -141,6 +143,15 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition, list *audience
 	}
 	e.addAudiences(r, address, rules.KeyOf(p.UserID), list)
 	stays := e.Account != "inactive" && slices.ContainsFunc(address.Deliveries, func(d rules.Delivery) bool { return d.Wanted })
+	if hash := r.otherKey(); hash != "" {
+		other := r.addresses[hash]
+		e.OtherKey = &OtherAddress{Hash: hash}
+		e.OtherKey.State, _ = stateOf(other, r.audiences())
+		sends := other.Wanted() && slices.ContainsFunc(other.Holdings, func(h rules.Holding) bool { return h.Account == r.holderKey && h.In != rules.Nowhere })
+		if sends && (e.State == Removed || e.State == Unknown) {
+			e.State = e.OtherKey.State
+		}
+	}
 	for _, hash := range r.lingering() {
 		other := OtherAddress{Hash: hash}
 		other.State, _ = stateOf(r.addresses[hash], r.audiences())

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"connectsync/hashing"
 	"connectsync/worker/audience"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/directory/format"
@@ -16,7 +17,7 @@ import (
 	"connectsync/worker/internal/pipeline/layout"
 )
 
-// Person is someone as an operator names them: by the hash of an address, or by a user ID.
+// Person is someone as an operator names them: by the hash of an address, by a number's key, or by a user ID.
 type Person struct{ Hash, UserID string }
 
 // Progress hears what share of a reading of the directory is done. It may be nil.
@@ -44,16 +45,41 @@ type records struct {
 	// addresses has that one and all that it leads to. One is nil until it is known.
 	addresses map[string]*rules.Address
 	policy    *format.Policy
-	// profile is the account's or, if none was named, that of the address's holder.
-	profile rules.Profile
+	// holder is the account or, if none was named, the address's holder, which has the key holderKey.
+	holder    rules.Account
+	holderKey rules.Key
 }
 
-// find reads the directory again for as long as a record leads to an address whose
-// own came before it. Mostly that comes later, from when its call was confirmed.
+// find reads the directory again for as long as a record leads to one that came before
+// it. Mostly an address's comes later, from when its call was confirmed.
 func find(scan topic.Scanner, p Person) (*records, error) {
-	r := &records{addresses: map[string]*rules.Address{}}
-	r.follow(p.Hash)
-	accountKey := format.AccountKey(rules.KeyOf(p.UserID))
+	r := &records{addresses: map[string]*rules.Address{}, hash: p.Hash, holderKey: rules.KeyOf(p.UserID)}
+	asNumber := hashing.PhoneKey(p.Hash)
+	r.follow(p.Hash, asNumber)
+	if err := r.read(scan); err != nil {
+		return nil, err
+	}
+	if p.Hash != "" && !r.addresses[p.Hash].Known() && r.addresses[asNumber].Known() {
+		r.hash = asNumber // a bare digest can be either
+	}
+	if p.UserID != "" {
+		r.account, r.hash = r.holder, cmp.Or(r.hash, r.holder.LastAddress())
+		return r, nil
+	}
+	a := r.addresses[r.hash]
+	if r.policy == nil || len(a.Holdings) == 0 {
+		return r, nil
+	}
+	if i := slices.IndexFunc(a.Holdings, func(h rules.Holding) bool { return h.Account != rules.Key{} }); i >= 0 {
+		r.holderKey = a.Holdings[i].Account
+		return r, r.read(scan)
+	}
+	r.holder.Consent = a.Agreed
+	return r, nil
+}
+
+func (r *records) read(scan topic.Scanner) error {
+	accountKey := format.AccountKey(r.holderKey)
 	var head []byte
 	for unknown := true; unknown; unknown = slices.Contains(slices.Collect(maps.Values(r.addresses)), nil) {
 		for hash := range r.addresses {
@@ -64,44 +90,31 @@ func find(scan topic.Scanner, p Person) (*records, error) {
 				a := new(rules.Address)
 				r.addresses[string(e.Key[1:])], err = a, format.ReadAddress(e.Body, a)
 				r.follow(a.Earlier...)
-			} else if string(e.Key) == accountKey && p.UserID != "" {
-				r.account = rules.Account{}
-				err = format.ReadAccount(e.Body, &r.account)
-				r.follow(r.account.Addresses()...)
+			} else if string(e.Key) == accountKey {
+				r.holder = rules.Account{}
+				err = format.ReadAccount(e.Body, &r.holder)
+				r.follow(r.holder.Addresses()...)
 			} else if e.Key[0] == format.KindHead {
 				head = append(head[:0], e.Body...)
 			}
 			return err
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	r.hash, r.profile = cmp.Or(p.Hash, r.account.LastAddress()), r.account.Profile
 	if head, err := format.ReadHead(head); err == nil {
 		r.policy = head.Policy
 	}
-	if a := r.addresses[r.hash]; r.policy != nil && p.UserID == "" && len(a.Holdings) > 0 {
-		return r, r.findHolder(scan, a)
-	}
-	return r, nil
+	return nil
 }
 
-func (r *records) findHolder(scan topic.Scanner, a *rules.Address) error {
-	if a.Holdings[0].Account == (rules.Key{}) {
-		r.profile.Consent = a.Agreed
-		return nil
+// otherKey returns the holder's number if the person was found by an address, and the reverse.
+func (r *records) otherKey() string {
+	if hashing.IsPhoneKey(r.hash) {
+		return r.holder.Held()
 	}
-	key := format.AccountKey(a.Holdings[0].Account)
-	return scan(func(e *replica.Entry) error {
-		if string(e.Key) != key {
-			return nil
-		}
-		var holder rules.Account
-		err := format.ReadAccount(e.Body, &holder)
-		r.profile = holder.Profile
-		return err
-	})
+	return r.holder.HeldPhone()
 }
 
 func (r *records) follow(hashes ...string) {
@@ -114,7 +127,7 @@ func (r *records) follow(hashes ...string) {
 
 // lingering returns the person's other addresses that are not wanted, but may be registered.
 func (r *records) lingering() (hashes []string) {
-	for _, last := range append(r.account.Addresses(), r.hash) {
+	for _, last := range append(r.account.Addresses(), r.hash, r.otherKey()) {
 		if last != "" {
 			hashes = append(append(hashes, last), r.addresses[last].Earlier...)
 		}

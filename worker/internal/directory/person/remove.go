@@ -2,8 +2,10 @@ package person
 
 import (
 	"context"
+	"slices"
 	"time"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/delivery/send"
 	"connectsync/worker/internal/directory/rules"
@@ -30,7 +32,11 @@ type Outcome struct {
 // Remove has the directory's owner bar people and remove their addresses, and
 // waits until the destination has confirmed that.
 func (d Topics) Remove(ctx context.Context, r Removal) error {
-	if _, err := d.Topic.Ready(ctx, d.Topics.Destination); err != nil {
+	head, err := d.Topic.Ready(ctx, d.Topics.Destination)
+	if err == nil && slices.ContainsFunc(r.People, func(p Person) bool { return hashing.IsPhoneKey(p.Hash) }) {
+		err = head.CheckPhones()
+	}
+	if err != nil {
 		return err
 	}
 	now := time.Now().UnixNano()

@@ -138,7 +138,11 @@ func (f *Fence) judgeByOrder(e *Entry) (bool, error) {
 }
 
 func (f *Fence) mark(e *Entry) error {
-	f.Marker, f.NextOwner = e.Offset, e.Offset+max(0, f.Last.Owner-f.LastOffset)
+	stamp := e.Offset + max(0, f.Last.Owner-f.LastOffset)
+	if f.Copied && len(f.Markers) > 0 {
+		stamp = max(stamp, f.NextOwner+1) // also above that of an owner whose first write is still on its way
+	}
+	f.Marker, f.NextOwner = e.Offset, stamp
 	i := slices.IndexFunc(f.Markers, func(m Marker) bool { return slices.Equal(m.Key, e.Key) })
 	switch {
 	case f.Copied && i >= 0: // a repeat, which must not crowd the others out

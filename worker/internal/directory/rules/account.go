@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"slices"
 )
@@ -45,8 +46,7 @@ type Account struct {
 	// UndoneAt is when the last undo of its bar was asked for, and ExportedAt when the
 	// backfill began that gave it its address, in Unix nanoseconds.
 	UndoneAt, ExportedAt int64
-	// Digests is room for further digests, such as a phone number's. It is kept
-	// as it is until the user leaves.
+	// Digests is part of the stored format, and is kept as it is until the user leaves.
 	Digests string
 	Profile
 }
@@ -65,17 +65,12 @@ func (a *Account) Active() bool {
 // Held returns the hash of the address that the account holds, if any.
 func (a *Account) Held() string { return a.Address.Newest().Value }
 
-// LastAddress returns the address that it holds or, failing that, last had.
-func (a *Account) LastAddress() string {
-	if held := a.Held(); held != "" {
-		return held
-	}
-	return a.Former
-}
+// LastAddress returns the address or number that it holds or, failing that, last had.
+func (a *Account) LastAddress() string { return cmp.Or(a.Held(), a.HeldPhone(), a.Former) }
 
 // Addresses returns those from which all of the account's that may be registered can be found.
 func (a *Account) Addresses() []string {
-	return slices.DeleteFunc([]string{a.Held(), a.Former}, func(hash string) bool { return hash == "" })
+	return slices.DeleteFunc([]string{a.Held(), a.HeldPhone(), a.Former}, func(hash string) bool { return hash == "" })
 }
 
 // Newest returns the mark of the newest statement about the account.

@@ -3,6 +3,7 @@ package rules
 import (
 	"cmp"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 )
 
@@ -10,19 +11,24 @@ func (r *Rules) resend() {
 	u := r.update
 	row := u.Type == TypeBackfill
 	// A call to one audience can be for a trait or a rule, and so tells nothing of the account.
-	if row || !u.OneAudience && !r.Records.Address(u.Hash).Known() {
+	if row || !u.OneAudience && !hashing.IsPhoneKey(u.Hash) && !r.Records.Address(u.Hash).Known() {
 		r.state()
 	}
-	if !row || !r.effect.TooOld {
-		r.touch(u.Hash).resend = true
+	for _, hash := range [...]string{u.Hash, u.Phone.Key} {
+		if hash != "" && (!row || !r.effect.TooOld) {
+			r.touch(hash).resend = true
+		}
 	}
 }
 
 func (r *Rules) state() {
-	if r.update.Account == (Key{}) {
-		r.stateAnonymous()
-	} else {
+	if r.update.Account != (Key{}) {
 		r.stateAccount()
+		return
+	}
+	r.stateAnonymous()
+	if r.Policy.Phones {
+		r.statePhoneWithoutID()
 	}
 }
 
@@ -53,7 +59,7 @@ func (r *Rules) stateAnonymous() {
 
 func (r *Rules) stateAccount() {
 	u, a := r.update, r.Records.Account(r.update.Account)
-	before, since, former := a.Held(), a.Address.Newest().Mark, a.Former
+	before, beforePhone, former := a.Address.Newest(), a.HeldPhone(), a.Former
 	if u.Op() == event.Unregister {
 		u.Mark = u.Mark.orLater(u.Latest)
 	}
@@ -66,44 +72,64 @@ func (r *Rules) stateAccount() {
 		a.stateAddress(u, at)
 		a.stateRow(u, at, first)
 	}
-
-	held := a.Held()
-	for _, hash := range [...]string{before, u.PreviousHash} {
-		if hash != "" && hash != held {
-			r.giveUp(a, hash, gone)
-			r.noteFormer(a, hash, since, gone)
-		}
-	}
-	if u.Activity == event.Inactive && u.Hash != "" {
-		r.leave(u.Hash, Departure{Mark: gone})
-		if u.Hash != held {
-			r.giveUp(a, u.Hash, gone)
-		}
-	}
-	if u.Address == event.Holds && u.Hash != held && (first || !r.Records.Address(u.Hash).Known() && !expired(at.Time, r.Horizon)) {
-		r.giveUp(a, u.Hash, a.Address.Newest().Mark) // the update is stale: the account had moved on by then
-	}
-	if u.Address == event.Holds && u.Hash != held {
-		r.noteFormer(a, u.Hash, at, a.Address.Newest().Mark)
-	}
+	r.letGo(a, a.Address, before, stated{u.Address, u.Hash, u.PreviousHash, at, gone, first})
+	r.statePhone(a, at, gone, first)
 	r.followAccount(a)
 	r.stateConsent(a, at, gone)
 	a.StatedAt = 0
-	if !a.Known() && (r.Policy.Consent || len(r.Policy.Traits) > 0) {
+	if !a.Known() && (r.Policy.Consent || r.Policy.Phones || len(r.Policy.Traits) > 0) {
 		a.StatedAt = r.now
 	}
-	switch {
-	case !first: // reading it again must not bring back a bar that was lifted
-		r.spreadBars(a, "", before)
-	case u.Address == event.Holds:
-		r.spreadBars(a, u.Hash, before, former, u.PreviousHash, u.Hash)
-	default:
-		r.spreadBars(a, "", before, former, u.PreviousHash, u.Hash)
+	if !first { // reading it again must not bring back a bar that was lifted
+		r.spreadBars(a, [2]string{}, before.Value, beforePhone)
+		return
 	}
+	var taken [2]string
+	if u.Address == event.Holds {
+		taken[0] = u.Hash
+	}
+	if u.Phone.Says == event.Holds {
+		taken[1] = u.Phone.Key
+	}
+	r.spreadBars(a, taken, before.Value, beforePhone, former, u.PreviousHash, u.Hash, u.Phone.Key)
+}
+
+// stated is what an update says of an account's address, or of its number.
+type stated struct {
+	says           event.Address
+	hash, previous string
+	// gone is when its removals count. first says that it has not been read before.
+	at, gone Mark
+	first    bool
+}
+
+// letGo gives up what the account held before the update, and what the update names, unless the field now has it.
+func (r *Rules) letGo(a *Account, f Field, before Statement, s stated) {
+	now := f.Newest()
+	for _, hash := range [...]string{before.Value, s.previous} {
+		if hash != "" && hash != now.Value {
+			r.giveUp(a, hash, s.gone)
+			r.noteFormer(a, hash, before.Mark, s.gone)
+		}
+	}
+	if r.update.Activity == event.Inactive && s.hash != "" {
+		r.leave(s.hash, Departure{Mark: s.gone})
+		if s.hash != now.Value {
+			r.giveUp(a, s.hash, s.gone)
+		}
+	}
+	if s.says != event.Holds || s.hash == now.Value {
+		return
+	}
+	named := r.Records.Address(s.hash)
+	if s.first || !named.Known() && !expired(s.at.Time, r.Horizon) || named.holdingOf(r.update.Account, Log{}) >= 0 {
+		r.giveUp(a, s.hash, now.Mark) // the update is stale: the account had moved on by then
+	}
+	r.noteFormer(a, s.hash, s.at, now.Mark)
 }
 
 func (r *Rules) stateActivity(a *Account, at Mark, first bool) {
-	u := r.update
+	u, byID := r.update, !at.FromCommand() && !a.Anonymous
 	switch {
 	case u.Activity == event.ActivityUnstated:
 	case u.Activity == event.Inactive:
@@ -115,9 +141,9 @@ func (r *Rules) stateActivity(a *Account, at Mark, first bool) {
 		a.depart(r.now) // so that what is remembered here expires again
 	case u.Activity == event.Active:
 		a.Activity.state(Statement{at, active})
-		a.Verified = a.Verified || !at.FromCommand()
+		a.Verified = a.Verified || byID
 	default:
-		a.Implied, a.Verified = true, a.Verified || !at.FromCommand()
+		a.Implied, a.Verified = true, a.Verified || byID
 	}
 }
 
@@ -142,15 +168,28 @@ func (a *Account) stateRow(u *Update, at Mark, first bool) {
 	}
 }
 
-// followAccount brings the address that a holds into line with what a wants.
+// followAccount brings the address and the number that a holds into line with what a wants.
 func (r *Rules) followAccount(a *Account) {
-	present := a.Active() || !a.Known() && a.GoneAt == 0
-	if hash, holding := a.Wants(r.update.Account); hash != "" {
-		t := r.touch(hash)
-		r.effect.OtherID = holding.Unverified && len(t.Holdings) > 0 && !t.Holdings[0].Unverified
-		present = t.hold(holding, r.Horizon)
-	} else if a.Known() && a.Held() != "" {
-		r.giveUp(a, a.Held(), a.Activity.Newest().Mark)
+	key, present := r.update.Account, a.Active() || !a.Known() && a.GoneAt == 0
+	switch {
+	case a.Active() && r.claimEnded(key, a):
+		present = false
+		r.endClaim(key, a)
+	case a.Active():
+		if held := a.Held(); held != "" {
+			t, holding := r.touch(held), a.holding(key, held)
+			r.effect.OtherID = holding.Unverified && len(t.Holdings) > 0 && !t.Holdings[0].Unverified
+			present = t.hold(holding, r.Horizon)
+		}
+		if present && a.HeldPhone() != "" {
+			present = r.holdPhone(a, key) || a.Held() != ""
+		}
+	case a.Known():
+		for _, hash := range a.Keys() {
+			if hash != "" {
+				r.giveUp(a, hash, a.Activity.Newest().Mark)
+			}
+		}
 	}
 	if present {
 		a.GoneAt = 0
@@ -161,21 +200,37 @@ func (r *Rules) followAccount(a *Account) {
 
 // giveUp ends the holding of the update's account on an address.
 func (r *Rules) giveUp(a *Account, hash string, at Mark) {
-	a.Former = hash
-	r.touch(hash).drop(func(c Holding) bool { return c.Account == r.update.Account })
+	isPhone := hashing.IsPhoneKey(hash)
+	if !isPhone || a.Former == "" || hashing.IsPhoneKey(a.Former) {
+		a.Former = hash
+	}
+	t := r.touch(hash)
+	t.drop(func(c Holding) bool { return c.Account == r.update.Account })
+	if isPhone && at.FromCommand() && a.Active() {
+		t.left = true // an export has a row of its own for whoever shares the number
+		return
+	}
 	r.leave(hash, Departure{Mark: at})
 }
 
 // leave notes a departure from an address, and ends the holdings that it ends.
 func (r *Rules) leave(hash string, d Departure) {
 	t := r.touch(hash)
-	if !t.depart(d) {
-		return
+	if t.depart(d) {
+		r.endHoldings(t, d)
 	}
+	r.followEnded(hash)
+}
+
+func (r *Rules) endHoldings(t *touched, d Departure) {
 	t.left = true
 	for _, c := range t.Holdings {
-		if d.ends(c) && c.Account != (Key{}) {
-			r.Records.Account(c.Account).depart(r.now)
+		if !d.ends(c) || c.Account == (Key{}) {
+			continue
+		}
+		r.Records.Account(c.Account).depart(r.now)
+		if r.Policy.Phones && len(t.Ended) < MaxHoldings {
+			t.Ended = append(t.Ended, c.Account)
 		}
 	}
 	t.drop(d.ends)

@@ -56,6 +56,11 @@ type Address struct {
 	// Withdrawals are the marks of those who said no. Agreed has the answers of yes that had no ID.
 	Withdrawals []Withdrawal
 	Agreed      Consent
+	// Ended has the accounts whose holding a departure has lately ended, while numbers are on.
+	// A crash can store that without their other key, and the departure is then read again.
+	Ended []Key
+	// TurnedOff says that it is a number which has lost its holders because numbers were turned off.
+	TurnedOff bool
 
 	// Row is what a signup sends.
 	Row
@@ -89,7 +94,7 @@ func betterHolder(a, b Holding) int {
 // its place, or accounts that share an address would take turns with every login.
 func (a *Address) hold(c Holding, horizon int64) bool {
 	i := a.holdingOf(c.Account, c.Log)
-	c.In = Nowhere // until it is sorted
+	c.In, a.TurnedOff = Nowhere, false // it is nowhere until it is sorted
 	switch {
 	case i >= 0 && c.Account == Key{} && c.compare(a.Holdings[i].Mark) < 0:
 		return true

@@ -1,6 +1,10 @@
 package rules
 
-import "slices"
+import (
+	"slices"
+
+	"connectsync/hashing"
+)
 
 // A removal by hand bars an address or an account. From there the bar spreads
 // along ties: an address bars each account that is tied to it, and an account bars
@@ -26,10 +30,12 @@ func (r *Rules) remove() {
 	u := r.update
 	if u.Account != (Key{}) {
 		a := r.recordOrigin(u.Account)
+		listed := len(a.BarredAddresses)
 		r.barWith(u.Account, a, a.LastAddress())
+		r.barHeld(u.Account, a)
 		a.UndoneAt = 0
 		if !a.Origin.Own {
-			a.Origin.Own, a.Origin.From = true, max(0, len(a.BarredAddresses)-1)
+			a.Origin.Own, a.Origin.From = true, max(0, min(listed, len(a.BarredAddresses)-1))
 		}
 		for _, hash := range a.Addresses() {
 			r.touchUnconfirmed(hash)
@@ -42,7 +48,9 @@ func (r *Rules) remove() {
 		}
 		for _, c := range address.Holdings {
 			if c.Account != (Key{}) {
-				r.barWith(c.Account, r.recordOrigin(c.Account), u.Hash)
+				a := r.recordOrigin(c.Account)
+				r.barWith(c.Account, a, u.Hash)
+				r.barHeld(c.Account, a)
 			}
 		}
 		address.Barred = true
@@ -65,22 +73,34 @@ func (r *Rules) recordOrigin(key Key) *Account {
 }
 
 // spreadBars bars the update's account if any of the addresses that tie it is kept
-// out, and bars what a barred account holds. taken is another address that it has held, if any.
-func (r *Rules) spreadBars(a *Account, taken string, tied ...string) {
+// out, and bars what a barred account holds. taken has any other address and number that it has held.
+func (r *Rules) spreadBars(a *Account, taken [2]string, tied ...string) {
 	key := r.update.Account
 	r.dropLiftedBar(key, a)
 	for _, hash := range tied {
-		if hash != "" && hash != a.Held() && r.Records.Address(hash).KeptOut() {
+		if hash != "" && !a.holds(hash) && r.Records.Address(hash).KeptOut() {
 			r.barBy(key, a, hash)
 		}
 	}
-	if !a.Barred && (a.Held() == "" || !r.Records.Address(a.Held()).KeptOut()) {
+	keptOut := func(hash string) bool { return hash != "" && r.Records.Address(hash).KeptOut() }
+	if number := a.HeldPhone(); !a.Barred && keptOut(number) {
+		r.barWith(key, a, number) // first, as the bar spreads from it to the address
+	}
+	if !a.Barred && !keptOut(a.Held()) {
 		return
 	}
-	if taken != "" && !slices.Contains(a.BarredAddresses, taken) {
-		r.barWith(key, a, taken)
+	for _, hash := range taken {
+		if hash != "" && !slices.Contains(a.BarredAddresses, hash) {
+			r.barWith(key, a, hash)
+		}
 	}
-	r.barWith(key, a, a.Held())
+	r.barHeld(key, a)
+}
+
+func (r *Rules) barHeld(key Key, a *Account) {
+	for _, hash := range a.Keys() {
+		r.barWith(key, a, hash)
+	}
 }
 
 // spreadAnonymousBar bars the address that replaces one which is kept out. An
@@ -112,13 +132,23 @@ func (r *Rules) barWith(key Key, a *Account, hash string) {
 	if hash == "" {
 		return
 	}
-	if n := len(a.BarredAddresses); n == 0 || a.BarredAddresses[n-1] != hash {
+	if a.lastBarredLike(hash) != hash {
 		a.BarredAddresses = append(a.BarredAddresses, hash)
 	}
 	if len(a.BarredAddresses) > maxTies {
 		a.BarredAddresses, a.Origin.From = a.BarredAddresses[1:], max(0, a.Origin.From-1)
 	}
 	r.touch(hash).setBar(Bar{Account: key})
+}
+
+// lastBarredLike returns the last address in the list or, for a number, the last number.
+func (a *Account) lastBarredLike(hash string) string {
+	for _, listed := range slices.Backward(a.BarredAddresses) {
+		if hashing.IsPhoneKey(listed) == hashing.IsPhoneKey(hash) {
+			return listed
+		}
+	}
+	return ""
 }
 
 func (a *Address) setBar(bar Bar) {

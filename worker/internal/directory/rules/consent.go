@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 )
 
@@ -123,27 +124,33 @@ func (a *Address) mark(w Withdrawal) {
 // markAddresses brings the marks on an account's addresses into line with its consent.
 // stated is the update's own no, which a newer one may have superseded.
 func (r *Rules) markAddresses(a *Account, stated Consent) {
-	held := a.Held()
 	standing := slices.DeleteFunc(append(stated, a.Consent...), func(answer Answer) bool { return answer.Yes || a.Consent.lifts(answer) })
 	for _, f := range a.Formers {
-		if f.Hash != held {
+		if !a.holds(f.Hash) {
 			whileHeld := slices.DeleteFunc(slices.Clone(standing), func(no Answer) bool { return f.Until.compare(no.Mark) < 0 })
 			r.markAddress(a, f.Hash, whileHeld, f.Until.Time)
 		}
 	}
-	switch {
-	case held == "":
-	case a.Active():
-		r.markAddress(a, held, standing, 0)
-	default:
-		r.markAddress(a, held, standing, a.Activity.Newest().Time)
+	for _, held := range a.Keys() {
+		switch {
+		case held == "":
+		case a.Active():
+			r.markAddress(a, held, standing, 0)
+		default:
+			r.markAddress(a, held, standing, a.Activity.Newest().Time)
+		}
 	}
 }
 
 // markAddress gives an address these marks of the update's account, and takes away those that it has lifted.
 func (r *Rules) markAddress(a *Account, hash string, marks []Answer, letGo int64) {
 	u, key := r.update, r.update.Account
-	movedAway := u.Address == event.GivesUp || u.Address == event.Holds && u.Hash != hash
+	says, named := u.Address, u.Hash
+	if hashing.IsPhoneKey(hash) {
+		says, named = u.Phone.Says, u.Phone.Key
+	}
+	takes := says == event.Holds && named == hash
+	movedAway := says != event.AddressUnstated && !takes
 	for i, w := range r.Records.Address(hash).Withdrawals {
 		if w.Lifted && w.Lift.Account == key && movedAway && w.Lift.From <= u.Mark.Time && u.Mark.Time <= w.Lift.Until {
 			r.touch(hash).Withdrawals[i].Lifted = false // it turns out not to have held the address when it agreed
@@ -159,7 +166,7 @@ func (r *Rules) markAddress(a *Account, hash string, marks []Answer, letGo int64
 	}
 	t.Withdrawals = slices.DeleteFunc(t.Withdrawals, func(w Withdrawal) bool { return own(w) && a.Consent.lifts(w.Answer) })
 	for i := range t.Withdrawals {
-		if w := &t.Withdrawals[i]; own(*w) && (letGo == 0 || w.LetGo == 0) {
+		if w := &t.Withdrawals[i]; own(*w) && (letGo == 0 || w.LetGo == 0 || takes && u.Mark.Time > w.LetGo) {
 			w.LetGo, w.Lifted = letGo, false
 		}
 	}
@@ -178,9 +185,9 @@ func (r *Rules) stateConsent(a *Account, at, latest Mark) {
 	case event.Withdraws:
 		stated = Consent{AnswerOf(u, latest)}
 		a.Consent.State(stated[0])
-		r.effect.UnknownAccount = r.effect.UnknownAccount || !a.Known() && a.Held() == ""
-		for _, named := range [...]string{u.Hash, u.PreviousHash} {
-			if named != a.Held() {
+		r.effect.UnknownAccount = r.effect.UnknownAccount || !a.Known() && a.Keys() == [2]string{}
+		for _, named := range [...]string{u.Hash, u.PreviousHash, u.Phone.Key} {
+			if !a.holds(named) {
 				r.noteFormer(a, named, stated[0].Mark, stated[0].Mark)
 			}
 		}
@@ -223,9 +230,12 @@ func (r *Rules) liftByHolders(t *touched) {
 			liftBy(Key{}, t.Agreed, w.Mark)
 		}
 		for _, h := range t.Holdings {
-			if h.Account != (Key{}) {
-				holder := r.Records.Account(h.Account)
-				liftBy(h.Account, holder.Consent, holder.Address.Newest().Mark)
+			if h.Account == (Key{}) {
+				continue
+			}
+			// A crash can have stored the holding without its account.
+			if holder := r.Records.Account(h.Account); holder.holds(t.hash) {
+				liftBy(h.Account, holder.Consent, holder.fieldOf(t.hash).Newest().Mark)
 			}
 		}
 	}

@@ -193,7 +193,7 @@ func TestAFieldThatIsTurnedOffIsErased(t *testing.T) {
 	d.apply(step("1 joins x pro no", 0))
 	d.Policy, d.Resorting = Policy{Audiences: []Audience{0}}, true
 	a := d.Account(KeyOf("1"))
-	a.EraseUnused(&d.Policy)
+	d.apply(Update{Kind: Resort, Account: KeyOf("1")})
 	d.apply(Update{Kind: Resort, Hash: "x"})
 	if x := d.Address("x"); !a.Empty() || len(x.Withdrawals) > 0 || len(x.Deliveries) != 1 || !x.In(0).Wanted {
 		t.Errorf("left are %+v and %+v", a.Profile, x)

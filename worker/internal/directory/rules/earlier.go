@@ -3,6 +3,8 @@ package rules
 import (
 	"cmp"
 	"slices"
+
+	"connectsync/hashing"
 )
 
 // maxEarlier bounds the earlier addresses that one address lists.
@@ -36,13 +38,16 @@ func (r *Rules) linkEarlier(last string, others []string) {
 }
 
 // linkAccount runs linkEarlier for an account that had these addresses before the update.
-func (r *Rules) linkAccount(a *Account, had [2]string) {
-	if held := a.Held(); held != "" && r.Records.Address(held).Known() {
+// Its address and its number each list the other too.
+func (r *Rules) linkAccount(a *Account, had [3]string) {
+	known := func(hash string) bool { return hash != "" && r.Records.Address(hash).Known() }
+	if known(a.Held()) || hashing.IsPhoneKey(a.Former) && known(a.HeldPhone()) {
 		a.Former = ""
 	}
-	last := cmp.Or(a.Former, a.Held())
-	r.linkEarlier(last, had[:])
-	r.linkEarlier(last, r.effect.Hashes)
+	for _, last := range [...]string{cmp.Or(a.Former, a.Held()), a.HeldPhone()} {
+		r.linkEarlier(last, had[:])
+		r.linkEarlier(last, r.effect.Hashes)
+	}
 }
 
 // touchUnconfirmed touches an address and its earlier ones, as far as they may linger.

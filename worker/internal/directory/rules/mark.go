@@ -75,6 +75,14 @@ func (f *Field) state(s Statement) {
 	*f = slices.DeleteFunc(*f, func(s Statement) bool { return s.Time < newest })
 }
 
+// restate is state for a field of which the same event can say something else, once a setting has changed.
+func (f *Field) restate(s Statement) {
+	if same := slices.IndexFunc(*f, func(old Statement) bool { return old.Log == s.Log && old.compare(s.Mark) == 0 }); same >= 0 {
+		(*f)[same].Value = s.Value
+	}
+	f.state(s)
+}
+
 // Newest returns the statement that holds, or the zero one if there is none.
 func (f Field) Newest() Statement {
 	if len(f) == 0 {

@@ -44,9 +44,9 @@ type Policy struct {
 	Audiences, Unlisted []Audience
 	// Match returns the audiences whose rules hold for these traits.
 	Match func(event.Traits) Set
-	// Traits are the names of those that are stored, and Consent says that it is.
-	Traits  []string
-	Consent bool
+	// Traits are the names of those that are stored. Consent and Phones say that they are.
+	Traits          []string
+	Consent, Phones bool
 	// OptIn sends an account only once it has agreed.
 	OptIn bool
 }

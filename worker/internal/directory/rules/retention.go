@@ -41,6 +41,9 @@ func (r *Rules) ExpireAccount(key Key, deadline int64) {
 func (r *Rules) ExpireAddress(hash string, deadline int64) {
 	a := r.Records.Address(hash)
 	a.Earlier = slices.DeleteFunc(a.Earlier, func(earlier string) bool { return r.Records.Address(earlier).overBy(deadline) })
+	if !a.leftSince(deadline) {
+		a.Ended = nil
+	}
 	if len(a.Earlier) > 0 || !a.MayExpire(deadline) {
 		return
 	}
@@ -53,7 +56,7 @@ func (r *Rules) ExpireAddress(hash string, deadline int64) {
 // goneBy reports whether the user left before the deadline, or was never active and holds no
 // address. Nothing later than the deadline is forgotten, so the horizon never passes it.
 func (a *Account) goneBy(deadline int64) bool {
-	keyless := !a.Known() && a.Held() == "" && a.StatedAt != 0 && a.StatedAt < deadline
+	keyless := !a.Known() && a.Keys() == [2]string{} && a.StatedAt != 0 && a.StatedAt < deadline
 	return (a.GoneAt != 0 && a.GoneAt < deadline || keyless) && a.Newest().Time < deadline
 }
 
@@ -66,9 +69,12 @@ func (a *Account) MayExpire(deadline int64) bool {
 
 // MayExpire reports whether ExpireAddress may have anything to do.
 func (a *Address) MayExpire(deadline int64) bool {
-	recent := slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline }) ||
-		slices.ContainsFunc(a.Agreed, func(yes Answer) bool { return yes.Time >= deadline })
-	return len(a.Earlier) > 0 || len(a.Holdings) == 0 && !a.KeptOut() && !a.Withdrawn() && a.Known() && a.overBy(deadline) && !recent
+	recent := a.leftSince(deadline) || slices.ContainsFunc(a.Agreed, func(yes Answer) bool { return yes.Time >= deadline })
+	return len(a.Earlier) > 0 || len(a.Ended) > 0 && !a.leftSince(deadline) || len(a.Holdings) == 0 && !a.KeptOut() && !a.Withdrawn() && a.Known() && a.overBy(deadline) && !recent
+}
+
+func (a *Address) leftSince(deadline int64) bool {
+	return slices.ContainsFunc(a.Departures, func(d Departure) bool { return d.Time >= deadline })
 }
 
 // overBy reports whether someone who left the address has had nothing to wait for since the deadline.

@@ -9,6 +9,10 @@ package rules
 
 import (
 	"slices"
+
+	"connectsync/hashing"
+	"connectsync/worker/event"
+	"connectsync/worker/internal/core/record"
 )
 
 // Records gives the records to read and change. One that does not exist is zero.
@@ -37,6 +41,8 @@ type Rules struct {
 	update  *Update
 	now     int64
 	touched []touched
+	ended   []Key  // the accounts whose claims it has ended
+	derived Update // what an update with no ID says of a number
 	effect  Effect
 }
 
@@ -78,11 +84,16 @@ type Effect struct {
 // Apply applies one update. now is in Unix nanoseconds.
 func (r *Rules) Apply(u *Update, now int64) Effect {
 	r.update, r.now, r.touched, r.effect = u, now, r.touched[:0], Effect{Hashes: r.effect.Hashes[:0], Calls: r.effect.Calls[:0]}
-	var account *Account
-	var had [2]string
+	r.ended = r.ended[:0]
+	if r.Policy.Phones {
+		u.DropNumbers()
+	} else {
+		u.Phone = event.Phone{}
+	}
+	var had [3]string
 	if u.Account != (Key{}) {
-		account = r.Records.Account(u.Account)
-		had = [2]string{account.Held(), account.Former}
+		a := r.Records.Account(u.Account)
+		had = [...]string{a.Held(), a.HeldPhone(), a.Former}
 	}
 	switch u.Kind {
 	case State:
@@ -90,15 +101,26 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 	case Resend:
 		r.resend()
 	case Remove:
+		u.Hash = r.keyFor(u.Hash)
 		r.remove()
 	case Undo:
+		u.Hash = r.keyFor(u.Hash)
 		r.undo()
 	case Resort:
 		r.resort()
 	}
+	if r.Policy.Phones {
+		r.touchUnverifiedPhones()
+	}
 	for i := range r.touched {
 		t := &r.touched[i]
+		if !r.Policy.Phones && hashing.IsPhoneKey(t.hash) {
+			t.Holdings, t.Agreed, t.Ended, t.TurnedOff = nil, nil, nil, true
+		}
 		r.liftByHolders(t)
+	}
+	for i := range r.touched {
+		t := &r.touched[i]
 		r.sortHoldings(t)
 		t.Row = r.wantedRow(t)
 		if u.History != Reread {
@@ -108,21 +130,40 @@ func (r *Rules) Apply(u *Update, now int64) Effect {
 		r.effect.Hashes = append(r.effect.Hashes, t.hash)
 	}
 	switch {
-	case u.Kind == Remove || u.Kind == Undo || u.Kind == Resort:
-	case account != nil:
-		r.linkAccount(account, had)
-	default:
-		r.linkEarlier(u.Hash, r.effect.Hashes)
+	case u.Kind == Remove || u.Kind == Undo:
+	case r.update.Account != Key{}:
+		r.linkAccount(r.Records.Account(r.update.Account), had)
+	case u.Kind != Resort:
+		r.linkEarlier(u.Key(), r.effect.Hashes)
+	}
+	for _, key := range r.ended {
+		r.linkAccount(r.Records.Account(key), [3]string{})
 	}
 	return r.effect
 }
 
-// resort brings an address into line with the policy.
+// resort brings an account or an address into line with the policy.
 func (r *Rules) resort() {
+	if r.update.Account != (Key{}) {
+		r.resortAccount(r.Records.Account(r.update.Account))
+		return
+	}
 	t := r.touch(r.update.Hash)
 	t.Deliveries = slices.DeleteFunc(t.Deliveries, func(d Delivery) bool { return !slices.Contains(r.Policy.All(), d.Audience) })
 	if !r.Policy.Consent {
 		t.Withdrawals, t.Agreed = nil, nil
+	}
+	if r.Policy.Phones {
+		t.Row = Row{record.WithoutNumber(t.ID), record.WithoutNumber(t.URL)}
+	}
+}
+
+func (r *Rules) resortAccount(a *Account) {
+	a.eraseUnused(&r.Policy)
+	if r.Policy.Phones {
+		a.ID, a.URL = record.WithoutNumber(a.ID), record.WithoutNumber(a.URL)
+	} else {
+		r.erasePhone(a)
 	}
 }
 

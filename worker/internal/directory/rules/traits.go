@@ -5,11 +5,17 @@ import (
 	"slices"
 	"strings"
 
+	"connectsync/hashing"
 	"connectsync/worker/event"
 )
 
-// Profile is what says where an account belongs, beside its activity and its address.
+// Profile is what is known of an account beside its activity and its address.
 type Profile struct {
+	// Phone says which number's key it holds, and EndedBy which departure has ended its claim on both keys.
+	Phone   Field
+	EndedBy Departure
+	// Anonymous says that it stands in for the signups with no ID that gave an address a number.
+	Anonymous bool
 	// Traits is in the order of their names.
 	Traits []Trait
 	// Cleared has the latest departure, which every trait starts from.
@@ -29,7 +35,7 @@ type Trait struct {
 
 // Empty reports whether nothing of it needs storing.
 func (p *Profile) Empty() bool {
-	return len(p.Traits)+len(p.Cleared)+len(p.Consent)+len(p.Formers) == 0 && p.StatedAt == 0
+	return len(p.Traits)+len(p.Cleared)+len(p.Consent)+len(p.Formers)+len(p.Phone) == 0 && p.StatedAt == 0 && p.EndedBy == Departure{}
 }
 
 // Values returns the traits that are turned on and are not null.
@@ -54,11 +60,7 @@ func (p *Profile) StateTrait(name string, s Statement) bool {
 	if s.FromCommand() && strings.Trim(s.Value, `"`) == strings.Trim(was, `"`) {
 		s.Value = was
 	}
-	// The same event can say something else once a path has changed.
-	if same := slices.IndexFunc(t.Field, func(old Statement) bool { return old.Log == s.Log && old.compare(s.Mark) == 0 }); same >= 0 {
-		t.Field[same].Value = s.Value
-	}
-	t.state(s)
+	t.restate(s)
 	changed := t.Newest().Value != was
 	p.dropCleared()
 	return changed
@@ -103,14 +105,17 @@ func (r *Rules) stateTraits(a *Account, at Mark) {
 	}
 }
 
-// HasUnused reports whether the profile holds a field that is turned off.
-func (p *Profile) HasUnused(policy *Policy) bool {
-	return !policy.Consent && len(p.Consent)+len(p.Formers) > 0 || len(policy.Traits) == 0 && len(p.Cleared) > 0 ||
+// HasUnused reports whether the account holds what the policy does not store.
+func (a *Account) HasUnused(policy *Policy) bool {
+	return a.hasUnused(policy) || policy.Phones && hashing.MayMentionNumber(a.ID+"\x00"+a.URL)
+}
+
+func (p *Profile) hasUnused(policy *Policy) bool {
+	return !policy.Consent && len(p.Consent)+len(p.Formers) > 0 || len(policy.Traits) == 0 && len(p.Cleared) > 0 || !policy.Phones && len(p.Phone) > 0 ||
 		slices.ContainsFunc(p.Traits, func(t Trait) bool { return !policy.stores(t.Name) })
 }
 
-// EraseUnused erases the fields that are turned off.
-func (p *Profile) EraseUnused(policy *Policy) {
+func (p *Profile) eraseUnused(policy *Policy) {
 	p.Traits = slices.DeleteFunc(p.Traits, func(t Trait) bool { return !policy.stores(t.Name) })
 	if len(policy.Traits) == 0 {
 		p.Cleared = nil

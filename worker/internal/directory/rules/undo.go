@@ -58,7 +58,7 @@ func (r *Rules) undoAccount(a *Account) {
 	case a.Origin.Own:
 		a.Origin = BarOrigin{Recorded: true}
 	default:
-		letGo := func(hash string) bool { return hash != a.LastAddress() }
+		letGo := func(hash string) bool { return hash != a.LastAddress() && !a.holds(hash) }
 		for _, hash := range a.BarredAddresses {
 			if letGo(hash) {
 				r.touch(hash).setBar(Bar{u.Account, true})
@@ -117,12 +117,14 @@ func (r *Rules) stillBarred(among people) people {
 	return barred
 }
 
-// reach adds an account, and the addresses of its list from an index on.
+// reach adds an account, the addresses of its list from an index on, and the earlier ones that it still holds.
 func (r *Rules) reach(barred people, key Key, from int) {
 	barred.accounts[key] = true
-	list := r.Records.Account(key).BarredAddresses
-	for _, hash := range list[min(from, len(list)):] {
-		r.reachAddress(barred, hash)
+	a := r.Records.Account(key)
+	for i, hash := range a.BarredAddresses {
+		if i >= from || len(a.Phone) > 0 && a.holds(hash) {
+			r.reachAddress(barred, hash)
+		}
 	}
 }
 

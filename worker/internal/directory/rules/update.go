@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"cmp"
+
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/core/record"
@@ -19,7 +21,7 @@ const (
 	// Remove bars the account or the address, and Undo lifts that.
 	Remove
 	Undo
-	// Resort sorts the address Hash by the present policy. Only the owner makes it.
+	// Resort sorts the account, or the address Hash, by the present policy. Only the owner makes it.
 	Resort
 )
 
@@ -47,6 +49,7 @@ type Update struct {
 	Traits         event.Traits
 	UnusableTraits int
 	Consent        event.Consent
+	Phone          event.Phone
 	Row            bool
 	// OneAudience limits a Resend to Audience.
 	OneAudience bool
@@ -106,12 +109,15 @@ func UpdateOf(kind Kind, typ string, f *fact.Fact) Update {
 	return u
 }
 
+// Key returns the address that the update names or, failing that, the number's key.
+func (u *Update) Key() string { return cmp.Or(u.Hash, u.Phone.Key) }
+
 // Concerns reports whether the update is meant for an audience.
 func (u *Update) Concerns(n Audience) bool { return !u.OneAudience || u.Audience == n }
 
 // Op returns what the update is, for metrics: a removal, or else a signup.
 func (u *Update) Op() event.Op {
-	return OpFor(u.Activity != event.Inactive && u.Address != event.GivesUp)
+	return OpFor(u.Activity != event.Inactive && (u.Address != event.GivesUp || u.Phone.Key != ""))
 }
 
 // mayHaveMisled reports whether a call that was made for the update can have left

@@ -1,17 +1,29 @@
 package rules
 
-import "slices"
+import (
+	"slices"
+
+	"connectsync/hashing"
+)
 
 // Row is what the destination is sent with an address.
 type Row struct{ ID, URL string }
 
-// Wants returns the address that the account with this key would have registered,
-// if any, and on what footing. It reads nothing but the account.
-func (a *Account) Wants(key Key) (hash string, holding Holding) {
-	if !a.Active() {
-		return "", Holding{}
+// holding returns the footing on which the active account with this key holds an address. It
+// reads nothing but the account. Only an activation or an address renews it.
+func (a *Account) holding(key Key, hash string) Holding {
+	h := Holding{Account: key, Mark: a.Newest(), Unverified: !a.Verified}
+	switch {
+	case len(a.Phone) == 0 || a.Held() != "":
+	case len(a.Activity) > 0:
+		h.Mark = a.Activity.Newest().Mark
+	case len(a.Address) == 0:
+		h.Mark = a.Phone.Newest().Mark // a change of number has activated it
 	}
-	return a.Held(), Holding{Account: key, Mark: a.Newest(), Unverified: !a.Verified}
+	if hashing.IsPhoneKey(hash) && !a.Anonymous && !a.Phone.Newest().FromCommand() {
+		h.Unverified = false // an event has given the number to this ID
+	}
+	return h
 }
 
 // Sorts returns the audiences in which an active account belongs. It reads nothing else.
@@ -40,8 +52,10 @@ func (a *Address) WantedIn(n Audience) bool {
 }
 
 // Out reports whether the address is to be removed from every audience, also from
-// one that it was never sent to. One of which only a consent is known is left alone.
-func (a *Address) Out() bool { return !a.Wanted() && (a.everOut() || len(a.Agreed) == 0) }
+// one that it was never sent to. One of which only a consent is known is left alone, as is a number that was turned off.
+func (a *Address) Out() bool {
+	return !a.Wanted() && (a.everOut() || len(a.Agreed) == 0 && !a.TurnedOff)
+}
 
 // sortHoldings says where an address's holders belong, for those that may have changed.
 func (r *Rules) sortHoldings(t *touched) {
@@ -50,6 +64,12 @@ func (r *Rules) sortHoldings(t *touched) {
 		switch {
 		case h.Account == Key{}:
 			h.In = r.sort(t, h.In, &Profile{Consent: t.Agreed})
+		case h.Unverified && hashing.IsPhoneKey(t.hash):
+			a := r.Records.Account(h.Account)
+			h.In = r.sort(t, h.In, &a.Profile)
+			if r.followsWithdrawal(a) {
+				h.In = Nowhere
+			}
 		case h.Account == r.update.Account, r.Resorting, len(r.Policy.Unlisted) > 0:
 			h.In = r.sort(t, h.In, &r.Records.Account(h.Account).Profile)
 		}

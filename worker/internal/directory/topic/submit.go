@@ -210,7 +210,10 @@ func (s *submission) send(ctx context.Context, t Topic, items []Item, report fun
 	updates, waiting := make([]rules.Update, len(items)), make([]*unfinished, len(items))
 	for i := range items {
 		u := &items[i].Update
-		updates[i], waiting[i] = *u, &unfinished{Done: Done{ID: items[i].ID, Withdraws: u.Consent == event.Withdraws}, hash: u.Hash, oneAudience: u.OneAudience, audience: u.Audience}
+		if t.Phones {
+			u.DropNumbers()
+		}
+		updates[i], waiting[i] = *u, &unfinished{Done: Done{ID: items[i].ID, Withdraws: u.Consent == event.Withdraws}, hash: u.Key(), oneAudience: u.OneAudience, audience: u.Audience}
 	}
 	// Writes are tried until their context ends, so a refusal has to end it.
 	ctx, refuse := context.WithCancelCause(ctx)

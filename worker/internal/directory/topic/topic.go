@@ -26,6 +26,8 @@ type Topic struct {
 	Journal   journal.Topic
 	// Records is the only partition of the directory's topic, and Requests that of the commands'.
 	Records, Requests fact.Partition
+	// Phones says that numbers are on, so that no request has an ID which could be one.
+	Phones bool
 }
 
 // ErrLost says that Kafka no longer has a group's directory, or all of it.
