@@ -84,4 +84,7 @@ func (c *codec) answer(a *rules.Answer) {
 	c.flags(&a.Yes, &a.Row)
 	c.mark(&a.Mark)
 	number(c, &a.ExportedAt)
+	if !a.Yes {
+		number(c, &a.Since)
+	}
 }

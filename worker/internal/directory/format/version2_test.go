@@ -11,7 +11,7 @@ import (
 )
 
 func version2Records() (rules.Account, rules.Address, Head, Request) {
-	no := rules.Answer{Mark: exported, ExportedAt: ten + 3}
+	no := rules.Answer{Mark: exported, ExportedAt: ten + 3, Since: 6}
 	a, b, h := account, address, head
 	a.Profile = rules.Profile{
 		Traits:  []rules.Trait{{Name: "plan", Field: rules.Field{{Mark: signup, Value: `"pro"`}}}},

@@ -75,8 +75,8 @@ func (w *world) loseEnd() {
 	if !slices.ContainsFunc(t.records[:keep], func(s stored) bool { return string(s.message.Key) == format.HeadKey && s.offset >= t.cleaned }) {
 		return
 	}
-	if changesPolicy(t.records, keep) {
-		return // nothing tells of the calls that were made under settings which the directory has lost
+	if changesPolicy(t.records, keep) || w.phoneUse == phonesAtTimes {
+		return // nothing tells of the calls that were made under settings which are gone too
 	}
 	t.records = t.records[:keep]
 	t.end = t.records[keep-1].offset + 1

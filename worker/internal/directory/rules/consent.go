@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 
 	"connectsync/hashing"
@@ -15,6 +16,8 @@ type Answer struct {
 	// that gave it, if one did, in Unix nanoseconds.
 	Row        bool
 	ExportedAt int64
+	// Since is, for a no, the time of the earliest no that it has superseded, or 0.
+	Since int64
 }
 
 // AnswerOf returns what an update that states consent says, at a mark.
@@ -43,13 +46,30 @@ func (a Answer) supersedes(b Answer) bool {
 	return a.Yes == b.Yes && a.sameSource(b) && (order > 0 || order == 0 && a.Log == b.Log)
 }
 
+// extend has a no reach back as far as one that it supersedes.
+func (a *Answer) extend(earlier Answer) {
+	if since := cmp.Or(earlier.Since, earlier.Time); !a.Yes && since < cmp.Or(a.Since, a.Time) {
+		a.Since = since
+	}
+}
+
 // Consent has the newest yes and no from each kind of source, less any no that is lifted.
 type Consent []Answer
 
 // State takes an answer, in whatever order it comes.
 func (c *Consent) State(a Answer) {
-	if slices.ContainsFunc(*c, func(old Answer) bool { return old.supersedes(a) }) || !a.Yes && c.lifts(a) {
+	if !a.Yes && c.lifts(a) {
 		return
+	}
+	for i := range *c {
+		old := &(*c)[i]
+		if old.supersedes(a) {
+			old.extend(a)
+			return
+		}
+		if a.supersedes(*old) {
+			a.extend(*old)
+		}
 	}
 	*c = append(slices.DeleteFunc(*c, func(old Answer) bool { return a.supersedes(old) || !old.Yes && a.lifts(old) }), a)
 }
@@ -127,7 +147,9 @@ func (r *Rules) markAddresses(a *Account, stated Consent) {
 	standing := slices.DeleteFunc(append(stated, a.Consent...), func(answer Answer) bool { return answer.Yes || a.Consent.lifts(answer) })
 	for _, f := range a.Formers {
 		if !a.holds(f.Hash) {
-			whileHeld := slices.DeleteFunc(slices.Clone(standing), func(no Answer) bool { return f.Until.compare(no.Mark) < 0 })
+			whileHeld := slices.DeleteFunc(slices.Clone(standing), func(no Answer) bool {
+				return f.Until.compare(no.Mark) < 0 && (no.Since == 0 || f.Until.Time < no.Since)
+			})
 			r.markAddress(a, f.Hash, whileHeld, f.Until.Time)
 		}
 	}
@@ -150,6 +172,9 @@ func (r *Rules) markAddress(a *Account, hash string, marks []Answer, letGo int64
 		says, named = u.Phone.Says, u.Phone.Key
 	}
 	takes := says == event.Holds && named == hash
+	if takes && letGo != 0 {
+		letGo = max(letGo, u.Mark.Time) // its return is still to be read
+	}
 	movedAway := says != event.AddressUnstated && !takes
 	for i, w := range r.Records.Address(hash).Withdrawals {
 		if w.Lifted && w.Lift.Account == key && movedAway && w.Lift.From <= u.Mark.Time && u.Mark.Time <= w.Lift.Until {

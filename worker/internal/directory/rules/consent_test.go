@@ -100,6 +100,7 @@ func TestWhoIsWantedWhere(t *testing.T) {
 		{story: "1 joins x pro; 2 joins x yes; 1 no", want: ""},
 		{story: "1 no; 1 joins x; 1 joins x pro", want: ""},
 		{story: "1 joins x; 1 no; 1 y; 2 joins x", want: ""},
+		{story: "1 no; 1 joins x; 1 y; 1 no; 2 joins x", want: ""},
 		{story: "1 joins x; 1 no; 1 y; 2 joins x; 1 yes", want: "x0 y0"},
 		{story: "1 joins x; 1 y; 1 no; 2 joins x", want: "x0", inOrder: true},
 		{story: "1 joins x no; 2 joins x; 2 yes", want: ""},
