@@ -31,5 +31,5 @@ func TestANumberHasARowOfItsOwn(t *testing.T) {
 		t.Errorf("a removal sends %s, and gives %v", payload, err)
 	}
 	_, err = client.Add(t.Context(), []string{hashing.PhoneKey("442079460018")})
-	wantFailure(t, err, fbapi.BadData, "not a lower-case SHA-256")
+	_ = wantFailure(t, err, fbapi.BadData, "not a lower-case SHA-256")
 }

@@ -45,7 +45,7 @@ type work struct {
 	owned []layout.Lane
 }
 
-func (w work) Destination() string              { return w.mode.Stream.Destination }
+func (w work) Destination() string              { return w.mode.Destination }
 func (work) Advance(time.Time, bool, bool) bool { return false }
 func (work) Tick(time.Time, bool)               {}
 func (work) Flushed() bool                      { return true }
