@@ -129,6 +129,8 @@ func (f *Fence) judgeByOrder(e *Entry) (bool, error) {
 		return true, nil // whatever its reader made of the stamps before
 	case !later(e.Stamp, f.Last):
 		return false, nil
+	case e.Seq == 1 && f.Fresh == 0 && f.Last.Seq > 1:
+		return false, nil // a late first write, as a replaced owner never begins a second
 	case e.Owner != f.Last.Owner || f.Fresh == 0 || f.Empty():
 		return true, nil
 	case f.passOver(e):
