@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"time"
 
 	"connectsync/worker/event"
@@ -36,8 +37,8 @@ type Change struct {
 
 // Beside the topic's own keys, a store has these.
 const (
-	kindQueue     = 'q' // then the audience, operation and ticket; the value is a hash, and its record if it has no other place
-	kindRepeat    = 'r' // then the audience, time and ticket; the value is as in the queue
+	kindQueue     = 'q' // then the audience, operation, ticket and checksum; the value is a hash, and its record if it has no other place
+	kindRepeat    = 'r' // then the audience, time, ticket and checksum; the value is as in the queue
 	kindLateWrite = 'x' // then a key that LateWrites lists; the value is the time
 	stateKey      = "s"
 )
@@ -176,17 +177,19 @@ func (r *Replica) set(e *Entry) error {
 	r.Change(was, now)
 	// A record that is in several places is in none of them whole, or each change would rewrite them all.
 	whole := len(was.Places) == 1 || len(now.Places) == 1
+	// In a copy, a late write can count until it is mended, with a ticket that another address has too.
+	checksum := crc32.ChecksumIEEE(e.Key)
 	for _, place := range was.Places {
 		if whole || now.In(place.Audience) != place {
-			r.queue(place, nil, nil)
+			r.queue(place, checksum, nil, nil)
 		}
 	}
 	for _, place := range now.Places {
 		r.Tickets = max(r.Tickets, place.Ticket)
 		if len(now.Places) == 1 {
-			r.queue(place, e.Key[1:], e.Body)
+			r.queue(place, checksum, e.Key[1:], e.Body)
 		} else if whole || was.In(place.Audience) != place {
-			r.queue(place, e.Key[1:], nil)
+			r.queue(place, checksum, e.Key[1:], nil)
 		}
 	}
 	return err
@@ -194,7 +197,7 @@ func (r *Replica) set(e *Entry) error {
 
 // queue puts an address at a place among the owed calls or the repeats, if the
 // delivery has one. With a nil hash, it empties that place.
-func (r *Replica) queue(place format.Place, hash, body []byte) {
+func (r *Replica) queue(place format.Place, checksum uint32, hash, body []byte) {
 	start := len(r.queued)
 	switch {
 	case place.State == rules.Owed:
@@ -204,6 +207,7 @@ func (r *Replica) queue(place format.Place, hash, body []byte) {
 	default:
 		return
 	}
+	r.queued = binary.BigEndian.AppendUint32(r.queued, checksum)
 	end := len(r.queued)
 	if hash != nil {
 		r.queued = append(append(binary.AppendUvarint(r.queued, uint64(len(hash))), hash...), body...)
@@ -255,7 +259,7 @@ func (r *Replica) Repeats(n rules.Audience, now time.Time, visit Queued) error {
 func (r *Replica) scanQueue(from, to []byte, visit Queued) error {
 	return r.store.Scan(string(from), string(to), func(key, value []byte) bool {
 		length, n := binary.Uvarint(value)
-		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8:]), value[n+int(length):])
+		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8-crc32.Size:]), value[n+int(length):])
 	})
 }
 
