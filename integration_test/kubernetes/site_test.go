@@ -70,7 +70,7 @@ func newSite(t *testing.T, scheme hashing.Scheme, topicPrefix string, directory 
 	go func() { _ = server.Serve(listener) }() // it ends with Close
 	t.Cleanup(func() { _ = server.Close() })
 
-	s.kafka, err = kgo.NewClient(kgo.SeedBrokers(kafkaAddress))
+	s.kafka, err = kgo.NewClient(kgo.SeedBrokers(kafkaAddress), kgo.UnknownTopicRetries(-1)) // a busy broker takes seconds to learn of a new topic
 	must(t, err)
 	t.Cleanup(s.kafka.Close)
 	topics, err := kadm.NewClient(s.kafka).CreateTopics(t.Context(), lanes, 1, nil, s.created, s.deactivated)
