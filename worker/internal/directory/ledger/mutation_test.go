@@ -56,7 +56,6 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"new field reads the events again", "positions.go", "if d.rereads || ", "if "},
 		{"change of rules resumes after a crash", "policy.go", "d.rules.Resorting, d.sorted = policy, p.Resorting,", "d.rules.Resorting, d.sorted = policy, p.Resorting && (was == nil || was.Digest != p.Digest),"},
 		{"a claim ends on all its keys", "../rules/accounts.go", "\tr.followEnded(hash)\n", ""},
-		{"a departure read again ends them too", "../rules/accounts.go", "\t}\n\tr.followEnded(hash)\n", "\tr.followEnded(hash)\n\t}\n"},
 		{"a new number renews no claim", "../rules/phone.go", "if hash == \"\" || !r.Policy.Phones {", "if hash == \"\" || len(r.ended) == 0 && r.update.Account == key {"},
 		{"numbers that are turned off go", "../rules/rules.go", "t.Holdings, t.Agreed, t.Ended, t.TurnedOff = nil, nil, nil, true", ""},
 		{"unlisted audience gets removals", "policy.go", "if p.Find(a.ID) != nil || slices", "if true || slices"},

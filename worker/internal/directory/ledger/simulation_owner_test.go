@@ -155,6 +155,10 @@ func (o *owner) fetch() {
 	i := w.Rand.IntN(len(l.start))
 	p, committed := l.log.partitions[i], l.start[i].Offset
 	end := min(int64(len(w.events[p])), o.fetched[p]+1+w.Rand.Int64N(4))
+	if end < o.fetched[p] {
+		w.Failf("%s is read from beyond its end", partition(p))
+		return
+	}
 	chunk := read.Chunk{Log: w.cluster, Next: commit.Position{Offset: max(end, committed), Log: w.cluster}, Reached: end, Epoch: o.epochs[p]}
 	// The lane waits for such a partition, so only an old backlog says that it is one.
 	chunk.More = end < int64(len(w.events[p])) && w.Now.UnixNano()-w.events[p][end].Published > int64(retention/2)

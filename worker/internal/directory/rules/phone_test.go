@@ -122,3 +122,15 @@ func TestAnOldAccountCanAddANumber(t *testing.T) {
 		t.Errorf("%q are wanted", got)
 	}
 }
+
+func TestADepartureThatWasStoredInPartEndsTheNumberWhenReadAgain(t *testing.T) {
+	whole, torn := newPhoneDirectory(), newPhoneDirectory()
+	whole.apply(phoneStep("1 joins x +p", 0))
+	torn.apply(phoneStep("1 joins x +p", 0))
+	whole.apply(phoneStep("- leaves x", 1))
+	*torn.Address("x") = *whole.Address("x")
+	torn.apply(phoneStep("- leaves x", 1))
+	if got := torn.memberKeys(); got != "" {
+		t.Errorf("%q are wanted", got)
+	}
+}
