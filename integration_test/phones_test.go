@@ -36,16 +36,9 @@ func newPhoneSite(t *testing.T) *site {
 // holdsKeys waits until the audience has these users' addresses and these numbers, and nothing more is to come.
 func (s *site) holdsKeys(want string) {
 	s.t.Helper()
-	compare := func() error {
-		numbers := slices.DeleteFunc(users(0, 100), func(n int) bool { return !s.sim.Has(numberKey(n)) })
-		if got := fmt.Sprint(s.usersIn(everyoneID), numbers); got != want {
-			return fmt.Errorf("it holds %s, want %s", got, want)
-		}
-		return nil
-	}
-	eventually(s.t, "the audience", compare)
-	eventually(s.t, "the group to catch up", s.idle)
-	must(s.t, compare())
+	s.settlesOn(want, func() string {
+		return fmt.Sprint(s.usersIn(everyoneID), slices.DeleteFunc(users(0, 100), func(n int) bool { return !s.sim.Has(numberKey(n)) }))
+	})
 }
 
 func TestEveryNumberThatWasSentIsWithdrawn(t *testing.T) {

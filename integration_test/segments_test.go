@@ -63,8 +63,13 @@ func (s *site) usersIn(audienceID string) []int {
 // holds waits until the three audiences have these members, and nothing more is to come.
 func (s *site) holds(want string) {
 	s.t.Helper()
+	s.settlesOn(want, func() string { return fmt.Sprint(s.usersIn(everyoneID), s.usersIn(payingID), s.usersIn(britishID)) })
+}
+
+func (s *site) settlesOn(want string, members func() string) {
+	s.t.Helper()
 	compare := func() error {
-		if got := fmt.Sprint(s.usersIn(everyoneID), s.usersIn(payingID), s.usersIn(britishID)); got != want {
+		if got := members(); got != want {
 			return fmt.Errorf("they hold %s, want %s", got, want)
 		}
 		return nil

@@ -5,7 +5,6 @@ import (
 	"strings"
 	"testing"
 
-	"connectsync/hashing"
 	"connectsync/hashing/phone"
 	"connectsync/worker/event"
 )
@@ -13,19 +12,10 @@ import (
 // number says what a record's last update does to its account, its address and its number.
 func number(t *testing.T, c event.Config, r event.Record) string {
 	t.Helper()
-	c.Directory = true
-	format, err := event.NewFormat(c, hashing.Audiences)
-	if err != nil {
-		t.Fatal(err)
-	}
-	updates, err := format.NewDecoder().AppendUpdates(t.Context(), nil, r)
-	if err != nil {
-		if strings.Contains(err.Error(), "7946") {
-			t.Errorf("the error holds the number: %v", err)
-		}
-		return map[event.Intent]string{event.NoRemoval: "nothing", event.UnknownIntent: "unreadable", event.LikelyRemoval: "unreadable removal"}[format.Intent(err)]
-	}
-	u := updates[len(updates)-1]
+	return describeLast(t, c, r, describeNumber)
+}
+
+func describeNumber(u event.Update) string {
 	london, _ := phone.Region{}.Key("+442079460018")
 	says := [...]string{event.AddressUnstated: "-", event.Holds: "holds", event.GivesUp: "none"}
 	return strings.TrimSpace(fmt.Sprint([...]string{"-", "active", "left", "implied"}[u.Activity], " ", says[u.Address], " ", says[u.Phone.Says], " ",

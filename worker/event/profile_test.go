@@ -10,8 +10,8 @@ import (
 	"connectsync/worker/event"
 )
 
-// profile returns the traits and the consent of a record's last update.
-func profile(t *testing.T, c event.Config, r event.Record) string {
+// describeLast describes a record's last update, or says what can be told of a record that has none.
+func describeLast(t *testing.T, c event.Config, r event.Record, describe func(event.Update) string) string {
 	t.Helper()
 	c.Directory = true
 	format, err := event.NewFormat(c, hashing.Audiences)
@@ -20,9 +20,21 @@ func profile(t *testing.T, c event.Config, r event.Record) string {
 	}
 	updates, err := format.NewDecoder().AppendUpdates(t.Context(), nil, r)
 	if err != nil {
+		if strings.Contains(err.Error(), "7946") {
+			t.Errorf("the error holds the number: %v", err)
+		}
 		return map[event.Intent]string{event.NoRemoval: "nothing", event.UnknownIntent: "unreadable", event.LikelyRemoval: "unreadable removal"}[format.Intent(err)]
 	}
-	u := updates[len(updates)-1]
+	return describe(updates[len(updates)-1])
+}
+
+// profile returns the traits and the consent of a record's last update.
+func profile(t *testing.T, c event.Config, r event.Record) string {
+	t.Helper()
+	return describeLast(t, c, r, describeProfile)
+}
+
+func describeProfile(u event.Update) string {
 	var parts []string
 	for name, value := range u.Traits.All() {
 		parts = append(parts, name+"="+value)

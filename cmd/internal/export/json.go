@@ -102,7 +102,7 @@ func (j *jsonRows) checkPlaces() error {
 	if j.surest == rankHint && j.unannounced {
 		return fmt.Errorf("%s may hold other people's addresses: name the user's own with --email-column", j.places[roleEmail])
 	}
-	if j.places[roleEmail] == "" && j.places[roleHash] == "" && !j.hasOnlyPhones() {
+	if !j.hasAddresses() && !j.hasOnlyPhones() {
 		return fmt.Errorf(`none of the first rows has an "email" field: pass its path with --email-column, such as %s, `+
 			"pick it out of an array with --row-mapping, or name the array of rows with --rows-at", label(cmp.Or(j.nested, "user.email")))
 	}

@@ -98,9 +98,12 @@ func looksLikeNumber(text []byte) bool {
 
 // read returns what a row says of its number. p may be nil.
 func (p *phoneColumn) read(fields []field) event.Phone {
+	if p == nil {
+		return event.Phone{}
+	}
 	// A mapping's result comes after its input, and so has the last word.
 	for _, f := range slices.Backward(fields) {
-		if p == nil || f.place != p.place || f.missing {
+		if f.place != p.place || f.missing {
 			continue
 		}
 		text := strings.Trim(strings.TrimPrefix(f.text(), "="), `"`) // exporters write ="+44…" to keep it text

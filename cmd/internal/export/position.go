@@ -18,18 +18,21 @@ const fnvPrime = 1099511628211
 func (p *Position) advance(row Row) {
 	p.Line = row.Line
 	for _, field := range [...]string{row.Email, row.Hash, row.ID, row.URL} {
-		for i := range len(field) {
-			p.Digest = (p.Digest ^ uint64(field[i])) * fnvPrime
-		}
-		p.Digest = (p.Digest ^ 0xff) * fnvPrime
+		p.add(field)
+		p.add("\xff")
+	}
+}
+
+func (p *Position) add(text string) {
+	for i := range len(text) {
+		p.Digest = (p.Digest ^ uint64(text[i])) * fnvPrime
 	}
 }
 
 // addProfile takes a row's traits, number and consent in, if it has any.
 func (p *Position) addProfile(profile worker.Profile) {
-	for _, b := range []byte(string(profile.Traits) + profile.Phone.Key) {
-		p.Digest = (p.Digest ^ uint64(b)) * fnvPrime
-	}
+	p.add(string(profile.Traits))
+	p.add(profile.Phone.Key)
 	p.Digest ^= uint64(profile.Consent)
 }
 

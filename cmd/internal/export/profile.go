@@ -160,8 +160,11 @@ func (p *profileColumns) read(fields []field) (profile worker.Profile, err error
 		profile.UnusableTraits += nulled
 	}
 	for _, f := range fields {
+		if f.consent == nil {
+			continue
+		}
 		text := f.text()
-		if f.consent == nil || text == "" || blanks[fold(text)] {
+		if text == "" || blanks[fold(text)] {
 			continue
 		}
 		switch f.consent.read(text) {
@@ -181,10 +184,11 @@ var jsonNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?$`)
 
 // asJSON gives a cell the type that its text has in JSON, if it has one.
 func (f field) asJSON() []byte {
+	if f.json != nil {
+		return f.json
+	}
 	text := string(nullToEmpty(trim(f.value)))
 	switch lower := strings.ToLower(text); {
-	case f.json != nil:
-		return f.json
 	case text == "":
 		return []byte("null")
 	case lower == "true", lower == "false":

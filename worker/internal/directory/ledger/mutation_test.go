@@ -35,7 +35,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"horizon within the retention", "../rules/retention.go", " && a.Newest().Time < deadline", ""},
 		{"former addresses listed", "../rules/rules.go", "r.linkAccount(r.Records.Account(r.update.Account), had)", "_ = had"},
 		{"retention waits for former addresses", "../rules/retention.go", "return !r.Records.Address(hash).overBy(deadline) })", "return hash == last && !r.Records.Address(hash).overBy(deadline) })"},
-		{"bar follows a former holder", "../rules/bars.go", "if hash != \"\" && !a.holds(hash) &&", "if false &&"},
+		{"bar follows a former holder", "../rules/bars.go", "if !a.holds(hash) && keptOut(hash)", "if false && keptOut(hash)"},
 		{"undo leaves other removals", "../rules/undo.go", "barred := r.stillBarred(tied)", "barred := newPeople()"},
 		{"undo lifts what has spread", "../rules/undo.go", "\t\tr.collectAddress(p, hash)\n", "\t\t_ = hash\n"},
 		{"audit compares accounts", "../audit/compare.go", "case wanted && c.ByAccount && !a.hasRow(\"\"):", "case false:"},

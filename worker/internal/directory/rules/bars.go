@@ -77,12 +77,12 @@ func (r *Rules) recordOrigin(key Key) *Account {
 func (r *Rules) spreadBars(a *Account, taken [2]string, tied ...string) {
 	key := r.update.Account
 	r.dropLiftedBar(key, a)
+	keptOut := func(hash string) bool { return hash != "" && r.Records.Address(hash).KeptOut() }
 	for _, hash := range tied {
-		if hash != "" && !a.holds(hash) && r.Records.Address(hash).KeptOut() {
+		if !a.holds(hash) && keptOut(hash) {
 			r.barBy(key, a, hash)
 		}
 	}
-	keptOut := func(hash string) bool { return hash != "" && r.Records.Address(hash).KeptOut() }
 	if number := a.HeldPhone(); !a.Barred && keptOut(number) {
 		r.barWith(key, a, number) // first, as the bar spreads from it to the address
 	}
