@@ -50,6 +50,7 @@ func (w *Worker) Run(ctx context.Context) error {
 	if w.noBrokers {
 		return ErrNoBrokers
 	}
+	w.warn()
 	return w.member.Run(ctx)
 }
 
@@ -60,7 +61,14 @@ func (w *Worker) DryRun(ctx context.Context) error {
 	if w.noBrokers {
 		return ErrNoBrokers
 	}
+	w.warn()
 	return w.member.DryRun(ctx)
+}
+
+func (w *Worker) warn() {
+	for _, warning := range w.checker.Format.Warnings() {
+		w.telemetry.Log.Warn(warning)
+	}
 }
 
 // stallLimit is how long a running worker may make no progress that it could make.

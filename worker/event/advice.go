@@ -30,8 +30,8 @@ func (f *Format) NewAdvisor() *Advisor {
 			a.signatures[s.Name] = program
 		}
 	}
-	if f.source.lacksPrevious && !f.directory {
-		a.addf("a change of address in %s's events may not name the old one, which then stays registered: set --directory", f.source.Name)
+	for _, warning := range f.Warnings() {
+		a.advice[warning] = true
 	}
 	for _, c := range f.softDelete {
 		if fix := c.inverted(); fix != "" {
@@ -88,8 +88,11 @@ func (a *Advisor) observeKey(ctx context.Context, r *Record) {
 	d := a.decoder
 	defer d.reset()
 	updates, err := d.AppendUpdates(ctx, nil, *r)
+	if err == nil && updates[0].Doubt != "" {
+		a.advice[updates[0].Doubt] = true
+	}
 	k, _ := d.readKey(ctx, r) // AppendUpdates has met any error
-	if err != nil || k.id == nil || d.format.hashOfKey(k) != "" {
+	if err != nil || k.id == nil || d.format.hashOfKey(k) != "" || len(d.format.rowID) > 0 {
 		return
 	}
 	isID := updates[0].AccountID == string(k.id)

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -23,8 +24,15 @@ type change struct {
 	phone          Phone
 	byPhone        bool // it has a number in place of an address
 
+	created    time.Time
+	previousID []byte
+
 	row      bool // it is a row of a table, and the record's key is that row's
 	noOldRow bool
+	// object is that row, and source is Debezium's note of where it is from.
+	object, source []byte
+	// rowID replaces id as the account's name, and standIn the type that kind would give.
+	rowID, standIn, doubt string
 	// aloneErr is why a reader that remembers no accounts can do nothing with it.
 	aloneErr error
 	// The faults in optional fields, which never keep an address registered.
@@ -76,18 +84,19 @@ func (c *change) needsDirectory() bool {
 
 // update is the change with the directory.
 func (f *Format) update(c *change, r *Record) (Update, error) {
-	u := Update{Type: c.kind.standardName(), Activity: c.activity, Address: c.address, Hash: c.hash, PreviousHash: c.previous}
+	u := Update{Type: cmp.Or(c.standIn, c.kind.standardName()), Activity: c.activity, Address: c.address, Hash: c.hash, PreviousHash: c.previous}
 	u.Time, u.Precision, u.OwnTime = c.when(r)
 	u.Traits, u.UnusableTraits, u.Consent, u.Row = c.traits, c.unusableTraits, c.consent, c.row && f.consent
-	u.Phone = c.phone
-	statesProfile := c.traits != "" || c.consent != ConsentUnstated || c.phone.Says != AddressUnstated
+	u.Phone, u.ByTime, u.Created, u.PreviousAccountID, u.Doubt = c.phone, f.byTime && u.OwnTime, c.created, string(c.previousID), c.doubt
+	u.DeletesRow = c.row && c.kind == kindDeactivated && !errors.Is(c.aloneErr, errPurge)
+	statesProfile := c.previousID != nil || c.traits != "" || c.consent != ConsentUnstated || c.phone.Says != AddressUnstated
 	switch {
 	case c.activity == ActivityUnstated && c.address == AddressUnstated && c.previous == "" && !statesProfile:
 		return Update{}, errStatesNothing
 	case c.byPhone && (c.activity == Inactive || c.consent == Withdraws):
 	case c.byPhone && c.idErr == nil && (c.activity == Active || c.consent == Agrees):
 	case c.consent == Withdraws && c.hash != "", c.consent == Agrees && c.hash != "" && c.idErr == nil:
-	case c.id != nil, c.previous != "" && c.activity != Inactive, c.activity == Inactive && c.aloneErr == nil:
+	case c.id != nil, c.rowID != "", c.previous != "" && c.activity != Inactive, c.activity == Inactive && c.aloneErr == nil:
 	case c.idErr != nil:
 		return Update{}, c.idErr
 	case c.activity == ActivityUnstated:
@@ -98,7 +107,7 @@ func (f *Format) update(c *change, r *Record) (Update, error) {
 		return Update{}, fmt.Errorf("%w; nor is there a user ID (--field-user-id)", c.aloneErr)
 	}
 	if c.activity == Inactive {
-		u.AccountID = string(c.id)
+		u.AccountID = cmp.Or(c.rowID, string(c.id))
 		return u, nil
 	}
 	// Anything but a signup can end an address that only the directory knows.
@@ -106,6 +115,7 @@ func (f *Format) update(c *change, r *Record) (Update, error) {
 	if u.AccountID, u.AccountURL, err = f.account(c); err != nil && c.kind == kindCreated && c.consent != Withdraws {
 		return Update{}, err
 	}
+	u.AccountID = cmp.Or(c.rowID, u.AccountID)
 	return u, nil
 }
 

@@ -12,13 +12,17 @@ const opCreate, opSnapshot, opUpdate, opDelete, opTruncate, opMessage = "c", "r"
 // What ExtractNewRecordState adds to a row that it has flattened.
 const flatOp, flatDeleted = "__op", "__deleted"
 
+// A change of a row's key is a delete with the first of these headers, and a create with the second.
+const newKeyHeader, oldKeyHeader = "__debezium.newkey", "__debezium.oldkey"
+
 // unavailable is Debezium's default stand-in for a value that the database's
 // log left out, such as an unchanged TOAST column.
 const unavailable = "__debezium_unavailable_value"
 
 var (
 	errTruncate = errors.New("the table was truncated, and the event names no users: " +
-		"remove them with backfill --unregister and an earlier export")
+		"export the table as it is now, and give that to audit --fix --as-of TIME; or, without the directory, " +
+		"give an earlier export to backfill --unregister --as-of TIME, with the time of the truncation")
 	errNotChange = errors.New(`not a Debezium change event: "op" is none of c, r, u, d, t and m; see --event-format`)
 	errNotRow    = errors.New(`the change event's "before" or "after" is not one object`)
 )
@@ -31,7 +35,13 @@ func (d *Decoder) changeEvent(r *Record, v *fields) error {
 		return err
 	}
 	// The envelope's own ts_ms is only when the connector saw the change.
-	return d.rowChange(r, view(op), &v[slotSourceTime], &before, &after, v[slotAfter].text)
+	object := v[slotAfter].text
+	if view(op) == opDelete {
+		object = v[slotBefore].text
+	}
+	err := d.rowChange(r, view(op), &v[slotSourceTime], &before, &after, object)
+	d.changes[0].source = v[slotSource].text
+	return err
 }
 
 // isFlatRow recognises a row of a table of users. One that has a type is from a
@@ -80,6 +90,7 @@ func (d *Decoder) flatRow(r *Record, object []byte, v *fields) error {
 
 func (d *Decoder) rowChange(r *Record, op string, sourceTime *value, before, after *fields, object []byte) (err error) {
 	c := d.newChange()
+	c.object = object
 	switch op {
 	case opCreate, opSnapshot, opUpdate:
 		err = d.format.rowWritten(c, op, before, after)
@@ -96,7 +107,7 @@ func (d *Decoder) rowChange(r *Record, op string, sourceTime *value, before, aft
 	c.time, c.precision, _ = sourceTime.time(unitMilliseconds)
 	// A new primary key arrives as a delete and a create with one time. The
 	// create has to be the later, as a removal wins a tie.
-	if !c.time.IsZero() && r.header("__debezium.oldkey") != nil {
+	if !c.time.IsZero() && r.hasHeader(oldKeyHeader) {
 		c.time = c.time.Add(time.Millisecond)
 	}
 	return err

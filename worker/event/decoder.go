@@ -20,6 +20,10 @@ type Decoder struct {
 	found   []jx.Raw // see readTraits
 	topics  map[string]kind
 	skips   map[string]*SkipError
+	// spentKey is the last record's, if that was a delete which its tombstone must not repeat.
+	spentKey []byte
+	table    []byte // see fromAnotherTable
+	doubted  [doubtKinds]bool
 }
 
 // NewDecoder returns a decoder that shares f's schema cache.

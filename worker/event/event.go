@@ -8,6 +8,7 @@ package event
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"time"
 )
@@ -74,6 +75,11 @@ func (r *Record) header(key string) []byte {
 		}
 	}
 	return nil
+}
+
+// hasHeader also finds a header that has no value.
+func (r *Record) hasHeader(key string) bool {
+	return slices.ContainsFunc(r.Headers, func(h Header) bool { return h.Key == key })
 }
 
 // Event is what a record asks for. It holds no plain address.

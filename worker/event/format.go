@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"connectsync/hashing"
 	"connectsync/hashing/phone"
@@ -38,7 +39,12 @@ type Config struct {
 	// a flag or a time, "status=closed|banned" for values. Commas join several
 	// conditions, of which any one is enough.
 	SoftDeleteField string
-	Registry        RegistryConfig
+	// RowID names the columns that, with the topic, tell a table's rows apart. It needs Directory.
+	RowID []string
+	// Order is log, time or auto (the default), which is time only if the mapping says so.
+	// By time, an event's own time decides even within a partition. That needs Directory.
+	Order    string
+	Registry RegistryConfig
 	// Directory says that the reader remembers accounts, and so calls
 	// [Decoder.AppendUpdates].
 	Directory bool
@@ -99,7 +105,10 @@ type Format struct {
 	softDelete   softDelete
 	mapping      *jq.Program // nil if none is set
 	source       Source
-	registry     *registry // nil if none is set
+	byTime       bool
+	rowID        []string
+	registry     *registry              // nil if none is set
+	firstTable   atomic.Pointer[string] // see doubtRow
 }
 
 // NewFormat checks c. Its errors name the setting by its flag.
@@ -112,7 +121,8 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 		typeHeader:  strings.TrimSpace(c.TypeHeader),
 		urlTemplate: c.AccountURLTemplate,
 	}
-	var errs [10]error
+	var errs [12]error
+	var m mapping
 	var p paths
 	f.shape, errs[0] = choose[shape]("--event-format", c.Format, "auto", "json", "cloudevents", "debezium", "rows")
 	f.unit, errs[1] = choose[timeUnit]("--time-format", c.TimeFormat, "auto", "rfc3339", "seconds", "milliseconds", "microseconds")
@@ -121,7 +131,10 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	errs[4] = checkTemplate(c.AccountURLTemplate)
 	f.softDelete, errs[5] = newSoftDelete(c.SoftDeleteField)
 	f.registry, errs[6] = newRegistry(c.Registry)
-	f.mapping, f.source, errs[7] = newMapping(c)
+	m, errs[7] = newMapping(c)
+	f.mapping, f.source = m.program, m.source
+	f.byTime, errs[10] = c.byTime(m.byTime)
+	f.rowID, errs[11] = c.rowID()
 	f.traits, errs[8] = newTraitReader(c.Traits)
 	if f.region, errs[9] = phone.NewRegion(c.PhoneRegion); errs[9] != nil {
 		errs[9] = fmt.Errorf("--phone-region: %w", errs[9])
@@ -148,6 +161,34 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	}
 	f.value, f.data, f.row = valueSelector(p, f.mapping != nil), dataSelector(p), rowSelector(p)
 	return f, nil
+}
+
+func (c Config) byTime(mappingSays bool) (bool, error) {
+	const auto, byTime = 0, 2
+	order, err := choose[uint8]("--event-order", c.Order, "auto", "log", "time")
+	if order == byTime && !c.Directory {
+		err = errors.New("--directory: is needed for --event-order time, as only the directory remembers when someone left")
+	}
+	return order == byTime || order == auto && mappingSays, err
+}
+
+func (c Config) rowID() ([]string, error) {
+	if len(c.RowID) > 0 && !c.Directory {
+		return nil, errors.New("--directory: is needed for --row-id")
+	}
+	return slices.Clone(c.RowID), nil
+}
+
+// Warnings returns a sentence for each way in which these settings can leave
+// someone registered, whatever the events are.
+func (f *Format) Warnings() (warnings []string) {
+	if f.byTime && !f.directory {
+		warnings = append(warnings, "these webhooks can arrive out of order, and one that is retried after a deletion registers the user again: set --directory")
+	}
+	if f.source.lacksPrevious && !f.directory {
+		warnings = append(warnings, fmt.Sprintf("a change of address in %s's events may not name the old one, which then stays registered: set --directory", f.source.Name))
+	}
+	return warnings
 }
 
 // Directory returns [Config.Directory].

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -18,60 +19,68 @@ const maxMapping = 1 << 20
 var errUnmapped = &SkipError{Type: "unmapped"}
 
 func compileMapping(text string) (*jq.Program, error) {
-	return jq.Compile(text, jq.DefaultLimits, "$topic", "$key", "$headers", "$phones")
+	return jq.Compile(text, jq.DefaultLimits, "$topic", "$key", "$headers", "$phones", "$directory")
 }
 
-// newMapping returns no program if c asks for none.
-func newMapping(c Config) (*jq.Program, Source, error) {
+// mapping is a program, and what is known of the events that it reads.
+type mapping struct {
+	program *jq.Program // nil if there is none
+	source  Source
+	byTime  bool
+}
+
+// ordersByTime finds the comment by which a mapping says that its events come out of order.
+var ordersByTime = regexp.MustCompile(`(?m)^#\s*event-order:\s*time\s*$`).MatchString
+
+func newMapping(c Config) (m mapping, err error) {
 	switch {
 	case c.Source == "" && c.Mapping == "":
-		return nil, Source{}, nil
+		return m, nil
 	case c.Source != "" && c.Mapping != "":
-		return nil, Source{}, errors.New("--source and --mapping: set one of them; `connectsync sources NAME` prints a source as a start for a mapping")
+		return m, errors.New("--source and --mapping: set one of them; `connectsync sources NAME` prints a source as a start for a mapping")
 	case c.describesEvents():
-		return nil, Source{}, errors.New("--source and --mapping give standard events, so they leave nothing for --event-format, --type-header, " +
-			"--soft-delete-field, the lists of types and the paths of fields to do: unset those, and say it in the mapping")
+		return m, errors.New("--source and --mapping give standard events, so they leave nothing for --event-format, --type-header, " +
+			"--soft-delete-field, --row-id, the lists of types and the paths of fields to do: unset those, and say it in the mapping")
 	case c.Mapping != "":
-		program, err := loadMapping(c.Mapping)
-		if err != nil {
+		if m, err = loadMapping(c.Mapping); err != nil {
 			err = fmt.Errorf("--mapping: %w", err)
 		}
-		return program, Source{}, err
+		return m, err
 	}
-	source, err := FindSource(c.Source)
-	switch {
+	switch m.source, err = FindSource(c.Source); {
 	case err != nil:
-		return nil, source, fmt.Errorf("--source: %w", err)
-	case source.NeedsDirectory && !c.Directory:
-		return nil, source, fmt.Errorf("--directory: is needed for --source %s, whose deletions have no address; without it nobody would be removed", source.Name)
+		return m, fmt.Errorf("--source: %w", err)
+	case m.source.NeedsDirectory && !c.Directory:
+		return m, fmt.Errorf("--directory: is needed for --source %s, whose deletions have no address; without it nobody would be removed", m.source.Name)
 	}
-	program, err := compileMapping(source.Program())
-	return program, source, err
+	m.program, err = compileMapping(m.source.Program())
+	m.byTime = m.source.ByTime()
+	return m, err
 }
 
 func (c Config) describesEvents() bool {
 	return c.Format != "" && !strings.EqualFold(c.Format, "auto") || c.Fields != Fields{} || c.TypeHeader != "" || c.SoftDeleteField != "" || c.ConsentField+c.PhoneField != "" ||
-		len(c.CreatedTypes)+len(c.DeactivatedTypes)+len(c.EmailChangedTypes) > 0
+		len(c.CreatedTypes)+len(c.DeactivatedTypes)+len(c.EmailChangedTypes)+len(c.RowID) > 0
 }
 
-func loadMapping(path string) (*jq.Program, error) {
+func loadMapping(path string) (m mapping, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("takes a file with a jq program: %w", err)
+		return m, fmt.Errorf("takes a file with a jq program: %w", err)
 	}
 	defer func() { _ = file.Close() }()
 	text, err := io.ReadAll(io.LimitReader(file, maxMapping+1))
 	switch {
 	case err != nil:
-		return nil, err
+		return m, err
 	case len(text) > maxMapping:
-		return nil, fmt.Errorf("%s is larger than %d bytes", path, maxMapping)
+		return m, fmt.Errorf("%s is larger than %d bytes", path, maxMapping)
 	}
-	program, err := compileMapping(string(text))
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if m.program, err = compileMapping(string(text)); err != nil {
+		return m, fmt.Errorf("%s: %w", path, err)
 	}
-	return program, nil
+	m.byTime = ordersByTime(strings.NewReplacer("\x00", "", "\xff\xfe", "", "\xfe\xff", "", "\uFEFF", "").Replace(string(text))) // it may be UTF-16
+	return m, nil
 }
 
 // mapped reads a record through the mapping.
@@ -121,12 +130,26 @@ func (d *Decoder) readResults(r *Record, results [][]byte, schemaName string) er
 			skip = err
 		} else if err != nil {
 			return err
+		} else if c := &d.changes[len(d.changes)-1]; d.format.directory {
+			d.readHistory(c, result)
 		}
 	}
 	if len(d.changes) == 0 {
 		return skip
 	}
 	return nil
+}
+
+// readHistory reads the fields that only a mapping's results have.
+func (d *Decoder) readHistory(c *change, result []byte) {
+	switch c.kind {
+	case kindEmailChanged:
+		created := d.field(result, "account_created_at")
+		c.created, _, _ = created.time(d.format.unit)
+	case kindUpdated:
+		previous := d.field(result, "previous_user_id")
+		c.previousID, _ = accountText(&previous, MaxAccountID)
+	}
 }
 
 // removes reports whether a change of the record takes a known account or address out.
@@ -162,7 +185,7 @@ func (d *Decoder) mappingInput(ctx context.Context, r *Record) (input jq.Value, 
 	return input, schemaName, nil
 }
 
-// variables returns $topic, $key, $headers and $phones.
+// variables returns $topic, $key, $headers, $phones and $directory.
 func (f *Format) variables(r *Record) []jq.Value {
 	var key jq.Value
 	if len(r.Key) > 0 {
@@ -172,5 +195,5 @@ func (f *Format) variables(r *Record) []jq.Value {
 	for _, h := range r.Headers {
 		headers[strings.ToLower(h.Key)] = string(h.Value)
 	}
-	return []jq.Value{r.Topic, key, headers, f.phones}
+	return []jq.Value{r.Topic, key, headers, f.phones, f.directory}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"math/bits"
 	"slices"
 	"strings"
@@ -46,7 +47,7 @@ func valueSelector(p paths, mapped bool) *selector {
 	p[slotData], p[slotDataBase64] = "data", "data_base64"
 	p[slotSchema], p[slotPayload] = "schema", "payload"
 	p[slotOp], p[slotBefore], p[slotAfter], p[slotSourceTime] = "op", "before", "after", "source.ts_ms"
-	p[slotFlatOp], p[slotFlatDeleted] = flatOp, flatDeleted
+	p[slotSource], p[slotFlatOp], p[slotFlatDeleted] = "source", flatOp, flatDeleted
 	return newSelector(p, mapped)
 }
 
@@ -137,6 +138,31 @@ func (d *Decoder) parse(text []byte) (value, bool) {
 		return value{}, false
 	}
 	return d.valueOf(bytes.TrimSpace(text)), true
+}
+
+// members yields the names and values of a valid object, and nothing for any other text.
+func (d *Decoder) members(object []byte) iter.Seq2[[]byte, value] {
+	return func(yield func([]byte, value) bool) {
+		var dec jx.Decoder
+		dec.ResetBytes(object)
+		it, err := dec.ObjIter()
+		for err == nil && it.Next() {
+			var raw jx.Raw
+			if raw, err = dec.Raw(); err == nil && !yield(it.Key(), d.valueOf(bytes.TrimSpace(raw))) {
+				return
+			}
+		}
+	}
+}
+
+// field returns the value of one of an object's own fields.
+func (d *Decoder) field(object []byte, name string) value {
+	for key, v := range d.members(object) {
+		if view(key) == name {
+			return v
+		}
+	}
+	return value{}
 }
 
 // valueOf takes valid JSON with no space around it.

@@ -29,6 +29,7 @@ var (
 	errStatesNothing = &SkipError{Type: TypeUpdated}
 	errNoAddress     = &SkipError{Type: "account with no address"}
 	errPurge         = &SkipError{Type: "purge of an inactive row"}
+	errSpent         = &SkipError{Type: "tombstone of a delete"}
 	errMessage       = &SkipError{Type: "debezium message"}
 )
 

@@ -48,6 +48,10 @@ func FindSource(name string) (Source, error) {
 	return Source{}, fmt.Errorf("%q is not one of %s", name, strings.Join(names, ", "))
 }
 
+// ByTime reports whether the product gives a server's time, and so whether the
+// directory can put its webhooks in order.
+func (s Source) ByTime() bool { return ordersByTime(s.Program()) }
+
 // Program returns the mapping's text.
 func (s Source) Program() string {
 	text, _ := sourceFiles.ReadFile("sources/" + s.Name + ".jq") // a test reads each

@@ -10,6 +10,14 @@ const (
 	TypeUpdated      = "user.updated"
 )
 
+// The types of the deactivations by which nobody leaves.
+const (
+	// TypeKeyChanged ends the account of a row that has been given another key.
+	TypeKeyChanged = "change of key"
+	// TypeIDChanged ends the account that a row had before [Config.RowID] was set, if that is active.
+	TypeIDChanged = "change of ID"
+)
+
 // Activity is what an update says about whether its account is active.
 type Activity uint8
 
@@ -56,6 +64,19 @@ type Update struct {
 	Time      time.Time
 	Precision time.Duration
 	OwnTime   bool
+	// ByTime says that Time orders it even among the events of its partition.
+	ByTime bool
+	// Created is when the account was made, if an update that is ActiveIfUnknown says so.
+	// It does not activate an account that may have left since, and been forgotten.
+	Created time.Time
+	// PreviousAccountID is an account whose address, number and traits this one takes over, unless it has its own.
+	PreviousAccountID string
+	// DeletesRow says that a table has lost a row that was not marked as deleted. If its
+	// account is unknown, the key may be wrong, so it ends every earlier claim on its address.
+	DeletesRow bool
+	// Doubt says why AccountID may not stand for one user, and what mends that. It is
+	// fit for a log, and a decoder gives each doubt once.
+	Doubt string
 
 	// Traits and Consent are stated only once [Config] turns them on.
 	// UnusableTraits counts the values that stand as null because [TraitValue] refuses them.

@@ -124,7 +124,7 @@ func TestBothReadings(t *testing.T) {
 		{"$ --field-user-id uuid\n" + pk, "skipped", "skipped"},
 		{"$ --field-user-id uuid\n" + pk + row("d", `{"id":7,"uuid":0,"email":""}`, `null`), "!REPLICA IDENTITY", "!REPLICA IDENTITY"},
 		{"$ --field-user-id id\n" + pk, "skipped", gone},
-		{"$ --soft-delete-field active=false\n" + row("d", `{"id":0,"active":false,`+mary+`}`, `null`), unregistered, "account 0, inactive, names mary@example.com"},
+		{"$ --soft-delete-field active=false\n" + row("d", `{"id":0,"active":false,`+mary+`}`, `null`), unregistered, "account unknown, inactive, names mary@example.com"},
 		{`{"id":7,"__deleted":"true",` + mary + `}`, unregistered, gone + ", names mary@example.com"},
 		{leave + `,"__op":"c","__deleted":"false"}`, unregistered, "account unknown, inactive, names mary@example.com"},
 		{`{"type":"login","__op":"c",` + mary + `}`, "skipped", "skipped"},

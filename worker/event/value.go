@@ -37,6 +37,7 @@ const (
 	slotOp
 	slotBefore
 	slotAfter
+	slotSource
 	slotSourceTime
 	slotRowID
 	slotFlatOp

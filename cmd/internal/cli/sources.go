@@ -33,13 +33,15 @@ mapping's jq program, as a start for your own --mapping.`,
 }
 
 func sourcesText() string {
-	table := newTable("SOURCE", "DIRECTORY")
+	table := newTable("SOURCE", "DIRECTORY", "WITHOUT IT")
 	for _, source := range event.Sources() {
-		need := "optional"
+		need, without := "optional", ""
 		if source.NeedsDirectory {
-			need = "needed"
+			need, without = "needed", "the worker refuses to start"
+		} else if source.ByTime() {
+			without = "a webhook that is retried late can bring a deleted user back"
 		}
-		table.row(source.Name, need)
+		table.row(source.Name, need, without)
 	}
 	return table.String()
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"slices"
+	"time"
 
 	"connectsync/worker"
 	"connectsync/worker/audience"
@@ -26,11 +28,14 @@ type model struct {
 	marks       map[string]map[string]bool
 	agreed      map[string]bool
 	removedLast bool // the last event that could be read was a removal
+	// updates are applied once all are known, in the order of their times. latest is the greatest of those.
+	updates []event.Update
+	latest  time.Time
 }
 
 type account struct {
 	activity event.Activity
-	hash     string
+	keys     [2]string // its address and its number
 	traits   map[string]string
 	consent  event.Consent
 }
@@ -51,8 +56,7 @@ func (m *model) apply(ctx context.Context, r event.Record) (hash string, err err
 	if m.directory {
 		updates, err := m.decoder.AppendUpdates(ctx, nil, r)
 		for _, u := range updates {
-			m.update(u)
-			m.answer(u)
+			m.place(u, r.Time)
 			hash = u.Hash
 		}
 		return hash, err
@@ -65,24 +69,50 @@ func (m *model) apply(ctx context.Context, r event.Record) (hash string, err err
 	return hash, err
 }
 
+// place gives an update the time by which it is ordered. One that its own does not order follows all before it.
+func (m *model) place(u event.Update, published time.Time) {
+	switch {
+	case !u.ByTime:
+		u.Time = slices.MaxFunc([]time.Time{published, m.latest}, time.Time.Compare)
+	case u.Removes():
+		u.Time = u.Time.Add(max(u.Precision-1, 1))
+	}
+	m.updates, m.latest = append(m.updates, u), slices.MaxFunc([]time.Time{u.Time, m.latest}, time.Time.Compare)
+}
+
+// said is what an update says of an address or a number.
+type said struct {
+	says event.Address
+	key  string
+}
+
 func (m *model) update(u event.Update) {
-	leaves := u.Activity == event.Inactive
+	leaves, named := u.Activity == event.Inactive, [2]said{{u.Address, u.Hash}, {u.Phone.Says, u.Phone.Key}}
+	a, known := m.accounts[u.AccountID]
+	if u.Type == event.TypeKeyChanged && u.Hash != "" && a.keys[0] != "" && u.Hash != a.keys[0] {
+		return // another row has taken the key
+	}
 	m.claimed[u.PreviousHash] = false
-	if u.AccountID == "" {
-		m.claimed[u.Hash] = !leaves && (u.Activity != event.ActivityUnstated || m.claimed[u.Hash])
-		if leaves {
-			m.endClaims(u.Hash)
+	for _, n := range named {
+		if leaves && (u.AccountID == "" || u.DeletesRow && !known) {
+			m.endClaims(n.key)
 		}
+		// An account that leaves an address also ends the claims that have no account.
+		m.claimed[n.key] = !leaves && (m.claimed[n.key] || u.AccountID == "" && u.Activity != event.ActivityUnstated)
+	}
+	if u.AccountID == "" {
 		return
 	}
-	a := m.accounts[u.AccountID]
-	// An account that leaves an address also ends the claims that have no account.
-	m.claimed[u.Hash] = m.claimed[u.Hash] && !leaves
-	if leaves || u.Address != event.AddressUnstated && u.Hash != a.hash {
-		m.claimed[a.hash] = false
+	if earlier := m.accounts[u.PreviousAccountID]; earlier.active() && a.keys == [2]string{} {
+		a.keys, a.traits, u.Activity = earlier.keys, maps.Clone(earlier.traits), event.ActiveIfUnknown
 	}
-	if u.Address != event.AddressUnstated {
-		a.hash = u.Hash
+	for i, n := range named {
+		if leaves || n.says != event.AddressUnstated && n.key != a.keys[i] {
+			m.claimed[a.keys[i]] = false
+		}
+		if n.says != event.AddressUnstated {
+			a.keys[i] = n.key
+		}
 	}
 	if u.Activity != event.ActivityUnstated && (u.Activity != event.ActiveIfUnknown || a.activity == event.ActivityUnstated) {
 		a.activity = u.Activity
@@ -95,37 +125,36 @@ func (m *model) update(u event.Update) {
 	m.accounts[u.AccountID] = a
 }
 
-// answer marks the address of whoever has withdrawn, and lifts the marks that a yes lifts.
+// answer marks the address and number of whoever has withdrawn, and lifts the marks that a yes lifts.
 func (m *model) answer(u event.Update) {
 	id, a := u.AccountID, m.accounts[u.AccountID]
 	if id == "" {
-		a = account{hash: u.Hash, consent: u.Consent}
-		m.agreed[u.Hash] = m.agreed[u.Hash] || u.Consent == event.Agrees
+		a = account{keys: [2]string{u.Hash, u.Phone.Key}, consent: u.Consent}
 	}
-	if m.marks[a.hash] == nil {
-		m.marks[a.hash] = map[string]bool{}
+	for i, key := range a.keys {
+		m.agreed[key] = m.agreed[key] || id == "" && u.Consent == event.Agrees
+		if m.marks[key] == nil {
+			m.marks[key] = map[string]bool{}
+		}
+		if a.consent == event.Withdraws {
+			m.marks[key][id] = true
+		}
+		maps.DeleteFunc(m.marks[key], func(by string, _ bool) bool {
+			return u.Consent == event.Agrees && (by == id || (a.active() || m.claimed[key]) && (!m.accounts[by].active() || m.accounts[by].keys[i] != key))
+		})
 	}
-	if a.consent == event.Withdraws {
-		m.marks[a.hash][id] = true
-	}
-	if u.Consent != event.Agrees {
-		return
-	}
-	maps.DeleteFunc(m.marks[a.hash], func(by string, _ bool) bool {
-		return by == id || (a.active() || m.claimed[a.hash]) && (!m.accounts[by].active() || m.accounts[by].hash != a.hash)
-	})
-	for _, marks := range m.marks {
-		if id != "" {
+	if id != "" && u.Consent == event.Agrees {
+		for _, marks := range m.marks {
 			delete(marks, id)
 		}
 	}
 }
 
-// endClaims takes an address from every account that holds it.
-func (m *model) endClaims(hash string) {
+// endClaims takes both keys from every account that holds this one.
+func (m *model) endClaims(key string) {
 	for id, a := range m.accounts {
-		if a.hash == hash {
-			a.hash = ""
+		if key != "" && slices.Contains(a.keys[:], key) {
+			a.keys = [2]string{}
 			m.accounts[id] = a
 		}
 	}
@@ -133,6 +162,12 @@ func (m *model) endClaims(hash string) {
 
 // wanted has those that should be registered. It is nil if no address was seen.
 func (m *model) wanted() (want map[member]bool) {
+	slices.SortStableFunc(m.updates, func(a, b event.Update) int { return a.Time.Compare(b.Time) })
+	for _, u := range m.updates {
+		m.update(u)
+		m.answer(u)
+	}
+	m.updates = nil
 	add := func(hash string, active, agreed bool, traits map[string]string) {
 		if want == nil && hash != "" {
 			want = map[member]bool{}
@@ -147,7 +182,9 @@ func (m *model) wanted() (want map[member]bool) {
 		add(hash, claimed, m.agreed[hash], nil)
 	}
 	for _, a := range m.accounts {
-		add(a.hash, a.active(), a.consent == event.Agrees, a.traits)
+		for _, key := range a.keys {
+			add(key, a.active(), a.consent == event.Agrees, a.traits)
+		}
 	}
 	return want
 }

@@ -1,15 +1,18 @@
 package kafkaauth
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
+	"regexp"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -39,10 +42,10 @@ func (c Client) Tokens(log *slog.Logger) Tokens {
 		grant.EndpointParams = url.Values{"audience": {c.Audience}}
 	}
 	client := &http.Client{
-		Transport: &http.Transport{
+		Transport: wholeSeconds{&http.Transport{
 			Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true,
 			TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: c.Authorities},
-		},
+		}},
 		// A redirect could take the secret to another host, or to plain HTTP.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
@@ -57,6 +60,26 @@ func (c Client) Tokens(log *slog.Logger) Tokens {
 		}
 		return expiringToken{token.AccessToken, token.Expiry}, nil
 	})
+}
+
+// wholeSeconds rounds a reply's expires_in down. Some endpoints send a fraction, which oauth2 refuses.
+type wholeSeconds struct{ http.RoundTripper }
+
+var fractionalLife = regexp.MustCompile(`("expires_in"\s*:\s*"?-?\d+)\.\d+([^eE\d])`)
+
+func (t wholeSeconds) RoundTrip(request *http.Request) (*http.Response, error) {
+	const maxReply = 1 << 20 // as much as oauth2 reads
+	reply, err := t.RoundTripper.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	body, err := io.ReadAll(io.LimitReader(reply.Body, maxReply))
+	if err = errors.Join(err, reply.Body.Close()); err != nil {
+		return nil, err
+	}
+	body = fractionalLife.ReplaceAll(body, []byte("$1$2"))
+	reply.Body, reply.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	return reply, nil
 }
 
 // describeOAuth stands in for the libraries' messages, which quote the URL and the reply.

@@ -33,6 +33,8 @@ func (s *Settings) eventFlags(f *pflag.FlagSet) {
 	f.StringVar(&e.AccountURLTemplate, "account-url-template", "", "URL to send for an account whose event has none; {user_id} stands for its ID")
 	f.StringVar(&e.TimeFormat, "time-format", "auto", "how the events' times are written: auto, rfc3339, seconds, milliseconds or microseconds")
 	f.Var(conditions{&e.SoftDeleteField}, "soft-delete-field", "column that marks a row as deleted, or column=value; if you name several, any one of them is enough")
+	f.Var(list{&e.RowID}, "row-id", "columns that, with the topic, tell a table's rows apart where its key does not; needs --directory")
+	f.StringVar(&e.Order, "event-order", "auto", "what orders one partition's events: log, time (needs --directory), or auto for what the mapping says")
 	f.StringVar(&e.Registry.URL, "schema-registry-url", "", "URL of a Confluent Schema Registry, for Avro or JSON records that name a schema")
 	f.StringVar(&e.Registry.Username, "schema-registry-username", "", "user name for the schema registry")
 }

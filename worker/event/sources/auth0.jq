@@ -1,11 +1,12 @@
-# Auth0's event streams (not its log streams). A blocked user counts as gone.
-# Without the directory, a change of address removes the old one only if the
-# event has previous_object.
+# Auth0's event streams (not its log streams), bare or as its Events API wraps
+# them. A blocked user counts as gone.
 # Checked against the EventStreamCloudEventUser types in github.com/auth0/node-auth0.
+# event-order: time
 
 values
+| (.event | objects) // .
 | (.data // .) as {object: $user, previous_object: $old}
-| (.type // $headers.ce_type) as $type
+| (.type // $headers.ce_type // (select(keys == ["offset"]) | "offset-only") // null) as $type
 | if $type | IN("user.created", "user.updated", "user.deleted") then {
     type: (if $user.blocked then "user.deactivated" else $type end),
     active: true,

@@ -1,7 +1,9 @@
-# Clerk's webhooks. Only the primary address and number are sent, and a banned
-# user counts as gone. One who is locked out for a while does not.
+# Clerk's webhooks. Only the primary address and number are sent, and a banned or
+# deprovisioned user counts as gone. One who is locked out for a while does not.
 # Needs the directory: a deletion has only the user's ID.
-# Checked against Webhooks.ts and the UserJSON type in github.com/clerk/javascript.
+# Checked against Webhooks.ts and the UserJSON type in github.com/clerk/javascript,
+# and the user's schema in github.com/clerk/openapi-specs.
+# event-order: time
 
 def primary_address:
   .primary_email_address_id as $id
@@ -13,12 +15,12 @@ def primary_number:
 
 values
 | if .type | IN("user.created", "user.updated", "user.deleted") then {
-    type: (if .data.banned then "user.deactivated" else .type end),
+    type: (if .data.banned or .data.deprovisioned then "user.deactivated" else .type end),
     active: true,
     user_id: .data.id,
     email: (.data | primary_address),
     phone: (.data | primary_number),
     traits: .data,
     previous_email: false,
-    occurred_at: .timestamp
+    occurred_at: (.timestamp // .data.updated_at)
   } else {type} end

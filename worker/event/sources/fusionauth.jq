@@ -1,5 +1,6 @@
-# FusionAuth's webhooks. A deactivated (locked) user counts as gone.
+# FusionAuth's webhooks. A user who is deactivated (locked), or has expired, counts as gone.
 # Checked against the event types in github.com/FusionAuth/go-client.
+# event-order: time
 
 # Unlike an active update, a change of address that comes late brings nobody back.
 def standard_type:
@@ -9,6 +10,8 @@ def standard_type:
     "user.deactivate": "user.deactivated", "user.delete": "user.deleted"
   }[rtrimstr(".complete")];
 
+def expired($user): $user.expiry != null and $user.expiry > 0 and $user.expiry <= .createInstant;
+
 values
 | .event
 | (.type | standard_type) as $type
@@ -16,8 +19,8 @@ values
     (.users[]? // .user) as $user
     | {
       type: (
-        if $user.active == false and .type != "user.reactivate" then "user.deactivated"
-        elif .original.active == false and $type == "user.email_changed" then "user.updated"
+        if $user.active == false and .type != "user.reactivate" or expired($user) then "user.deactivated"
+        elif (.original.active == false or expired(.original)) and $type == "user.email_changed" then "user.updated"
         else $type end),
       active: true,
       user_id: $user.id,

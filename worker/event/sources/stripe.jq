@@ -1,5 +1,6 @@
 # Stripe's customer events. Its customers have no blocked state.
 # Checked against the Event type in github.com/stripe/stripe-go.
+# event-order: time
 
 values
 | .data as {object: $customer, previous_attributes: $old}

@@ -2,6 +2,7 @@
 # Without the directory, a change of address leaves the old one registered.
 # Checked against event.interface.ts and the UserResponse type in
 # github.com/workos/workos-node.
+# event-order: time
 
 values
 | {

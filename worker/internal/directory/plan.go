@@ -148,7 +148,7 @@ func (p *planner) RuleFailed(audience string, err error) { p.failures[audience] 
 
 // What a source passes over is the worker's to report.
 func (*planner) Skipped(string, *event.SkipError, int) {}
-func (*planner) NoOldRow(string)                       {}
+func (*planner) Doubt(_, _ string)                     {}
 func (*planner) Gap(kafkaio.Gap)                       {}
 
 func (plan *Plan) countAccounts(r *replica.Replica, policy *format.Policy) error {

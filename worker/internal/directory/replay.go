@@ -45,7 +45,11 @@ func (m Mode) Replay(ctx context.Context, o command.Replay) error {
 		readsEvents = true
 		events, err := decoder.AppendUpdates(ctx, nil, *original)
 		for i := range events {
-			updates = append(updates, ledger.UpdateOf(&letter.Fact, new(read.Clock).Update(&letter.Fact, i, &events[i], time.Now())))
+			u := ledger.UpdateOf(&letter.Fact, new(read.Clock).Update(&letter.Fact, i, &events[i], time.Now()))
+			if updates = append(updates, u); u.DeletesRow && u.Hash != "" && u.Account != (rules.Key{}) {
+				u.SetAccount("", "") // a request cannot say to do so only if the account is unknown
+				updates = append(updates, u)
+			}
 		}
 		return updates, err
 	})

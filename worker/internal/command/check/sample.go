@@ -99,6 +99,8 @@ func (t *topicSample) readUpdates(ctx context.Context, d *event.Decoder, r event
 	updates, err := d.AppendUpdates(ctx, nil, r)
 	for _, u := range updates {
 		switch {
+		case u.Type == event.TypeIDChanged:
+			continue
 		case u.Activity == event.Inactive, u.Consent == event.Withdraws:
 			s.Action = unregister
 		case u.Activity == event.Active && (u.Address == event.Holds || u.Phone.Says == event.Holds):

@@ -15,10 +15,18 @@ func checkTopics(ctx context.Context, l layout.Layout, r *Report) {
 		}
 	}
 	for _, spec := range l.Missing(ctx) {
-		if l.Create {
-			r.add("topic "+spec.Name, OK, "missing; run creates it, as would: "+spec.Command())
-		} else {
-			r.add("topic "+spec.Name, Failure, "missing; create it with: "+spec.Command())
+		subject := "topic " + spec.Name
+		if !l.Create {
+			r.add(subject, Failure, "missing; create it with: "+spec.Command())
+			continue
+		}
+		switch accepted, weakened, err := l.Try(ctx, spec); {
+		case err != nil:
+			r.add(subject, Failure, fmt.Sprintf("missing, and the cluster would not let run create it (%v); create it with: %s", err, spec.Command()))
+		case weakened != "":
+			r.add(subject, Warning, "missing; run creates it, but "+weakened)
+		default:
+			r.add(subject, OK, "missing; run creates it, as would: "+accepted.Command())
 		}
 	}
 	retryTopic := "topic " + l.Journal.Name

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -103,8 +104,8 @@ func (x *fetchExchange) RawExchange(conn io.ReadWriter) (protocol.Message, error
 
 func (x *fetchExchange) fetch(conn io.ReadWriter) (*fetchReply, error) {
 	version := x.versions[protocol.Fetch]
-	if version < 7 {
-		return nil, errors.New("the broker is too old: Kafka 2.4 or later is needed")
+	if version < 5 { // which added the log's start
+		return nil, fmt.Errorf("the broker is too old: it offers version %d of Fetch, and 5 is needed", version)
 	}
 	if err := protocol.WriteRequest(conn, version, 0, x.clientID, x.Request); err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -87,11 +88,15 @@ func (s TopicSpec) Command() string {
 
 // CreateTopic creates a topic, unless someone else just has.
 func (c *Client) CreateTopic(ctx context.Context, spec TopicSpec) error {
+	return c.create(ctx, spec, false)
+}
+
+func (c *Client) create(ctx context.Context, spec TopicSpec, onlyValidate bool) error {
 	topic := kafka.TopicConfig{Topic: spec.Name, NumPartitions: spec.Partitions, ReplicationFactor: cmp.Or(spec.Replicas, -1)}
 	for name, value := range spec.Settings {
 		topic.ConfigEntries = append(topic.ConfigEntries, kafka.ConfigEntry{ConfigName: name, ConfigValue: value})
 	}
-	created, err := c.client.CreateTopics(ctx, &kafka.CreateTopicsRequest{Topics: []kafka.TopicConfig{topic}})
+	created, err := c.client.CreateTopics(ctx, &kafka.CreateTopicsRequest{Topics: []kafka.TopicConfig{topic}, ValidateOnly: onlyValidate})
 	if err != nil {
 		return err
 	}
@@ -99,6 +104,44 @@ func (c *Client) CreateTopic(ctx context.Context, spec TopicSpec) error {
 		return err
 	}
 	return nil
+}
+
+// Negotiate returns as much of spec as the cluster says that it would create, and creates
+// nothing. A size that it refuses is lowered, and any other setting but compaction is left out.
+func (c *Client) Negotiate(ctx context.Context, spec TopicSpec) (TopicSpec, error) {
+	const size, usualSize = "max.message.bytes", 1 << 20
+	refuses := func(err error) bool {
+		return errors.Is(err, kafka.PolicyViolation) || errors.Is(err, kafka.InvalidConfiguration) || errors.Is(err, kafka.InvalidRequest)
+	}
+	wanted := spec.Settings
+	err := c.create(ctx, spec, true)
+	if !refuses(err) {
+		return spec, err
+	}
+	spec.Settings = map[string]string{}
+	if wanted["cleanup.policy"] == "compact" {
+		spec.Settings["cleanup.policy"] = "compact"
+	}
+	if err = c.create(ctx, spec, true); err != nil {
+		return spec, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		for spec.Settings[name] = wanted[name]; ; {
+			err := c.create(ctx, spec, true)
+			if err == nil {
+				break
+			} else if !refuses(err) {
+				return spec, err
+			}
+			bytes, _ := strconv.Atoi(spec.Settings[name])
+			if name != size || bytes <= 2*usualSize {
+				delete(spec.Settings, name)
+				break
+			}
+			spec.Settings[name] = strconv.Itoa(1 << (bits.Len(uint(bytes-1)) - 1))
+		}
+	}
+	return spec, nil
 }
 
 // TopicSettings returns a topic's settings, or none if they cannot be read:

@@ -1,6 +1,7 @@
 package observe
 
 import (
+	"slices"
 	"strconv"
 	"sync"
 
@@ -15,9 +16,9 @@ var otherTypes = event.SkipError{Type: "other"}
 
 // skips counts skipped records by type.
 type skips struct {
-	mu       sync.Mutex
-	byType   map[event.SkipError]int64
-	noOldRow sync.Map // the topics that have been warned of
+	mu     sync.Mutex
+	byType map[event.SkipError]int64
+	doubts [][2]string // those that have been logged, each after its topic
 }
 
 // Skipped counts records that ask for nothing, and logs each type the first time.
@@ -48,11 +49,13 @@ func (s *skips) read(report Series) {
 	}
 }
 
-// NoOldRow warns, once for each topic, of updates that lack the old row.
-func (t *Telemetry) NoOldRow(topic string) {
-	if _, warned := t.skips.noOldRow.Load(topic); !warned {
-		t.skips.noOldRow.Store(topic, true)
-		t.Log.Warn("updates lack the old row, so a changed address stays registered: set --directory, "+
-			"or have the database log whole rows (PostgreSQL: REPLICA IDENTITY FULL)", "topic", topic)
+// Doubt logs a warning about a topic's events, once.
+func (t *Telemetry) Doubt(topic, why string) {
+	s := &t.skips
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if doubt := [2]string{topic, why}; !slices.Contains(s.doubts, doubt) {
+		s.doubts = append(s.doubts, doubt)
+		t.Log.Warn(why, "topic", topic)
 	}
 }

@@ -5,6 +5,7 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -23,9 +24,35 @@ import (
 	"connectsync/worker/internal/directory/replica"
 )
 
-// ErrFull says that the disk takes no more. What it holds is still good. Any other
-// error of a cache is a replica.ErrUnusable.
-var ErrFull = errors.New("the disk is full")
+// An ExhaustedError says what the machine has run out of. What the cache holds is
+// still good. Any other error of a cache is a replica.ErrUnusable.
+type ExhaustedError struct {
+	// What says so in a few words.
+	What string
+	err  error
+}
+
+func (e *ExhaustedError) Error() string { return e.What + ": " + e.err.Error() }
+
+// Exhausted reports whether err is an ExhaustedError.
+func Exhausted(err error) bool { return errors.As(err, new(*ExhaustedError)) }
+
+// asExhausted returns err as an ExhaustedError, or nil if it is none.
+func asExhausted(err error) error {
+	switch errno, _ := errors.AsType[syscall.Errno](err); errno {
+	case syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG:
+		return &ExhaustedError{"the disk is full", err}
+	case syscall.EMFILE, syscall.ENFILE, syscall.ENOLCK:
+		return &ExhaustedError{"too many files are open", err}
+	case syscall.ENOMEM, syscall.ENOBUFS:
+		return &ExhaustedError{"the kernel is out of memory", err}
+	}
+	return nil
+}
+
+// pebbleFormat is fixed, because Pebble moves a store to the format
+// that it is given, and an earlier release could then not open it.
+const pebbleFormat = pebble.FormatValueSeparation
 
 const (
 	// flushInterval bounds what a crash loses, and how long a full disk goes unnoticed.
@@ -74,7 +101,7 @@ func Open(folder *Folder) (_ *Cache, err error) {
 
 func (c *Cache) options() *pebble.Options {
 	o := &pebble.Options{
-		DisableWAL: true, FormatMajorVersion: pebble.FormatNewest, Logger: logger{c},
+		DisableWAL: true, FormatMajorVersion: pebbleFormat, Logger: logger{c},
 		FS: bufferedTables{vfs.Default}, BytesPerSync: 8 << 20,
 		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
@@ -116,19 +143,12 @@ func (l logger) Fatalf(format string, args ...any) {
 // fail notes err, unless it is nil, and returns the cache's first failure.
 func (c *Cache) fail(err error) error {
 	if err != nil {
-		kind := replica.ErrUnusable
-		if full(err) {
-			kind = ErrFull
-		}
-		if c.failure.CompareAndSwap(nil, new(fmt.Errorf("%w: %w", kind, err))) {
+		failure := cmp.Or(asExhausted(err), fmt.Errorf("%w: %w", replica.ErrUnusable, err))
+		if c.failure.CompareAndSwap(nil, &failure) {
 			close(c.failed)
 		}
 	}
 	return c.Err()
-}
-
-func full(err error) bool {
-	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
 }
 
 // Err returns why the cache must be closed, if it must.

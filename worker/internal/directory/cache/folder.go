@@ -27,11 +27,7 @@ const maxFolders = 64
 // Lock locks the first of a group's folders that no other process has. An empty
 // stateDir stands for the user's cache folder or, failing that, a temporary one.
 func Lock(stateDir, group string) (_ *Folder, err error) {
-	defer func() {
-		if full(err) {
-			err = fmt.Errorf("%w: %w", ErrFull, err)
-		}
-	}()
+	defer func() { err = cmp.Or(asExhausted(err), err) }()
 	if stateDir != "" {
 		return lockIn(stateDir, group)
 	}

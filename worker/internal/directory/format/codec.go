@@ -138,11 +138,25 @@ func (c *codec) mark(m *rules.Mark) {
 	*m = c.last
 }
 
+// byTimeBit is flipped in the epoch of a log that is ByTime. To a reader that does
+// not know of it, that is another log, whose events it also orders by their times.
+const byTimeBit = 1 << 30
+
 func (c *codec) log(l *rules.Log) {
 	topic, id := l.Partition.Topic(), l.Partition.ID()
 	c.text(&topic)
 	number(c, &id)
-	number(c, &l.Epoch)
+	epoch := l.Epoch
+	if l.ByTime {
+		epoch ^= byTimeBit
+	}
+	number(c, &epoch)
+	if c.reading {
+		if l.ByTime = (epoch&byTimeBit != 0) != (epoch < 0); l.ByTime {
+			epoch ^= byTimeBit
+		}
+		l.Epoch = epoch
+	}
 	if c.reading && topic == "" {
 		l.Partition = fact.Partition{}
 	} else if c.reading {

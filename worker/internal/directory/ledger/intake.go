@@ -43,8 +43,11 @@ func UpdateOf(origin *fact.Fact, e *read.Update) rules.Update {
 	u := rules.Update{
 		Type: e.Type, Activity: e.Activity, Address: e.Address, Hash: e.Hash, PreviousHash: e.PreviousHash,
 		Traits: e.Traits, UnusableTraits: e.UnusableTraits, Consent: e.Consent, Phone: e.Phone, Row: e.Row,
-		Mark:   rules.Mark{Log: rules.Log{Partition: origin.Partition, Epoch: e.Epoch}, Offset: origin.Offset, Index: e.Index, Time: e.Earliest},
-		Latest: e.Latest, Published: origin.Published, Trace: origin.Trace,
+		Mark:   rules.Mark{Log: rules.Log{Partition: origin.Partition, Epoch: e.Epoch, ByTime: e.ByTime}, Offset: origin.Offset, Index: e.Index, Time: e.Earliest},
+		Latest: e.Latest, Published: origin.Published, Trace: origin.Trace, PreviousAccount: rules.KeyOf(e.PreviousAccountID), DeletesRow: e.DeletesRow,
+	}
+	if !e.Created.IsZero() {
+		u.Created = e.Created.UnixNano()
 	}
 	u.SetAccount(e.AccountID, e.AccountURL)
 	return u

@@ -78,7 +78,7 @@ func (m Updates) Applied(u *rules.Update, effect rules.Effect) {
 		m.log.Warn("a phone number counts as none, as it is not valid, or has no country code and --phone-region is not set",
 			"partition", u.Mark.Log.Partition.String(), "offset", u.Mark.Offset)
 	}
-	if u.History == rules.Reread {
+	if u.History == rules.Reread || u.Type == event.TypeIDChanged {
 		return
 	}
 	if effect.UnknownAccount {

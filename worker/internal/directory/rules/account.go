@@ -25,7 +25,7 @@ const active = "y"
 type Account struct {
 	// ID and URL are what the destination is sent. They are dropped when the user leaves.
 	ID, URL string
-	// Reads has the latest event of each partition, whose time the next inherits.
+	// Reads has the last event of each log, with the latest time so far, which the next may inherit.
 	Reads []Mark
 	// Activity says whether the account is active, and Address which hash it holds.
 	Activity, Address Field
@@ -88,14 +88,15 @@ func (a *Account) read(m Mark) (_ Mark, first bool) {
 	if m.FromCommand() {
 		return m, true
 	}
+	first = !slices.ContainsFunc(a.Reads, func(r Mark) bool { return r.Log.samePartition(m.Log) && m.comparePlace(r) <= 0 })
 	i := slices.IndexFunc(a.Reads, func(r Mark) bool { return r.Log == m.Log })
 	if i < 0 {
 		a.Reads = append(a.Reads, m)
-		return m, true
+		return m, first
 	}
 	m.inherit(a.Reads[i])
-	if first = m.compare(a.Reads[i]) > 0; first {
-		a.Reads[i] = m
+	if m.comparePlace(a.Reads[i]) > 0 {
+		a.Reads[i] = m.orLater(a.Reads[i].Time)
 	}
 	return m, first
 }

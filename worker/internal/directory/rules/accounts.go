@@ -23,7 +23,9 @@ func (r *Rules) resend() {
 
 func (r *Rules) state() {
 	if r.update.Account != (Key{}) {
-		r.stateAccount()
+		if r.identify() {
+			r.stateAccount()
+		}
 		return
 	}
 	r.stateAnonymous()
@@ -34,6 +36,12 @@ func (r *Rules) state() {
 
 func (r *Rules) stateAnonymous() {
 	u := r.update
+	if u.Hash != "" {
+		a := r.Records.Address(u.Hash)
+		for _, h := range a.Holdings {
+			u.follow(h.Mark)
+		}
+	}
 	leave := func(hash string) {
 		r.leave(hash, Departure{r.Records.Address(hash).inherited(u.Mark.orLater(u.Latest)), true})
 	}
@@ -60,11 +68,17 @@ func (r *Rules) stateAnonymous() {
 func (r *Rules) stateAccount() {
 	u, a := r.update, r.Records.Account(r.update.Account)
 	before, beforePhone, former := a.Address.Newest(), a.HeldPhone(), a.Former
+	for _, earlier := range a.Reads {
+		u.follow(earlier)
+	}
 	if u.Op() == event.Unregister {
 		u.Mark = u.Mark.orLater(u.Latest)
 	}
 	at, first := a.read(u.Mark)
 	gone := at.orLater(u.Latest)
+	if u.DeletesRow && u.Hash != "" && !a.Known() {
+		r.leave(u.Hash, Departure{gone, true})
+	}
 	r.startTraits(a)
 	r.stateActivity(a, at, first)
 	r.stateTraits(a, at)
@@ -136,7 +150,7 @@ func (r *Rules) stateActivity(a *Account, at Mark, first bool) {
 		r.effect.UnknownAccount = !a.Known()
 		a.Activity.state(Statement{at, ""})
 		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
-	case a.mayHaveLeftSince(at, r.Horizon):
+	case a.mayHaveLeftSince(at, r.Horizon), u.Created != 0 && expired(u.Created, r.Horizon) && !a.Known():
 		r.effect.TooOld = true
 		a.depart(r.now) // so that what is remembered here expires again
 	case u.Activity == event.Active:

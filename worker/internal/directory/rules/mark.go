@@ -14,6 +14,13 @@ type Log struct {
 	// Epoch counts how often the partition was truncated or made anew, after
 	// which its offsets say nothing about the earlier ones.
 	Epoch int
+	// ByTime sets apart those of the partition's events that their own times put in order.
+	ByTime bool
+}
+
+// samePartition reports whether the two logs' offsets can be compared.
+func (l Log) samePartition(other Log) bool {
+	return l.Partition == other.Partition && l.Epoch == other.Epoch
 }
 
 // Mark places an update among the others.
@@ -27,14 +34,18 @@ type Mark struct {
 // FromCommand reports whether a command made the update.
 func (m Mark) FromCommand() bool { return m.Log == Log{} }
 
-// compare is the rule that the newest wins. Within an event partition, log
-// order decides. Otherwise time does, and 0 is a tie, except that the later of
-// two requests with one date wins.
+// compare is the rule that the newest wins. Within an event partition, log order
+// decides. Otherwise time does, and 0 is a tie. Among requests, and in a log
+// that is ByTime, time decides first and then log order.
 func (m Mark) compare(other Mark) int {
 	byTime := cmp.Compare(m.Time, other.Time)
-	if m.Log != other.Log || m.FromCommand() && byTime != 0 {
+	if m.Log != other.Log || (m.Log.ByTime || m.FromCommand()) && byTime != 0 {
 		return byTime
 	}
+	return m.comparePlace(other)
+}
+
+func (m Mark) comparePlace(other Mark) int {
 	return cmp.Or(cmp.Compare(m.Offset, other.Offset), cmp.Compare(m.Index, other.Index))
 }
 

@@ -51,6 +51,10 @@ type Update struct {
 	Consent        event.Consent
 	Phone          event.Phone
 	Row            bool
+	// So are these, with Created in Unix nanoseconds or 0. A request does not carry them.
+	Created         int64
+	PreviousAccount Key
+	DeletesRow      bool
 	// OneAudience limits a Resend to Audience.
 	OneAudience bool
 	Audience    Audience
@@ -107,6 +111,18 @@ func UpdateOf(kind Kind, typ string, f *fact.Fact) Update {
 		u.Activity, u.Address = event.Active, event.Holds
 	}
 	return u
+}
+
+// follow keeps log order between the update and an earlier event of its partition, where only
+// one of the two is ordered by time. An update that is does so only with its removals.
+func (u *Update) follow(earlier Mark) {
+	m := &u.Mark
+	if m.Log.ByTime == earlier.Log.ByTime || !m.Log.samePartition(earlier.Log) || m.comparePlace(earlier) <= 0 {
+		return
+	}
+	if u.Latest = max(u.Latest, earlier.Time+1); !m.Log.ByTime {
+		*m = m.orLater(earlier.Time + 1)
+	}
 }
 
 // Key returns the address that the update names or, failing that, the number's key.

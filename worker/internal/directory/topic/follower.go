@@ -84,6 +84,7 @@ func (f *Follower) Run(ctx context.Context) error {
 			err = f.recoverFrom(err)
 		}
 		f.unlock()
+		var exhausted *cache.ExhaustedError
 		switch {
 		case ctx.Err() != nil:
 		case err == nil:
@@ -95,9 +96,9 @@ func (f *Follower) Run(ctx context.Context) error {
 			continue
 		case Final(err) || errors.Is(err, errStateDir):
 			return f.advise(err)
-		case errors.Is(err, cache.ErrFull):
-			f.setNotReady("the directory's cache cannot be written: " + cache.ErrFull.Error())
-			disk.Set(ctx, observe.Disk, "the disk is full, so this worker leaves the work to others until --state-dir has room")
+		case errors.As(err, &exhausted):
+			f.setNotReady("the directory's cache cannot be written: " + exhausted.What)
+			disk.Set(ctx, observe.Disk, exhausted.What+", so this worker leaves the work to others until it can use --state-dir again")
 		case !errors.Is(err, replica.ErrUnusable):
 			kafka.Report(err)
 		}
@@ -109,10 +110,10 @@ func (f *Follower) Run(ctx context.Context) error {
 
 var errStateDir = errors.New("--state-dir cannot hold the directory's cache")
 
-// recoverFrom closes a cache that has failed, and empties it unless the disk was merely full.
+// recoverFrom closes a cache that has failed, and empties it unless the machine is at fault.
 func (f *Follower) recoverFrom(failure error) error {
 	f.close()
-	if errors.Is(failure, cache.ErrFull) {
+	if cache.Exhausted(failure) {
 		return failure
 	}
 	f.discarded = failure
@@ -233,7 +234,7 @@ func (f *Follower) open(ctx context.Context) (err error) {
 
 func (f *Follower) openCache() (err error) {
 	if f.folder == nil {
-		if f.folder, err = cache.Lock(f.StateDir, f.Group); errors.Is(err, cache.ErrFull) {
+		if f.folder, err = cache.Lock(f.StateDir, f.Group); cache.Exhausted(err) {
 			return err
 		} else if err != nil {
 			return fmt.Errorf("%w: %w", errStateDir, err)
@@ -300,5 +301,5 @@ func (f *Follower) Release(err error) {
 
 // CacheFailed reports whether err is one that the follower mends.
 func CacheFailed(err error) bool {
-	return errors.Is(err, cache.ErrFull) || errors.Is(err, replica.ErrUnusable)
+	return cache.Exhausted(err) || errors.Is(err, replica.ErrUnusable)
 }

@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"connectsync/worker/internal/core/kafkaio"
@@ -80,17 +83,56 @@ func (l Layout) createMissing(ctx context.Context) error {
 	var errs []error
 	for _, spec := range l.Missing(ctx) {
 		err := errors.New("--create-topics is false")
+		var weakened string
 		if l.Create {
-			err = l.Kafka.CreateTopic(ctx, spec)
+			weakened, err = l.create(ctx, spec)
 		}
 		if err != nil {
 			errs = append(errs, fmt.Errorf("topic %q does not exist and was not created (%w); create it with: %s", spec.Name, err, spec.Command()))
 			continue
 		}
 		l.Log.Info("created a topic", "topic", spec.Name, "partitions", spec.Partitions, "replicas", spec.Replicas)
+		if weakened != "" {
+			l.Log.Warn(weakened, "topic", spec.Name)
+		}
 		l.Counts[spec.Name] = spec.Partitions
 	}
 	return errors.Join(errs...)
+}
+
+func (l Layout) create(ctx context.Context, spec kafkaio.TopicSpec) (weakened string, err error) {
+	if spec, weakened, err = l.Try(ctx, spec); err != nil {
+		return "", err
+	}
+	return weakened, l.Kafka.CreateTopic(ctx, spec)
+}
+
+// weakenings says what a topic loses with a setting.
+var weakenings = map[string]string{
+	"cleanup.policy":        "the cluster's default applies, which must not be compact",
+	"retention.ms":          "records are kept for the cluster's default time, so a stop must be shorter than that, and dead letters' addresses stay that long",
+	"retention.bytes":       "a limit on the topic's size can remove records early",
+	"segment.ms":            "what has expired can stay on the brokers' disks for longer",
+	"max.compaction.lag.ms": "the hashes of people who were forgotten can stay on the brokers' disks for longer",
+	"min.compaction.lag.ms": "compaction can keep a frozen worker's late write, which the next active worker logs as an error, and audit --fix mends",
+	"delete.retention.ms":   "a cache is rebuilt after a shorter stop",
+	"max.message.bytes":     "a large unreadable event is kept only in part, and an address that thousands of accounts share may not fit",
+}
+
+// Try returns the topic that the cluster would create for spec, and says what that
+// weakens, if anything. It creates nothing.
+func (l Layout) Try(ctx context.Context, spec kafkaio.TopicSpec) (accepted kafkaio.TopicSpec, weakened string, err error) {
+	accepted, err = l.Kafka.Negotiate(ctx, spec)
+	var losses []string
+	for _, name := range slices.Sorted(maps.Keys(spec.Settings)) {
+		if value := spec.Settings[name]; accepted.Settings[name] != value {
+			losses = append(losses, fmt.Sprintf("%s=%s (%s)", name, value, weakenings[name]))
+		}
+	}
+	if losses != nil {
+		weakened = "the topic does without what the cluster refuses: " + strings.Join(losses, "; ")
+	}
+	return accepted, weakened, err
 }
 
 // ShortRetention returns an error if retention could remove pending retries

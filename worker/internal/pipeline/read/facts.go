@@ -103,7 +103,8 @@ func (r *Facts) decode(ctx context.Context, s *Source, record event.Record) (err
 func (r *Facts) add(s *Source, chunk *Chunk, origin *fact.Fact, now time.Time) {
 	past := origin.Offset < s.Committed
 	if r.events[0].NoOldRow && !past {
-		s.observer.NoOldRow(s.Partition.Topic())
+		s.observer.Doubt(s.Partition.Topic(), "updates lack the old row, so a changed address stays registered: set --directory, "+
+			"or have the database log whole rows (PostgreSQL: REPLICA IDENTITY FULL)")
 	}
 	r.facts = s.clock.AppendFacts(r.facts[:0], *origin, r.events, now)
 	for i := range r.facts {

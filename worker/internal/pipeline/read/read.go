@@ -17,7 +17,8 @@ import (
 // Observer hears of what a source passes over or cannot vouch for.
 type Observer interface {
 	Skipped(topic string, why *event.SkipError, records int)
-	NoOldRow(topic string)
+	// Doubt hears why a topic's events may leave someone in the wrong state.
+	Doubt(topic, why string)
 	Gap(kafkaio.Gap)
 }
 
