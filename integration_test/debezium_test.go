@@ -35,7 +35,9 @@ func TestDebeziumWithItsDefaults(t *testing.T) {
 	prefix := sites[0].group
 	topic := prefix + ".public.users"
 	sites[0].createTopic(topic, 3, nil)
+	unusual := unusualTables(t, db, prefix)
 	startDebezium(t, db, prefix)
+	t.Run("unusual tables", unusual)
 
 	for round := range 3 {
 		// The connector has come as far as a last row. Other partitions may follow a moment later.
@@ -64,6 +66,56 @@ func TestDebeziumWithItsDefaults(t *testing.T) {
 	}
 }
 
+// unusualTables makes tables whose keys are not simply their users' IDs, and returns the test that changes them.
+func unusualTables(t *testing.T, db postgres, prefix string) func(*testing.T) {
+	const rows = "(id, org, email) VALUES (1, 1, 'ann@example.com'), (2, 1, 'bob@example.com'), (3, 2, 'cy@example.com');"
+	const leaveAndMove = "DELETE FROM %[1]s WHERE id = 1; UPDATE %[1]s SET email = 'bob2@example.com' WHERE id = 2;"
+	cases := []struct{ topics, tables, key, identity, change, rowID string }{
+		{"by_index", "by_index", "PRIMARY KEY (id), CONSTRAINT address UNIQUE (email)", "USING INDEX address", leaveAndMove, ""},
+		{"by_address", "by_address", "PRIMARY KEY (id)", "DEFAULT", leaveAndMove, "id"},
+		{"by_org", "by_org", "PRIMARY KEY (id)", "FULL", leaveAndMove, "id"},
+		{"tenants", "tenants", "PRIMARY KEY (org, id)", "DEFAULT", "INSERT INTO %[1]s VALUES (1, 2, 'dee@example.com'); DELETE FROM %[1]s WHERE id = 1 AND org = 1;", "org,id"},
+		{"moved", "moved", "PRIMARY KEY (id, org)", "DEFAULT", "UPDATE %[1]s SET org = 9;", ""},
+		{"shifted", "shifted", "PRIMARY KEY (id) DEFERRABLE", "FULL", "UPDATE %[1]s SET id = id + 1;", ""},
+		{"customers staff", "customers staff", "PRIMARY KEY (id)", "DEFAULT", leaveAndMove, "id"},
+		{"shards", "shard1 shard2", "PRIMARY KEY (id)", "DEFAULT", leaveAndMove, "id,__dbz__physicalTableIdentifier"},
+	}
+	sites := make([]*site, len(cases))
+	for i, c := range cases {
+		for table := range strings.FieldsSeq(c.tables) {
+			db.run(fmt.Sprintf("CREATE TABLE %s (id int, org int NOT NULL, email text NOT NULL, %s); ALTER TABLE %[1]s REPLICA IDENTITY %[3]s;", table, c.key, c.identity))
+		}
+		s, topics := plannedSite(t, shared.Addrs, hashing.Audiences, 1), strings.Fields(c.topics)
+		s.created, s.deactivated = prefix+".public."+topics[0], prefix+".public."+topics[len(topics)-1]
+		for _, topic := range s.topics() {
+			s.createTopic(topic, 3, nil)
+		}
+		s.withDirectory()
+		s.set("TOPICS=" + strings.Join(s.topics(), ","))
+		sites[i] = s
+	}
+	return func(t *testing.T) {
+		for _, c := range cases {
+			for table := range strings.FieldsSeq(c.tables) {
+				db.run("INSERT INTO " + table + strings.ReplaceAll(rows, "@", "."+table+"@"))
+			}
+			db.run(fmt.Sprintf(c.change, strings.Fields(c.tables)[0]))
+		}
+		for i, c := range cases {
+			t.Log(c.tables)
+			s := sites[i]
+			s.expectOnly(db.run("SELECT email FROM " + strings.ReplaceAll(c.tables, " ", " UNION SELECT email FROM ")))
+			worker := s.run("--row-id", c.rowID)
+			s.settleAfterThaw() // the connector may still be writing
+			worker.stop()
+			equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
+			if c.rowID != "" {
+				s.command("check", "--offline").says("set --row-id " + c.rowID + " ")
+			}
+		}
+	}
+}
+
 func startDebezium(t *testing.T, db postgres, prefix string) {
 	t.Helper()
 	dir := t.TempDir()
@@ -79,7 +131,9 @@ func startDebezium(t *testing.T, db postgres, prefix string) {
 		"plugin.path="+filepath.Join(dir, "plugins"), "plugin.discovery=service_load")
 	connector := file("connector.properties", "name=users", "connector.class=io.debezium.connector.postgresql.PostgresConnector",
 		"plugin.name=pgoutput", "database.hostname=127.0.0.1", "database.port="+db.port, "database.user=site", "database.password=unused",
-		"database.dbname=postgres", "topic.prefix="+prefix, "table.include.list=public.users")
+		"database.dbname=postgres", "topic.prefix="+prefix, "message.key.columns=public.by_address:email;public.by_org:org",
+		"transforms=route", "transforms.route.type=io.debezium.transforms.ByLogicalTableRouter",
+		"transforms.route.topic.regex=(.*)shard[12]", "transforms.route.topic.replacement=$1shards")
 	daemon(t, exec.CommandContext(t.Context(), "java", "-Xmx512m", "-XX:TieredStopAtLevel=1", "-cp", filepath.Join(script(t, "jars", "kafka"), "*"),
 		"org.apache.kafka.connect.cli.ConnectStandalone", worker, connector), "Processing messages")
 }

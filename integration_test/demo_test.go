@@ -31,6 +31,16 @@ func TestDemoReadsOwnEventsAsTheWorkerWould(t *testing.T) {
 	}
 }
 
+func TestDemoAgreesWithTheDirectory(t *testing.T) {
+	t.Parallel()
+	for sample, source := range map[string]string{"clerk-late-update": "clerk", "segment-alias": "segment", "replica-identity-index": ""} {
+		launch(t, nil, nil, "demo", "--directory", "--source", source, "--events", faultSamples+"/"+sample+".jsonl", "--retry-initial", "1ms").wait(0).says("OK")
+	}
+	events := strings.NewReader(`{"type":"user.created","user_id":1,"email":"a@example.org","phone":"+447400123456"}`)
+	launch(t, nil, events, "demo", "--directory", "--destination", "audiences", "--match-keys", "email,phone", "--events", "-", "--retry-initial", "1ms").
+		wait(0).says("2 registered, 2 expected")
+}
+
 func TestDemoWithSettingsForOtherEvents(t *testing.T) {
 	t.Parallel()
 	launch(t, nil, nil, "demo", "--source", "stripe").wait(2).says("--events FILE")

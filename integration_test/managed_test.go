@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -69,8 +70,34 @@ func TestManagedKafka(t *testing.T) {
 	run("may not create topics", func(t *testing.T) {
 		s := m.site(t, m.password("plain"))
 		s.allowUsual(broker.Principal)
+		s.command("check").wait(1).says("would not let run create it")
 		s.run().says("Topic Authorization Failed", "--create --topic "+s.retryTopic()+" --partitions 2")
 	})
+	run("refuses optional settings", m.testServerless)
+}
+
+func (m managed) testServerless(t *testing.T) {
+	s := plannedSite(t, m.Addrs, hashing.Connect, 1)
+	s.createTopics(map[string]*string{"max.message.bytes": new("20000000")}, 2)
+	s.group += "-serverless"
+	s.set("GROUP=" + s.group)
+	s.withDirectory()
+	s.signUp(1, 2)
+	s.deleteByID(1)
+	refused := []string{"min.compaction.lag.ms=86400000 (compaction can keep", "segment.ms=", "max.message.bytes=20065536"}
+	s.command("check").wait(0).says(refused...)
+	topics, err := s.admin.ListTopics(t.Context())
+	must(t, err)
+	equal(t, "whether check has made a topic", topics.Has(s.directoryTopic()) || topics.Has(s.deadTopic()), false)
+
+	s.run().says(refused...)
+	s.settleCleanly()
+	for topic, want := range map[string][2]string{s.directoryTopic(): {"cleanup.policy", "compact"}, s.deadTopic(): {"max.message.bytes", "8388608"}} {
+		described, err := s.admin.DescribeTopicConfigs(t.Context(), topic)
+		must(t, err)
+		i := slices.IndexFunc(described[0].Configs, func(c kadm.Config) bool { return c.Key == want[0] })
+		equal(t, want[0], described[0].Configs[i].MaybeValue(), want[1])
+	}
 }
 
 func (m managed) site(t *testing.T, signIn func(*site)) *site {
@@ -103,7 +130,7 @@ func (m managed) clientCredentials(s *site) {
 			fmt.Fprintf(w, `{"error":"invalid_client","error_description":"wrong secret %s%s"}`, secret, r.PostFormValue("client_secret"))
 			return
 		}
-		fmt.Fprintf(w, `{"access_token":%q,"token_type":"Bearer","expires_in":2}`, m.Tokens.Issue(id, r.PostFormValue("audience"), tokenLife))
+		fmt.Fprintf(w, `{"access_token":%q,"token_type":"Bearer","expires_in":2.000417}`, m.Tokens.Issue(id, r.PostFormValue("audience"), tokenLife))
 	}))
 	s.t.Cleanup(endpoint.Close)
 	authority := filepath.Join(s.t.TempDir(), "ca.crt")

@@ -140,3 +140,26 @@ func TestListTakesOverFromTheRelease(t *testing.T) {
 	s.released(lastRelease, "run").wait(1).says("written by a newer connectsync")
 	s.released(lastRelease, "run", "--directory=false").wait(1).says("written by a newer connectsync")
 }
+
+func TestOrderByTimePassesToTheReleaseAndBack(t *testing.T) {
+	t.Parallel()
+	s := newDirectorySite(t, hashing.Connect, 1)
+	byRelease := func() {
+		old := s.released(lastRelease, "run")
+		s.settle()
+		old.stop()
+	}
+	s.signUp(1, 2)
+	byRelease()
+
+	s.set("EVENT_ORDER=time")
+	late := s.events(fbsim.Register, 1)
+	s.leave(1)
+	s.publish(late...)
+	s.signUp(3)
+	s.runUntilSettled()
+
+	s.deleteByID(2, 3)
+	s.signUp(1)
+	byRelease()
+}

@@ -42,6 +42,7 @@ func TestTokenEndpointsFailuresHoldNoSecret(t *testing.T) {
 		{503, `<html>hunter2</html>`, "HTTP 503"},
 		{307, ``, "a redirect"},
 		{200, `{"access_token":"a","expires_in":"hunter2"}`, "no access token"},
+		{200, `{"access_token":"hunter2","expires_in":-1.25}`, "has expired"},
 		{200, `{"id_token":"hunter2"}`, "no access token"},
 		{200, `{"access_token":"hunter2","expires_in":-1}`, "has expired"},
 		{0, "hunter2 is no HTTP\r\n\r\n", "no access token"},

@@ -26,7 +26,7 @@ type Options struct {
 	// ACLs implies Secure, and denies [Principal] whatever no ACL allows.
 	// Clients of Addrs and of the plain TLS listener stay free to do anything.
 	ACLs bool
-	// Tokens implies Secure, and adds the listeners of [Tokens].
+	// Tokens implies Secure, and adds the listeners of [Tokens] and ServerlessPolicy.java.
 	Tokens bool
 	// Properties adds to, or overrides, every node's server.properties.
 	Properties map[string]string

@@ -24,6 +24,9 @@ const issuer = "connectsync-test"
 //go:embed IAMValidator.java
 var iamValidator []byte
 
+//go:embed ServerlessPolicy.java
+var serverlessPolicy []byte
+
 // Tokens holds a cluster's listeners for OAUTHBEARER over TLS, and the key that
 // signs its tokens.
 type Tokens struct {
@@ -42,10 +45,12 @@ func newTokens(ctx context.Context, dir, libs string) (*Tokens, error) {
 		return nil, err
 	}
 	keys, source := filepath.Join(dir, "jwks.json"), filepath.Join(dir, "IAMValidator.java")
+	policy := filepath.Join(dir, "ServerlessPolicy.java")
 	t := &Tokens{key: key, keysURL: "file://" + keys, classes: filepath.Join(dir, "classes")}
 	for path, content := range map[string][]byte{
 		keys:   fmt.Appendf(nil, `{"keys":[{"kty":"RSA","kid":"1","alg":"RS256","n":%q,"e":"AQAB"}]}`, encode(key.N.Bytes())),
 		source: iamValidator,
+		policy: serverlessPolicy,
 	} {
 		if err := os.WriteFile(path, content, 0o600); err != nil {
 			return nil, err
@@ -56,9 +61,9 @@ func newTokens(ctx context.Context, dir, libs string) (*Tokens, error) {
 	if len(clients) == 0 {
 		return nil, fmt.Errorf("%s holds no kafka-clients-*.jar", libs)
 	}
-	args := slices.Concat(jvmFlags, []string{"-m", "jdk.compiler/com.sun.tools.javac.Main", "-cp", clients[0], "-d", t.classes, source})
+	args := slices.Concat(jvmFlags, []string{"-m", "jdk.compiler/com.sun.tools.javac.Main", "-cp", clients[0], "-d", t.classes, source, policy})
 	if out, err := exec.CommandContext(ctx, "java", args...).CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("compile IAMValidator.java: %w\n%s", err, tail(out))
+		return nil, fmt.Errorf("compile the stand-ins for MSK: %w\n%s", err, tail(out))
 	}
 	return t, nil
 }
@@ -90,6 +95,7 @@ func (t *Tokens) properties() properties {
 		"sasl.oauthbearer.expected.audience":  Audience,
 		"sasl.oauthbearer.expected.issuer":    issuer,
 		"sasl.oauthbearer.clock.skew.seconds": "0",
+		"create.topic.policy.class.name":      "ServerlessPolicy",
 	}
 	for name, validator := range map[string]string{"oauth": oauth + "OAuthBearerValidatorCallbackHandler", "iam": "IAMValidator"} {
 		prefix := "listener.name." + name

@@ -66,3 +66,13 @@ func TestProcessesShareAStateDirectory(t *testing.T) {
 		t.Errorf("the folders are %s, %s, %s and %s", first.Path(), second.Path(), other.Path(), again.Path())
 	}
 }
+
+func TestAnUpgradeOfPebbleLeavesTheFormatAlone(t *testing.T) {
+	folder := must(Lock(t.TempDir(), "group"))
+	defer folder.Release()
+	c := must(Open(folder))
+	defer c.Close()
+	if got := c.db.FormatMajorVersion(); got != 24 {
+		t.Errorf("the format is %d, which released workers may not open", got)
+	}
+}

@@ -59,14 +59,22 @@ func lockIn(stateDir, group string) (_ *Folder, err error) {
 // Path returns where the folder is.
 func (f *Folder) Path() string { return f.path }
 
-// roomToOpen is far more than Pebble writes while it opens.
-const roomToOpen = 1 << 20
+// These are far more than Pebble needs while it opens.
+const roomToOpen, filesToOpen = 1 << 20, 24
 
 // prepare makes the folder, and proves that it takes writes. On a full disk, Pebble
-// would try to open a cache that exists for good, and as fast as it can.
+// would try to open a cache that exists for good, and as fast as it can. With too few
+// descriptors, each try would lose one.
 func (f *Folder) prepare() error {
 	if err := os.MkdirAll(f.path, 0o700); err != nil {
 		return err
+	}
+	for range filesToOpen {
+		file, err := os.Open(f.path)
+		if err != nil {
+			return err
+		}
+		defer file.Close() //nolint:errcheck,gocritic // all must be open at once
 	}
 	noise, probe := make([]byte, roomToOpen), filepath.Join(f.path, "probe")
 	rand.Read(noise) // some file systems compress
