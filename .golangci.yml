@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [realkafka, soak, deploy, mutation, kubernetes]
+  build-tags: [realkafka, soak, deploy, mutation, kubernetes, browser]
 
 linters:
   default: standard

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -114,11 +115,15 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 			Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
 		}
 		w.directory = &directory.Mode{
-			Stream: stream, Follower: topic.NewFollower(t, counted, cfg.StateDir), Rebuild: cfg.RebuildDirectory, Preview: preview, Print: resender.SendAsIs,
+			Stream: stream, Follower: topic.NewFollower(t, counted, cfg.StateDir), Rebuild: cfg.RebuildDirectory, Offline: w.noBrokers,
+			Preview: destination.Preview(info, io.Discard), OnlyPreview: preview,
 			Ledger: ledger.Config{
 				Group: cfg.Group, Destination: name, Sorting: cfg.sorting(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,
 				Retention: cfg.DirectoryRetention, LateWindow: table.LateWindow, MaxWrite: ledger.MaxWrite,
 			},
+		}
+		if preview {
+			w.directory.Preview = cfg.Destination
 		}
 		// Without Kafka, a backfill's rows would pass the directory and its bars by.
 		w.mode, w.backfillsOffline, table.RemovalsFirst = w.directory, preview, true

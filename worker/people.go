@@ -74,11 +74,10 @@ type (
 // Remove has a running worker remove people and keep them out, whatever events
 // follow. It waits until the destination has confirmed each call.
 func (w *Worker) Remove(ctx context.Context, r Removal) error {
-	d, err := w.people()
-	if err != nil {
+	if _, err := w.people(); err != nil {
 		return err
 	}
-	return d.Remove(ctx, r)
+	return w.directory.Remove(ctx, r)
 }
 
 type (
@@ -92,6 +91,9 @@ type (
 
 // ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.
 var ErrTooManyRemovals = audit.ErrTooManyRemovals
+
+// ErrTooManyAdditions is the same for one that would add as many.
+var ErrTooManyAdditions = audit.ErrTooManyAdditions
 
 // Audit compares the directory with an export, in bounded memory. It needs a
 // running worker only to fix the differences.
@@ -116,4 +118,27 @@ func (w *Worker) Plan(ctx context.Context) (Plan, error) {
 		return Plan{}, err
 	}
 	return w.directory.Plan(ctx)
+}
+
+type (
+	// RemovalReport says who has left, withdrawn or been removed by hand, and what became of them.
+	RemovalReport = person.Report
+	// ReportOptions says which of them to list.
+	ReportOptions = person.ReportOptions
+	// AudienceSize counts the addresses and numbers of one audience.
+	AudienceSize = person.AudienceSize
+	// Confirmation is how one of them stands in one audience.
+	Confirmation = person.Confirmation
+	// ReportedRemoval is one of those people.
+	ReportedRemoval = person.Entry
+)
+
+// Report works on a temporary copy of the directory, and gives the result to use, after
+// which its list cannot be read. It changes nothing, and needs no running worker.
+func (w *Worker) Report(ctx context.Context, o ReportOptions, use func(*RemovalReport) error) error {
+	d, err := w.people()
+	if err != nil {
+		return err
+	}
+	return d.Report(ctx, o, use)
 }

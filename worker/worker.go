@@ -95,6 +95,16 @@ func (w *Worker) Ready() (ready bool, reason string) {
 	return true, "ok"
 }
 
+// Pause says what holds this process's calls up or, with the directory, the active worker's. It is empty if nothing is known to.
+func (w *Worker) Pause(ctx context.Context) string {
+	pauses := w.telemetry.Pauses.Describe()
+	if len(pauses) > 0 || w.directory == nil || w.noBrokers {
+		return strings.Join(pauses, "; ")
+	}
+	cut, _ := w.topics.Journal.LastCut(ctx, w.topics.Group, 0)
+	return cut.Paused
+}
+
 // Totals counts what a worker has done since it was made.
 type Totals struct {
 	Delivered, Retries, Replaced, Skipped, DeadLetters int64

@@ -19,7 +19,7 @@ const (
 	maxPages = 200
 )
 
-// Manager reads a token's ad accounts and audiences, and creates customer
+// Manager reads a token's ad accounts and audiences, and creates and deletes customer
 // lists. It is safe for concurrent use. An ad account's ID may be given with or
 // without act_.
 type Manager struct{ graph *graph }
@@ -229,6 +229,21 @@ func (m *Manager) Create(ctx context.Context, accountID string, l NewList) (id s
 		return "", aboutAccount(err)
 	}
 	return node.ID, nil
+}
+
+type deletion struct {
+	Success bool `json:"success"`
+}
+
+func (d deletion) complete() bool { return d.Success }
+
+// Delete deletes an audience for good.
+func (m *Manager) Delete(ctx context.Context, id string) error {
+	if err := checkAudienceID(id); err != nil {
+		return err
+	}
+	_, _, err := request[deletion](ctx, m.graph, http.MethodDelete, id, nil)
+	return err
 }
 
 // aboutAccount rewords a failure whose usual advice is about the audience's ID.

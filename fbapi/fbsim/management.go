@@ -75,7 +75,14 @@ func (s *Server) accountObject() object {
 
 func (s *Server) node(c *call, args map[string]string) *graphError {
 	id, o := c.request.PathValue("node"), s.accountObject()
-	if a, ok := s.audience(id); ok {
+	if a, ok := s.audience(id); ok && c.graphOp(args) == Unregister {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.audiences = slices.DeleteFunc(s.audiences, func(other audience) bool { return other == a })
+		s.deletedAudiences++
+		c.print(`{"success":true}`)
+		return nil
+	} else if ok {
 		o = s.audienceObject(a)
 	} else if id != "act_"+AdAccountID {
 		return errNoObject
@@ -126,7 +133,7 @@ func (s *Server) createAudience(c *call, args map[string]string) *graphError {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	a := audience{ID: fmt.Sprintf("23860000%09d", len(s.audiences)+1), Name: args["name"]}
+	a := audience{ID: fmt.Sprintf("23860000%09d", len(s.audiences)+s.deletedAudiences+1), Name: args["name"]}
 	s.audiences = append(s.audiences, a)
 	c.printJSON(object{"id": quoted(a.ID)})
 	return nil

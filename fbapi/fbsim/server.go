@@ -70,19 +70,20 @@ type Stats struct {
 type Server struct {
 	mux *http.ServeMux
 
-	mu        sync.Mutex
-	config    Config
-	faults    Faults
-	random    *rand.Rand
-	accounts  map[string]Account
-	members   map[string]map[string]Account // of the further audiences, by ID
-	users     map[string]*user
-	audiences []audience
-	stats     Stats
-	inFlight  int
-	held      map[string]int // by hash, the writes under way that hold it
-	window    time.Time      // when the quota's window opened
-	spent     int            // calls in that window
+	mu               sync.Mutex
+	config           Config
+	faults           Faults
+	random           *rand.Rand
+	accounts         map[string]Account
+	members          map[string]map[string]Account // of the further audiences, by ID
+	users            map[string]*user
+	audiences        []audience
+	deletedAudiences int
+	stats            Stats
+	inFlight         int
+	held             map[string]int // by hash, the writes under way that hold it
+	window           time.Time      // when the quota's window opened
+	spent            int            // calls in that window
 }
 
 // New returns a simulator with no accounts, users or faults.

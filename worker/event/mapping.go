@@ -16,7 +16,7 @@ import (
 // maxMapping is the size of the largest mapping, in bytes.
 const maxMapping = 1 << 20
 
-var errUnmapped = &SkipError{Type: "unmapped"}
+var errUnmapped = &SkipError{Type: Unmapped}
 
 func compileMapping(text string) (*jq.Program, error) {
 	return jq.Compile(text, jq.DefaultLimits, "$topic", "$key", "$headers", "$phones", "$directory")

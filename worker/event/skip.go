@@ -9,6 +9,8 @@ import (
 const (
 	// Tombstone is a record with no value.
 	Tombstone = "tombstone"
+	// Unmapped is a record with no type, of which the mapping makes nothing.
+	Unmapped = "unmapped"
 	// Unnamed stands for a type that may hold personal data, or is too long.
 	Unnamed = "unnamed"
 )

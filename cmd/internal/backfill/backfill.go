@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -39,6 +40,8 @@ type Options struct {
 	Report string
 	// Addresses, unless nil, is told which address each hash stands for.
 	Addresses io.Writer
+	// Confirm hears of the columns that may tell who has gone and are not used. An error ends the backfill before it begins.
+	Confirm func(unused []string) error
 }
 
 func (o *Options) op() event.Op {
@@ -51,7 +54,8 @@ func (o *Options) op() event.Op {
 // run is shared by the goroutine that reads rows and the one that hears of them.
 type run struct {
 	Options
-	rows *export.Reader
+	rows  *export.Reader
+	pause func() string
 
 	mu          sync.Mutex
 	tracker     tracker
@@ -88,10 +92,16 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 	for _, note := range Lacking(r.rows, o.Consent) {
 		r.progress.notef("%s", note)
 	}
+	if unused := r.unusedColumns(ctx, o.Export); unused != nil {
+		if err := o.Confirm(unused); err != nil {
+			return Summary{}, err
+		}
+	}
 	if err := r.resume(ctx); err != nil {
 		return Summary{}, err
 	}
 
+	r.pause = func() string { return w.Pause(ctx) }
 	err = w.Backfill(ctx, worker.Backfill{Rows: r.read, Op: o.op(), AsOf: o.AsOf, Resend: o.Resend, AllowGap: o.AllowGap, AllowUnreadable: o.AllowUnreadable, Done: r.done})
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -101,6 +111,23 @@ func Run(ctx context.Context, w *worker.Worker, o Options, stdin io.Reader, stde
 		r.file.remove()
 	}
 	return r.tracker.total, err
+}
+
+// unusedColumns reads a file through to count its values, as an export is often sorted. Of a stream it counts the first rows.
+func (r *run) unusedColumns(ctx context.Context, o export.Options) []string {
+	file, isFile := r.progress.in.(*os.File)
+	if !isFile || r.progress.size < 0 || o.Everyone {
+		return r.rows.Unused()
+	}
+	o.CountAll = true
+	rows, err := export.Open(ctx, io.NewSectionReader(file, 0, r.progress.size), o)
+	if err != nil {
+		return r.rows.Unused()
+	}
+	for err == nil || errors.As(err, new(*export.RowError)) { // the backfill reports each in its turn
+		_, err = rows.Next()
+	}
+	return rows.Unused()
 }
 
 // Lacking returns a note for each kind of column that the settings read and the export does not have.
@@ -229,7 +256,7 @@ func (r *run) done(results []worker.Result) error {
 	if err := r.file.save(r.tracker.checkpoint()); err != nil {
 		r.progress.notef("Progress cannot be recorded, so an interrupted run will start over (see --checkpoint): %v.", err)
 	}
-	r.progress.update(r.tracker.total.rows())
+	r.progress.update(r.tracker.total.rows(), r.tracker.unfinished(), r.pause)
 	return nil
 }
 

@@ -14,6 +14,9 @@ import (
 // lineInterval is how often progress is printed where there is no terminal.
 const lineInterval = 5 * time.Second
 
+// pauseInterval is how often it asks why no row finishes.
+const pauseInterval = 2 * time.Second
+
 // progress shows how far a backfill has come. It is the reader of the export,
 // because only the bytes read can say what share of the file is done.
 type progress struct {
@@ -26,6 +29,9 @@ type progress struct {
 	began, printed time.Time
 	rowsBefore     int64
 	readBefore     int64
+	rows           int64
+	asked          time.Time
+	paused         string
 }
 
 func newProgress(in io.Reader, out io.Writer) *progress {
@@ -57,10 +63,19 @@ func (p *progress) begin(rows int64) {
 	}
 }
 
-func (p *progress) update(rows int64) {
-	elapsed, read := time.Since(p.began), p.read.Load()
-	text := fmt.Sprintf("%d rows, %.0f a second", rows, float64(rows-p.rowsBefore)/elapsed.Seconds())
-	if read > p.readBefore && read < p.size {
+// update takes the rows that are finished, and those that are only read. It asks for a pause while none finishes.
+func (p *progress) update(rows, unfinished int64, pause func() string) {
+	if rows != p.rows {
+		p.rows, p.asked, p.paused = rows, time.Now(), ""
+	} else if time.Since(p.asked) > pauseInterval {
+		p.asked, p.paused = time.Now(), pause()
+	}
+	elapsed, done := time.Since(p.began), float64(rows-p.rowsBefore)
+	read := p.readBefore + int64(float64(p.read.Load()-p.readBefore)*done/max(done+float64(unfinished), 1))
+	text := fmt.Sprintf("%d rows, %.0f a second", rows, done/elapsed.Seconds())
+	if p.paused != "" {
+		text = fmt.Sprintf("%d rows, paused: %s", rows, p.paused)
+	} else if read > p.readBefore && read < p.size {
 		left := time.Duration(float64(elapsed) * float64(p.size-read) / float64(read-p.readBefore))
 		text += fmt.Sprintf(", %s left", left.Round(time.Second))
 	}

@@ -80,6 +80,9 @@ func (r *report) close() error {
 	for _, column := range slices.Sorted(maps.Keys(r.columns)) {
 		r.progress.notef("Left out %s by %s.", countRows(r.columns[column]), column)
 	}
+	if len(r.columns) > 0 {
+		r.progress.notef("A row that is left out is not removed, so whoever of them is registered stays in. To remove them, use audit --fix, or --unregister with --where.")
+	}
 	if more := max(r.rejected-MaxListed, 0) + max(r.overridden-MaxListed, 0); more > 0 {
 		r.progress.notef("Not listed above: %s. The file that --report names gets the full list.", countRows(more))
 	}

@@ -45,6 +45,13 @@ func (t *tracker) finish(line int, row Summary) {
 	t.total.add(row)
 }
 
+func (t *tracker) unfinished() (rows int64) {
+	for _, b := range t.blocks {
+		rows += int64(b.size) - b.finishedRows.rows()
+	}
+	return rows
+}
+
 func (t *tracker) checkpoint() checkpoint {
 	for len(t.blocks) > 0 && t.blocks[0].finishedRows.rows() == int64(t.blocks[0].size) {
 		t.passed.Position = t.blocks[0].end

@@ -61,16 +61,18 @@ func audienceSize(a audiences.Audience) string {
 }
 
 func (a *app) audiencesCommand() *cobra.Command {
-	return parent("audiences", "Plan a change of the rules, list an ad account's customer lists, or create one", a.planCommand(), a.listAudiencesCommand(), a.createAudienceCommand())
+	return parent("audiences", "Plan a change of the rules, list or create customer lists, or try Meta's API",
+		a.planCommand(), a.listAudiencesCommand(), a.createAudienceCommand(), a.trialCommand())
 }
 
 // adAccount is an ad account that a command works on.
 type adAccount struct {
 	manager *audiences.Manager
 	id      string
+	config  audiences.Config
 }
 
-// onAdAccount completes a command with what list and create share.
+// onAdAccount completes a command with what list, create and trial share.
 func (a *app) onAdAccount(cmd *cobra.Command, run func(ctx context.Context, account adAccount, args []string) error) *cobra.Command {
 	var id string
 	cmd.Flags().StringVar(&id, "ad-account", "", "the ad account's ID (default: the token's only one)")
@@ -89,7 +91,7 @@ func (a *app) onAdAccount(cmd *cobra.Command, run func(ctx context.Context, acco
 				return err
 			}
 		}
-		return run(cmd.Context(), adAccount{manager, id}, args)
+		return run(cmd.Context(), adAccount{manager, id, cfg}, args)
 	}
 	return cmd
 }
@@ -157,20 +159,32 @@ func (a *app) createAudienceCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&list.Description, "description", "", "what Ads Manager says of the list")
 	cmd.Flags().StringVar(&list.Source, "customer-file-source", listSources[0], "who gave you the addresses; or "+strings.Join(listSources[1:], " or "))
-	return a.onAdAccount(cmd, func(ctx context.Context, account adAccount, _ []string) error {
+	return a.onAdAccount(a.changing(cmd), func(ctx context.Context, account adAccount, _ []string) error {
 		id, err := account.find(ctx, list.Name)
-		if err != nil {
+		existed := id != ""
+		switch {
+		case err != nil:
 			return err
-		}
-		if id != "" {
+		case existed:
 			a.notef("%q exists already; nothing was created", list.Name)
-		} else if id, err = account.create(ctx, list); err != nil {
-			return err
-		} else {
+		case a.dryRun:
+			a.notef("Dry run, nothing was created: it would create %q in ad account %s.", list.Name, printable(account.id))
+		default:
+			if id, err = account.create(ctx, list); err != nil {
+				return err
+			}
 			a.notef("created %q", list.Name)
 		}
-		_, err = fmt.Fprintln(a.Stdout, printable(id))
-		return err
+		text := ""
+		if id != "" {
+			text = printable(id) + "\n"
+		}
+		return writeResult(a.Stdout, a.asJSON, struct {
+			DryRun  bool   `json:"dry_run"`
+			ID      string `json:"id,omitempty"`
+			Name    string `json:"name"`
+			Existed bool   `json:"existed"`
+		}{a.dryRun, id, list.Name, existed}, text)
 	})
 }
 

@@ -10,7 +10,6 @@ import (
 	"iter"
 	"os"
 	"regexp"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -25,7 +24,7 @@ func (a *app) auditCommand() *cobra.Command {
 	var o worker.Audit
 	var layout export.Options
 	var differences string
-	var asJSON bool
+	guards := auditGuards{exportGuards: exportGuards{app: a}}
 	cmd := &cobra.Command{
 		Use:   "audit FILE",
 		Short: "Compare the directory with a full export, and mend the differences",
@@ -40,18 +39,19 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 		Args:        cobra.ExactArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
-			switch {
-			case o.Fix && o.AsOf.IsZero():
+			if o.Fix && o.AsOf.IsZero() {
 				return usage(errors.New("--fix needs --as-of, the time at which the export began"))
-			case time.Until(o.AsOf) > time.Minute:
-				return usage(errors.New("--as-of is in the future, which would hide later events"))
 			}
-			report, err := a.audit(cmd.Context(), in, o, args[0], layout, differences)
-			if err == nil || report.Drift() > 0 && cmd.Context().Err() == nil {
-				err = errors.Join(err, writeResult(a.Stdout, asJSON, report, auditText(&report, o.Fix)))
+			guards.allowOld, o.DryRun = guards.allowOld || !o.Fix, a.dryRun
+			if err := guards.checkDate(args[0], o.AsOf); err != nil {
+				return err
+			}
+			report, err := guards.audit(cmd.Context(), in, o, args[0], layout, differences)
+			if a.dryRun = a.dryRun && o.Fix; err == nil || report.Drift() > 0 && cmd.Context().Err() == nil {
+				err = errors.Join(err, finish(a, report, auditText(&report, &o)))
 			}
 			switch {
-			case errors.Is(err, worker.ErrTooManyRemovals):
+			case errors.Is(err, worker.ErrTooManyRemovals), errors.Is(err, worker.ErrTooManyAdditions):
 				return exitError{err, exitPartial}
 			case errors.As(err, new(*worker.GapError)):
 				return fmt.Errorf("%w\nthe missing were not sent; make a newer export, or pass --allow-gap to accept that risk", err)
@@ -66,10 +66,12 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export began (default: no change is ignored)")
 	f.StringVar(&differences, "differences", "", "write the differences to this CSV file")
 	f.BoolVar(&o.Fix, "fix", false, "register the missing and remove the extra, as of --as-of")
-	f.BoolVar(&o.Force, "force", false, "let --fix remove over a tenth of the users")
+	f.BoolVar(&o.Force, "force", false, "let --fix remove or add over a tenth of the users")
 	f.BoolVar(&o.AllowGap, "allow-gap", false, "let --fix register although the directory may have missed events since --as-of")
 	f.BoolVar(&o.AllowUnreadable, "allow-unreadable", false, "let --fix register although later events that may be removals cannot be read")
-	f.BoolVar(&asJSON, "json", false, "print JSON")
+	f.BoolVar(&guards.allowRejected, "allow-rejected", false, "let --fix go on although rows were rejected, whose users it then removes")
+	f.BoolVar(&guards.allowCut, "allow-cut-off", false, "let --fix go on although the last row looks cut off")
+	guards.addFlags(a.changing(cmd))
 	layout.AddFlags(f)
 	return cmd
 }
@@ -83,7 +85,27 @@ type auditReport struct {
 	UnusablePhones int64 `json:"unusable_phones,omitempty"`
 }
 
-func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path string, layout export.Options, differences string) (report auditReport, err error) {
+// auditGuards stop a fix whose export may lack users who stay.
+type auditGuards struct {
+	exportGuards
+	allowRejected, allowCut bool
+}
+
+func (a *auditGuards) checkWhole(rows *export.Reader, rejected int64) error {
+	var errs []error
+	if rows.CutOff() && !a.allowCut {
+		errs = append(errs, errors.New("the last row looks cut off, so the users after it would be removed: nothing was changed; if the export is whole, pass --allow-cut-off"))
+	}
+	if rejected > 0 && !a.allowRejected {
+		errs = append(errs, fmt.Errorf("the users of rejected rows (%d) would be removed: nothing was changed; mend the rows, or pass --allow-rejected", rejected))
+	}
+	if errs != nil {
+		return exitError{errors.Join(errs...), exitPartial}
+	}
+	return nil
+}
+
+func (a *auditGuards) audit(ctx context.Context, in *instance, o worker.Audit, path string, layout export.Options, differences string) (report auditReport, err error) {
 	input, err := export.OpenInput(path, a.Stdin)
 	if err != nil {
 		return report, err
@@ -94,6 +116,7 @@ func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path stri
 		layout.URLColumn = export.None // it is not sent, so a fault in it must not keep a row back
 	}
 	layout.Follow(in.cfg.Events)
+	layout.CountAll = true
 	rows, err := export.Open(ctx, input, layout)
 	if err != nil {
 		return report, fmt.Errorf("%s: %w", path, err)
@@ -112,7 +135,20 @@ func (a *app) audit(ctx context.Context, in *instance, o worker.Audit, path stri
 	}
 	o.Phones, o.OnlyPhones = rows.HasPhones(), !rows.HasAddresses()
 	o.Progress, o.Rows = a.progress(), a.wantedRows(rows, scheme, &report)
+	stop, fixes := func() {}, false
+	o.BeforeFix = func() error {
+		fixes = true
+		if err := a.checkWhole(rows, report.Rejected); err != nil {
+			return err
+		}
+		err := a.confirmUnused(ctx, path, rows.Unused(), true)
+		stop = a.sayWhyWaiting(ctx, in)
+		return err
+	}
 	report.AuditResult, err = in.Audit(ctx, o)
+	if stop(); err == nil && !fixes {
+		err = a.confirmUnused(ctx, path, rows.Unused(), false)
+	}
 	return report, err
 }
 
@@ -193,7 +229,7 @@ func asText(cell string) string {
 	return "'" + printable(cell)
 }
 
-func auditText(r *auditReport, fix bool) string {
+func auditText(r *auditReport, o *worker.Audit) string {
 	t := newTable("In the export", number(r.Exported))
 	t.row("Wanted by the directory", number(r.Wanted))
 	if r.ByAccount {
@@ -213,7 +249,10 @@ func auditText(r *auditReport, fix bool) string {
 	if r.UnusablePhones > 0 {
 		t.row("Unusable numbers", number(r.UnusablePhones)+" (not valid, or with no country code)")
 	}
-	if fix {
+	if o.Fix && o.DryRun {
+		return "the calls above would mend this.\n" + t.String()
+	}
+	if o.Fix {
 		t.row("Fixed", number(r.Fixed))
 	}
 	return t.String()

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -14,7 +13,8 @@ import (
 
 func (a *app) backfillCommand() *cobra.Command {
 	var o backfill.Options
-	var dryRun, showAddresses bool
+	var showAddresses bool
+	guards := exportGuards{app: a}
 	cmd := &cobra.Command{
 		Use:   "backfill FILE",
 		Short: "Send the users that a site already has",
@@ -33,15 +33,18 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 		Args:        cobra.ExactArgs(1),
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			preview := a.previewIf(dryRun)
+			dryRun := a.dryRun
 			switch {
 			case showAddresses && !dryRun:
 				return usage(errors.New("--show-addresses needs --dry-run"))
+			case showAddresses && a.asJSON:
+				o.Addresses = a.Stderr
 			case showAddresses:
-				preview = &lockedWriter{w: preview}
-				o.Addresses = preview
+				a.Stdout = &lockedWriter{w: a.Stdout}
+				o.Addresses = a.Stdout
 			}
-			in, err := a.start(cmd.Context(), launch{preview: preview})
+			o.Confirm = func(unused []string) error { return guards.confirmUnused(cmd.Context(), args[0], unused, true) }
+			in, err := a.start(cmd.Context(), launch{preview: a.previewIfDry()})
 			if err != nil {
 				return err
 			}
@@ -63,14 +66,13 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 				a.notef("No brokers are set, so later events cannot be checked: every row is removed, whatever the worker has seen or has yet to send.")
 			} else if len(in.cfg.Brokers) == 0 {
 				a.notef("No brokers are set, so later events cannot be checked: a user who has left since the export will be sent as the export says.")
-			} else if dryRun && o.Directory {
-				a.notef("A dry run does not ask the directory, so it shows every row as the export has it.")
-			} else if time.Until(o.AsOf) > time.Minute {
-				return usage(errors.New("--as-of is in the future, which would hide later events"))
+			}
+			if err := guards.checkDate(o.Path, o.AsOf); err != nil && len(in.cfg.Brokers) > 0 {
+				return err
 			}
 			summary, err := backfill.Run(cmd.Context(), in.Worker, o, a.Stdin, a.Stderr)
 			if summary != (backfill.Summary{}) || err == nil {
-				a.summarise(dryRun, summary.Text(&o))
+				err = errors.Join(err, finish(a, summary, summary.Text(&o)+".\n"))
 			}
 			if err == nil && summary.Rejected > 0 {
 				return exitError{errors.New("some rows were rejected"), exitPartial}
@@ -89,23 +91,14 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
 	f.Var(timeFlag{&o.AsOf}, "as-of", "when the export was made (default: every event in Kafka counts as later; with --unregister, now)")
 	f.BoolVar(&o.Unregister, "unregister", false, "remove the addresses instead, whatever marks their rows have")
 	f.BoolVar(&o.Resend, "resend", false, "send the rows again even if the directory has them as confirmed")
-	f.BoolVar(&dryRun, "dry-run", false, "print what would be sent; do not call or record anything")
 	f.BoolVar(&showAddresses, "show-addresses", false, "in a dry run, also print which address each hash stands for")
 	f.BoolVar(&o.AllowGap, "allow-gap", false, "go on although retention may have removed events since --as-of")
 	f.BoolVar(&o.AllowUnreadable, "allow-unreadable", false, "go on although later events that may be removals cannot be read")
 	f.StringVar(&o.Checkpoint, "checkpoint", "", "file that records progress (default FILE.checkpoint; none for standard input)")
 	f.StringVar(&o.Report, "report", "", "file for the full list of rejected rows and overridden removals")
+	guards.addFlags(a.changing(cmd))
 	o.Export.AddFlags(f)
 	return cmd
-}
-
-// summarise prints a last line. In a dry run, standard output is the list of calls.
-func (a *app) summarise(dryRun bool, summary string) {
-	if dryRun {
-		a.notef("Dry run, nothing was sent: %s.", summary)
-		return
-	}
-	_, _ = fmt.Fprintf(a.Stdout, "%s.\n", summary)
 }
 
 // adviseRerun says what to do about the error of a backfill or replay.

@@ -31,6 +31,7 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 			if faults == nil {
 				defer in.stop()
 				report = in.Check(cmd.Context())
+				a.refuseForgottenDirectory(report)
 			}
 			if _, err := a.settings.Destination(nil, nil); err != nil {
 				faults = errors.Join(faults, err)
@@ -52,6 +53,15 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().BoolVar(&offline, "offline", false, "do not ask Meta")
 	return cmd
+}
+
+// refuseForgottenDirectory fails a check whose settings would turn the directory off without saying so.
+func (a *app) refuseForgottenDirectory(report *worker.Report) {
+	for i := range report.Findings {
+		if f := &report.Findings[i]; f.Subject == "directory" && f.Level == worker.Warning && !a.settings.IsSet("directory") && !a.settings.IsSet("abandon-directory") {
+			f.Level, f.Detail = worker.Failure, f.Detail+": set it, or set --directory=false if you mean that"
+		}
+	}
 }
 
 func (a *app) addSettingFaults(report *worker.Report, faults error) {

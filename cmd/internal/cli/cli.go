@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -51,8 +52,11 @@ func usage(err error) error {
 
 type app struct {
 	Process
+	change
 	settings *settings.Settings
-	started  bool // the command line was understood
+	// givenSettings are those on the command line, quoted for a shell.
+	givenSettings []string
+	started       bool // the command line was understood
 }
 
 // Main runs a command and returns its exit code. The end of ctx asks it to stop.
@@ -71,10 +75,27 @@ func Main(ctx context.Context, p Process) int {
 	case !a.started:
 		message, code = fmt.Sprintf("%s\nsee `%s --help`", message, cmd.CommandPath()), exitUsage
 	}
+	if errors.Is(err, worker.ErrNoWorker) {
+		message += "\nstart one with the same variables, and run this again: " + a.workerCommand()
+	}
 	for line := range strings.Lines(message) {
 		a.notef("connectsync: %s", strings.TrimSuffix(line, "\n"))
 	}
 	return code
+}
+
+// workerCommand returns the command line of a worker with the settings that this one has as flags.
+func (a *app) workerCommand() string {
+	return strings.Join(append([]string{"connectsync run"}, a.givenSettings...), " ")
+}
+
+var shellSafe = regexp.MustCompile(`^[\w=,.:/@+-]+$`)
+
+func shellWord(text string) string {
+	if shellSafe.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
 func (a *app) root() *cobra.Command {
@@ -90,6 +111,11 @@ Nothing is lost, and the newest event for an address wins.`,
 		Version: a.Version, SilenceErrors: true, SilenceUsage: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			a.started = true
+			cmd.InheritedFlags().VisitAll(func(f *pflag.Flag) {
+				if f.Changed && (!strings.HasSuffix(f.Name, "-url") || !strings.ContainsAny(f.Value.String(), "@?")) { // a URL may hold a secret
+					a.givenSettings = append(a.givenSettings, shellWord("--"+f.Name+"="+f.Value.String()))
+				}
+			})
 			known := flagNames(cmd.Root())
 			for _, warning := range settings.UnknownVariables(a.Environ, known) {
 				a.notef("connectsync: %s", warning)
@@ -106,7 +132,7 @@ Nothing is lost, and the newest event for an address wins.`,
 	}
 	root.SetUsageFunc(a.printUsage)
 	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
-		a.explainCommand(), a.removeCommand(), a.auditCommand(), a.deadLettersCommand(),
+		a.explainCommand(), a.removeCommand(), a.auditCommand(), a.reportCommand(), a.deadLettersCommand(),
 		a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
 	return root
 }

@@ -132,38 +132,45 @@ is not listed or sent again. It exits 3 if some remain dead letters.`,
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			in, err := a.start(cmd.Context(), launch{preview: a.previewIf(replay.DryRun), needsKafka: true})
+			replay.DryRun = a.dryRun
+			in, err := a.start(cmd.Context(), launch{preview: a.previewIfDry(), needsKafka: true})
 			if err != nil {
 				return err
 			}
 			defer in.stop()
-			var sent, overridden, skipped, failed int
+			var n struct {
+				Resent     int `json:"resent"`
+				Overridden int `json:"overridden"`
+				Skipped    int `json:"skipped"`
+				Remaining  int `json:"remaining"`
+			}
 			replay.Done = func(r worker.Replayed) {
 				switch {
 				case r.Failure != "":
-					failed++
+					n.Remaining++
 					a.notef("%s: %s", printable(r.ID), r.Failure)
 				case r.Skipped:
-					skipped++
+					n.Skipped++
 				case r.Overridden:
-					overridden++
+					n.Overridden++
 				default:
-					sent++
+					n.Resent++
 				}
 			}
+			stop := a.sayWhyWaiting(cmd.Context(), in)
 			err = in.Replay(cmd.Context(), replay)
-			a.summarise(replay.DryRun, fmt.Sprintf("%d resent, %d sent as a later event says, %d ask for nothing, %d remain dead letters",
-				sent, overridden, skipped, failed))
-			if err == nil && failed > 0 {
+			stop()
+			err = errors.Join(err, finish(a, n, fmt.Sprintf("%d resent, %d sent as a later event says, %d ask for nothing, %d remain dead letters.\n",
+				n.Resent, n.Overridden, n.Skipped, n.Remaining)))
+			if err == nil && n.Remaining > 0 {
 				return exitError{errors.New("some remain dead letters"), exitPartial}
 			}
 			return adviseRerun(cmd, err)
 		},
 	}
 	addFilter(cmd, &replay.Filter)
-	cmd.Flags().BoolVar(&replay.DryRun, "dry-run", false, "print what would be sent; do not call or record anything")
 	cmd.Flags().BoolVar(&replay.AllowGap, "allow-gap", false, "go on although retention may have removed later events")
 	cmd.Flags().BoolVar(&replay.AllowUnreadable, "allow-unreadable", false, "resend a signup although a later record that names its user cannot be read")
 	cmd.Flags().BoolVar(&replay.DiscardSkipped, "discard-skipped", false, "give up the letters that these settings skip")
-	return cmd
+	return a.changing(cmd)
 }

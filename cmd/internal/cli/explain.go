@@ -71,6 +71,9 @@ func explanationText(e *worker.Explanation) string {
 	if e.Account != "" {
 		t.row("Account", e.Account)
 	}
+	if e.Reason != "" {
+		t.row("Reason", e.Reason)
+	}
 	if e.Consent != "" {
 		t.row("Consent", e.Consent)
 	}

@@ -60,18 +60,22 @@ func moment(t time.Time) string {
 	return t.UTC().Format(time.RFC3339)
 }
 
-// writeJSON escapes what could drive a terminal or reorder a line. The encoder
-// has dealt with ASCII's control characters, and the rest occur only in strings.
 func writeJSON[T any](out io.Writer, value T) error {
+	_, err := out.Write(append(encodeJSON(value, "  "), '\n'))
+	return err
+}
+
+// encodeJSON escapes what could drive a terminal or reorder a line. The encoder
+// has dealt with ASCII's control characters, and the rest occur only in strings.
+func encodeJSON[T any](value T, indent string) (escaped []byte) {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
-	encoder.SetIndent("", "  ")
+	encoder.SetIndent("", indent)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(value); err != nil {
-		return err
+		panic(err) // every result is plain data
 	}
-	var escaped []byte
-	for _, r := range text.String() {
+	for _, r := range strings.TrimSuffix(text.String(), "\n") {
 		if r == '\n' || unicode.IsPrint(r) {
 			escaped = utf8.AppendRune(escaped, r)
 			continue
@@ -80,8 +84,7 @@ func writeJSON[T any](out io.Writer, value T) error {
 			escaped = fmt.Appendf(escaped, `\u%04x`, unit)
 		}
 	}
-	_, err := out.Write(escaped)
-	return err
+	return escaped
 }
 
 // lockedWriter lets several goroutines write whole lines.

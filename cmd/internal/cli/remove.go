@@ -1,12 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,7 +21,7 @@ const maxPeople = 100_000
 
 func (a *app) removeCommand() *cobra.Command {
 	var ids []string
-	var undo bool
+	var r worker.Removal
 	cmd := &cobra.Command{
 		Use:   "remove [ADDRESS | NUMBER]...",
 		Short: "Remove people now, and keep them out whatever events follow",
@@ -31,22 +31,23 @@ until --undo. Without arguments it reads them from standard input, and --id - re
 
 It waits for Facebook's confirmation, and exits 0 only then. It exits 3 if a call
 was given up, or if the directory knows no address for an ID.`,
-		Example: `  connectsync remove mary@example.com
+		Example: `  connectsync remove --reason DSR-1042 mary@example.com
   connectsync remove --id 42 --id 43
   connectsync remove < erasure-requests.txt
   connectsync remove --undo mary@example.com`,
 		Annotations: uses(settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
 			named, err := a.readPeople(cmd.Context(), in, args, ids)
-			if err != nil {
+			if err = cmp.Or(err, r.Validate()); err != nil {
 				return usage(fmt.Errorf("%w\nnothing was changed", err))
 			}
-			return a.remove(cmd.Context(), in, named, undo)
+			return a.remove(cmd.Context(), in, named, r)
 		}),
 	}
 	cmd.Flags().StringArrayVar(&ids, "id", nil, "a user ID, or - for a list of them on standard input; may be repeated")
-	cmd.Flags().BoolVar(&undo, "undo", false, "lift earlier removals, so that events decide again")
-	return cmd
+	cmd.Flags().BoolVar(&r.Undo, "undo", false, "lift earlier removals, so that events decide again")
+	cmd.Flags().StringVar(&r.Reason, "reason", "", "a ticket's number or the like, for the report")
+	return a.changing(cmd)
 }
 
 // namedPeople is people, and where each was named, for messages that must not quote them.
@@ -107,36 +108,78 @@ func (a *app) readPeople(ctx context.Context, in *instance, addresses, ids []str
 	return named, nil
 }
 
-func (a *app) remove(ctx context.Context, in *instance, named namedPeople, undo bool) error {
-	var confirmed, failed int
-	slow := time.AfterFunc(10*time.Second, func() {
-		a.notef("Still waiting for the confirmation; `connectsync status` shows any pause. If you interrupt this, the worker goes on.")
-	})
-	err := in.Remove(ctx, worker.Removal{People: named.people, Undo: undo, Done: func(i int, r worker.RemovalResult) {
-		if r.Failure == "" && r.Calls == 0 && !undo {
-			r.Failure = "the account is barred, but the directory knows no address for it, so nothing was removed: check the ID, or give the address"
+// removalResult counts people. Notes has a line for each who is not simply confirmed.
+type removalResult struct {
+	People    int `json:"people"`
+	Confirmed int `json:"confirmed"`
+	Failed    int `json:"failed"`
+	// Unknown are confirmed too. NotBarred are those for whom an undo had nothing to do.
+	Unknown   int      `json:"unknown"`
+	NotBarred int      `json:"not_barred"`
+	Notes     []string `json:"notes"`
+}
+
+func (n *removalResult) add(r worker.RemovalResult, undo bool) (note string) {
+	switch {
+	case r.Failure != "":
+		n.Failed++
+		return r.Failure
+	case undo && r.Stranger:
+		n.NotBarred++
+		return "was not barred, so there was nothing to undo: check for a typing mistake"
+	case !undo && r.Calls == 0:
+		n.Failed++
+		return "the account is barred, but the directory knows no address for it, so nothing was removed: check the ID, or give the address"
+	case r.Stranger:
+		n.Unknown++
+		note = "the directory never knew anyone with this address or number; it is removed and barred all the same, but check for a typing mistake"
+	}
+	n.Confirmed++
+	return note
+}
+
+func (n *removalResult) text(r *worker.Removal) string {
+	what := "removed and kept out; Facebook has confirmed that it received the removals"
+	switch {
+	case r.Undo && r.DryRun:
+		what = "would no longer be kept out"
+	case r.Undo:
+		what = "no longer kept out; whoever has an active account is registered again"
+	case r.DryRun:
+		what = "would be removed and kept out"
+	case n.Confirmed == 0:
+		what = "confirmed"
+	}
+	if n.Unknown > 0 {
+		what += fmt.Sprintf("; the directory never knew %d of them", n.Unknown)
+	}
+	return fmt.Sprintf("%d of %d %s.\n", n.Confirmed, n.People, what)
+}
+
+func (a *app) remove(ctx context.Context, in *instance, named namedPeople, r worker.Removal) error {
+	n := removalResult{People: len(named.people), Notes: []string{}}
+	r.People, r.DryRun, r.Done = named.people, a.dryRun, func(i int, result worker.RemovalResult) {
+		if note := n.add(result, r.Undo); note != "" {
+			if n.Notes = append(n.Notes, named.places[i]+": "+note); len(n.Notes) <= backfill.MaxListed {
+				a.notef("%s", n.Notes[len(n.Notes)-1])
+			}
 		}
-		if r.Failure == "" {
-			confirmed++
-		} else if failed++; failed <= backfill.MaxListed {
-			a.notef("%s: %s", named.places[i], r.Failure)
-		}
-	}})
-	slow.Stop()
+	}
+	stop := a.sayWhyWaiting(ctx, in)
+	err := in.Remove(ctx, r)
+	stop()
 	switch {
 	case err != nil && ctx.Err() != nil:
 		return errors.New("interrupted before every call was confirmed: run the same command again, or ask `connectsync explain`")
 	case err != nil:
 		return err
-	case confirmed == 0:
-		a.summarise(false, fmt.Sprintf("0 of %d confirmed", len(named.people)))
-	case undo:
-		a.summarise(false, fmt.Sprintf("%d of %d no longer kept out; whoever has an active account is registered again", confirmed, len(named.people)))
-	default:
-		a.summarise(false, fmt.Sprintf("%d of %d removed and kept out; Facebook has confirmed that it received the removals", confirmed, len(named.people)))
 	}
-	if failed > 0 {
-		return exitError{fmt.Errorf("%d were not confirmed", failed), exitPartial}
+	text := n.text(&r)
+	if r.DryRun {
+		n.Confirmed = 0
 	}
-	return nil
+	if err := finish(a, n, text); err != nil || n.Failed == 0 {
+		return err
+	}
+	return exitError{fmt.Errorf("%d were not confirmed", n.Failed), exitPartial}
 }

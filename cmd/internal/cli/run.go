@@ -16,7 +16,6 @@ import (
 )
 
 func (a *app) runCommand() *cobra.Command {
-	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the worker; SIGTERM drains, commits and exits 0",
@@ -29,7 +28,11 @@ func (a *app) runCommand() *cobra.Command {
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events, settings.Process),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			a.settings.Prefer("log-format", "json")
-			in, err := a.start(cmd.Context(), launch{preview: a.previewIf(dryRun), needsKafka: true})
+			dryRun, preview := a.dryRun, a.previewIfDry()
+			if dryRun && a.asJSON {
+				preview = a.callsAsLines
+			}
+			in, err := a.start(cmd.Context(), launch{preview: preview, needsKafka: true})
 			if err != nil {
 				return err
 			}
@@ -61,8 +64,7 @@ func (a *app) runCommand() *cobra.Command {
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "print what would be sent; do not call, commit or join the group")
-	return cmd
+	return a.changing(cmd)
 }
 
 func (in *instance) destinationName() string {

@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"errors"
-	"io"
 	"log/slog"
 	"time"
 
@@ -26,7 +25,7 @@ type instance struct {
 type launch struct {
 	// preview, if set, takes the calls in the destination's place, whose URL and
 	// secrets are then not needed.
-	preview io.Writer
+	preview func([]destination.Call) error
 	// destination, if set, replaces that of the settings.
 	destination destination.Destination
 	// needsKafka reports missing brokers along with the other faults.
@@ -37,13 +36,16 @@ type launch struct {
 
 // Commands that only read Kafka, or act through the directory, need none of the destination's secrets.
 var (
-	inspecting       = launch{preview: io.Discard, needsKafka: true}
-	throughDirectory = launch{preview: io.Discard, needsDirectory: true}
+	inspecting       = launch{preview: noCalls, needsKafka: true}
+	throughDirectory = launch{preview: noCalls, needsDirectory: true}
 )
 
 // withWorker returns a command's RunE, which starts a worker for run and stops it afterwards.
 func (a *app) withWorker(l launch, run func(*cobra.Command, []string, *instance) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
+		if a.dryRun {
+			l.preview = a.previewIfDry()
+		}
 		in, err := a.start(cmd.Context(), l)
 		if err != nil {
 			return err
@@ -51,14 +53,6 @@ func (a *app) withWorker(l launch, run func(*cobra.Command, []string, *instance)
 		defer in.stop()
 		return run(cmd, args, in)
 	}
-}
-
-// previewIf returns where a dry run's calls go.
-func (a *app) previewIf(dryRun bool) io.Writer {
-	if dryRun {
-		return a.Stdout
-	}
-	return nil
 }
 
 // start checks the settings, reporting as many faults at once as it can.
@@ -74,7 +68,7 @@ func (a *app) start(ctx context.Context, l launch) (*instance, error) {
 		d, destinationErr = a.settings.Destination(telemetry.DescribeHTTP, in.log)
 	}
 	if d == nil || destinationErr != nil {
-		d = destination.Preview(info, l.preview)
+		d = destination.PreviewTo(info, l.preview)
 	}
 	cfg, cfgErr := a.settings.Worker(d, in.log)
 	if l.adjust != nil {

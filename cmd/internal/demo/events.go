@@ -37,7 +37,7 @@ func (s *Stage) ownEvents(format *event.Format, cfg *worker.Config) (Script, err
 		switch skip, isSkip := errors.AsType[*event.SkipError](err); {
 		case isSkip:
 			// Debezium's tombstone only repeats the deletion before it.
-			removal = removal || skip.Type == event.Tombstone && !state.removedLast
+			removal = removal || skip.Type == event.Tombstone && !state.removedLast || skip.Type == event.Unmapped
 			skipped[removal][skip.Type]++
 		case err != nil:
 			s.sayf("line %d will be a dead letter: %v", line.number, err)
@@ -46,6 +46,11 @@ func (s *Stage) ownEvents(format *event.Format, cfg *worker.Config) (Script, err
 		}
 		if removal {
 			script.missedRemovals++
+		}
+	}
+	if !state.removes && cfg.Events.Mapping != "" {
+		for _, lines := range skipped[false] {
+			script.missedRemovals += lines // the mapping removes nobody, so any that it skips may be how users leave
 		}
 	}
 	s.nameSkipped("will be skipped", skipped[false])

@@ -27,6 +27,7 @@ type model struct {
 	// marks has who has withdrawn each address, and agreed those for which an event with no account has agreed.
 	marks       map[string]map[string]bool
 	agreed      map[string]bool
+	removes     bool // some event does
 	removedLast bool // the last event that could be read was a removal
 	// updates are applied once all are known, in the order of their times. latest is the greatest of those.
 	updates []event.Update
@@ -57,7 +58,7 @@ func (m *model) apply(ctx context.Context, r event.Record) (hash string, err err
 		updates, err := m.decoder.AppendUpdates(ctx, nil, r)
 		for _, u := range updates {
 			m.place(u, r.Time)
-			hash = u.Hash
+			hash, m.removes = u.Hash, m.removes || u.Removes()
 		}
 		return hash, err
 	}
@@ -65,6 +66,7 @@ func (m *model) apply(ctx context.Context, r event.Record) (hash string, err err
 	for _, e := range events {
 		m.claimed[e.PreviousHash], m.claimed[e.Hash] = false, e.Op == event.Register
 		hash, m.removedLast = e.Hash, e.Op == event.Unregister
+		m.removes = m.removes || m.removedLast
 	}
 	return hash, err
 }

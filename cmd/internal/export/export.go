@@ -52,6 +52,8 @@ type parser interface {
 	// describe returns the format and the columns, for people.
 	describe() (format, columns string)
 	hasAddresses() bool
+	// lastIsWhole reports whether the last row looks whole, although no line break ends it.
+	lastIsWhole() bool
 }
 
 // badRow is the reason for a [RowError].
@@ -65,6 +67,7 @@ var errNoRow = errors.New("no row")
 
 // Reader reads an export in constant memory, unless it is a workbook.
 type Reader struct {
+	text     *lineReader
 	lines    *lineQueue
 	parser   parser
 	filter   *filter
@@ -119,7 +122,13 @@ func (r *Reader) detect(ctx context.Context, text *bufio.Reader, format string, 
 		head = head[len(byteOrderMark):]
 		_, _ = text.Discard(len(byteOrderMark)) // cannot fail: the bytes are buffered
 	}
-	source := newLineReader(text).next
+	if format == "auto" && o.RowMapping+o.RowsAt == "" {
+		if err := refuseOtherFormat(head); err != nil {
+			return err
+		}
+	}
+	r.text = newLineReader(text)
+	source := r.text.next
 	path, isDocument, unsure := findRows(head, o)
 	switch {
 	case unsure != nil && (format == "auto" || format == "json"):
@@ -202,6 +211,9 @@ func (r *Reader) read(l line) (Row, error) {
 	}
 	// A deleted user's address is often erased, and that is no fault.
 	column, unclear := r.filter.judge(r.parser.fields())
+	if r.filter.countAll {
+		r.filter.count(r.parser.fields())
+	}
 	profile, unclearConsent := r.filter.profile.read(r.parser.fields())
 	r.position.addProfile(profile)
 	if errors.Is(err, errNoAddress) && profile.Phone.Key != "" {
@@ -229,6 +241,9 @@ func (r *Reader) read(l line) (Row, error) {
 	}
 	return row, cmp.Or(unclear, unclearConsent)
 }
+
+// CutOff reports, once every row is read, whether the file seems to end in the middle of one.
+func (r *Reader) CutOff() bool { return r.text.unended && !r.parser.lastIsWhole() }
 
 // Position returns how far the reader has come.
 func (r *Reader) Position() Position { return r.position }

@@ -12,6 +12,10 @@ type filter struct {
 	profile    profileColumns
 	everyone   bool
 	hasFirm    bool // the file has a column that surely says who has gone
+	// counted has the columns with a census, which has seen so many rows.
+	counted  []*column
+	rows     int
+	countAll bool
 }
 
 // condition is the user's word on one column, which then counts as no mark.
@@ -35,6 +39,8 @@ type column struct {
 	traits     []*wantedColumn
 	consent    *mark // how to read it, if it is the consent
 	mayBePhone bool
+	census     *census
+	unreadable bool // its name is in another encoding
 }
 
 // maxStayed is how many values a column remembers. One with more is no category.
@@ -60,7 +66,7 @@ func newFilter(o Options) (*filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &filter{profile: profile, everyone: o.Everyone}
+	f := &filter{profile: profile, everyone: o.Everyone, countAll: o.CountAll}
 	for _, text := range o.Where {
 		name, values, ok := strings.Cut(text, "=")
 		if name, negated := strings.CutSuffix(name, "!"); ok && name != "" {
@@ -76,7 +82,8 @@ func newFilter(o Options) (*filter, error) {
 }
 
 // column returns how to read the column that goes by these names, or nil if it does not matter.
-func (f *filter) column(place string, m mark, names ...string) *column {
+// spare says that it is none of the account's.
+func (f *filter) column(place string, m mark, spare bool, names ...string) *column {
 	c := &column{place: place, mark: m, stayed: map[string]bool{}}
 	for _, condition := range f.conditions {
 		if slices.ContainsFunc(names, func(name string) bool { return match(name, roleEmail, condition.name) != rankNone }) {
@@ -88,7 +95,10 @@ func (f *filter) column(place string, m mark, names ...string) *column {
 	if c.conditions != nil || f.everyone {
 		c.mark = mark{}
 	}
-	if c.conditions == nil && c.mark.kind == noMark && c.traits == nil && c.consent == nil && !c.mayBePhone {
+	if spare {
+		f.enrol(c, names)
+	}
+	if c.census == nil && c.conditions == nil && c.mark.kind == noMark && c.traits == nil && c.consent == nil && !c.mayBePhone {
 		return nil
 	}
 	return c
@@ -110,6 +120,7 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 		}
 	}
 	for _, row := range sample {
+		f.count(row.fields)
 		if _, err := f.judge(row.fields); err != nil {
 			return fmt.Errorf("%s %d: %w", unit, row.number, err)
 		}
@@ -128,6 +139,10 @@ func (f *filter) check(sample []sampleRow, unit string) error {
 // unclear mark makes it a [badRow].
 func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 	for _, field := range fields {
+		decides := field.conditions != nil || field.consent != nil || field.mark.kind != noMark && field.mark.kind < unlikely
+		if decides && string(field.value) == uncalculated {
+			return "", badRow(field.place + " has a formula that was never calculated: open the workbook in a spreadsheet, and save it again")
+		}
 		if field.missing && (field.mark.spelledOut || slices.ContainsFunc(field.conditions, func(c *condition) bool { return c.values != nil })) {
 			return "", badRow("the row ends before " + field.place + ", which decides whether it is sent: look for a line break in a value")
 		}
@@ -150,10 +165,12 @@ func (f *filter) judge(fields []field) (leftOutBy string, err error) {
 		}
 		switch field.mark.read(field.text()) {
 		case gone:
+			if field.census != nil {
+				field.census.leftOut = true
+			}
 			return field.place, nil
 		case unclear:
-			err = badRow(fmt.Sprintf("%s may say who has gone, but its value %s is unclear: say whom to take with "+
-				"--where COLUMN=A,B or --where COLUMN!=A,B, or pass --ignore-mark COLUMN if it means something else", field.place, label(field.text())))
+			err = badRow(fmt.Sprintf("%s may say who has gone, but its value %s is unclear: %s", field.place, label(field.text()), UnusedAdvice))
 		case stays:
 			if len(field.stayed) < maxStayed {
 				field.stayed[string(field.value)] = true

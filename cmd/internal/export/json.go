@@ -87,7 +87,9 @@ func newJSONRows(sample []line, c choices, f *filter, unit string) (*jsonRows, e
 	if err := j.checkPlaces(); err != nil {
 		return nil, err
 	}
-	return j, f.check(rows, unit)
+	err := f.check(rows, unit)
+	f.restartCensus()
+	return j, err
 }
 
 func (j *jsonRows) checkPlaces() error {
@@ -233,7 +235,7 @@ func (j *jsonRows) classify(path []byte, depth int) *key {
 	// The object that holds the address is the user, whatever it is called.
 	address := j.choices[roleEmail]
 	user := address[:strings.LastIndexByte(address, '.')+1]
-	k.column = j.filter.column("field "+label(k.name), readMark(strings.TrimPrefix(k.name, user)), k.name)
+	k.column = j.filter.column("field "+label(k.name), readMark(strings.TrimPrefix(k.name, user)), k.rank <= rankHint || k.role == roleEmail && k.rank < j.surest, k.name)
 	if len(j.keys) < maxKeys && len(path) <= maxKey {
 		j.keys[k.name] = k
 	}
@@ -241,6 +243,9 @@ func (j *jsonRows) classify(path []byte, depth int) *key {
 }
 
 func (j *jsonRows) fields() []field { return j.marks }
+
+// lastIsWhole leaves it to the syntax, which rejects a row that is cut off.
+func (j *jsonRows) lastIsWhole() bool { return true }
 
 func (j *jsonRows) decoration(line) bool { return false }
 

@@ -135,6 +135,7 @@ type lineReader struct {
 	buf      []byte
 	afterCR  bool // a line feed here belongs to the previous line
 	overflow bool // the rest of a long line is still to be dropped
+	unended  bool // the last line that holds anything has no line break
 	err      error
 }
 
@@ -157,6 +158,7 @@ func (r *lineReader) next() (line, error) {
 			if !errors.Is(r.err, io.EOF) || len(r.buf) == 0 {
 				return line{}, r.err
 			}
+			r.unended = len(trim(r.buf)) > 0
 			break
 		}
 		r.buf, r.overflow = append(r.buf, text...), !ended

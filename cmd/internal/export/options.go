@@ -30,6 +30,8 @@ type Options struct {
 	// IgnoreMarks names columns that do not say who has gone. Everyone says so of all columns.
 	IgnoreMarks []string
 	Everyone    bool
+	// CountAll has [Reader.Unused] count every row, which takes time.
+	CountAll bool
 	// Traits and Consent are what is read beside the account. Each of TraitColumns is TRAIT=COLUMN.
 	Traits        []event.Trait
 	Consent       bool

@@ -27,6 +27,11 @@ type table struct {
 	marksAt   []int // the column of each
 	// exact says that rows have no spare cells, so that a wider one has its marks out of place.
 	exact bool
+	// ragged says that cells cannot be out of place, so that one beyond the header is only a note.
+	ragged bool
+	// lastCell is that of the row before the parsed one. quotedEnd says that the parsed one ends in a quote.
+	lastCell  []byte
+	quotedEnd bool
 }
 
 func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *filter, unit string) (*table, error) {
@@ -38,6 +43,7 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 		return nil, err
 	}
 	t := &table{layout: l, lines: lines, record: record{delimiter: l.delimiter}, probe: record{delimiter: l.delimiter}, lastRow: l.firstRow - 1}
+	t.ragged = unit == sheetRow && l.header != nil
 	for i := range l.width {
 		m, names := mark{kind: nameless}, []string{strconv.Itoa(i + 1)}
 		if l.header != nil && l.header[i] != "" {
@@ -47,7 +53,7 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 		if slices.Contains(l.columns[:], i) && (m.kind != goneIfSet || !m.firm() || c.named(roleEmail)) {
 			m = mark{}
 		}
-		if column := f.column(l.place(i), m, names...); column != nil {
+		if column := f.column(l.place(i), m, !slices.Contains(l.columns[:], i), names...); column != nil {
 			t.marks, t.marksAt = append(t.marks, field{column: column}), append(t.marksAt, i)
 		}
 	}
@@ -58,7 +64,12 @@ func newTable(lines *lineQueue, sample []line, delimiters []byte, c choices, f *
 			t.exact = t.exact || f.hasFirm && !f.everyone && unit != sheetRow && t.record.width() == t.width
 		}
 	}
-	return t, f.check(rows, unit)
+	if err := f.check(rows, unit); err != nil {
+		return nil, err
+	}
+	err = t.checkUnderstood(f)
+	f.restartCensus()
+	return t, err
 }
 
 func (t *table) fields() []field {
@@ -75,9 +86,11 @@ func (t *table) parse(first line) (values, error) {
 		}
 		return values{}, errNoRow
 	}
+	t.lastCell = append(t.lastCell[:0], t.record.cell(t.width-1)...)
 	if err := t.split(first); err != nil {
 		return values{}, err
 	}
+	t.quotedEnd = !t.openQuote && bytes.HasSuffix(trim(first.text), []byte(`"`))
 	var v values
 	for r, column := range t.columns {
 		v[r] = t.record.cell(column)
@@ -85,14 +98,23 @@ func (t *table) parse(first line) (values, error) {
 	switch filled := t.record.filled(); {
 	case filled == 0 || t.repeatsHeader():
 		return v, errNoRow
-	case filled > 1 && t.width == 1:
+	case filled > 1 && t.width == 1 && !t.ragged:
 		return v, badRow("several values on one line of a list: if all are addresses, pass --format addresses")
-	case filled > t.width, t.exact && t.record.width() > t.width:
+	case filled > t.width && !t.ragged, t.exact && t.record.width() > t.width:
 		return v, badRow(fmt.Sprintf("%d columns where %d are expected: a value that holds the delimiter needs quotes", t.record.width(), t.width))
 	case t.width == 1 && looksLikeHash(v[roleEmail]):
 		v[roleEmail], v[roleHash] = nil, v[roleEmail]
 	}
 	return v, nil
+}
+
+// lastIsWhole goes by the row before: a cell that is cut off is shorter, and an address then has another domain.
+func (t *table) lastIsWhole() bool {
+	cell, before := t.record.cell(t.width-1), t.lastCell
+	if at := bytes.LastIndexByte(cell, '@'); at >= 0 && !t.quotedEnd {
+		return t.record.width() >= t.width && bytes.HasSuffix(before, cell[at:])
+	}
+	return t.record.width() >= t.width && (t.quotedEnd || len(cell) > 0 && len(cell) == len(before) && !bytes.ContainsRune(before, '@'))
 }
 
 // repeatsHeader finds the seam of two joined files.

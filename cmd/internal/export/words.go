@@ -13,13 +13,14 @@ var (
 		suppressions suppress blacklisted blacklist blocklisted blocklist cleaned bounced complained dnc emailstop abgemeldet ausgetragen désabonné désinscrit`)
 	closedWords = wordSet(`deleted deletion delete deactivated deactivation disabled banned ban blocked block suspended suspension inactive archived
 		removed erased erasure anonymized anonymised discarded trashed revoked withdrawn terminated deprovisioned disable del purged redacted forgotten
-		declined denied refused objected gelöscht gesperrt deaktiviert inaktiv supprimé désactivé inactif eliminado bloqueado inactivo`)
+		declined denied refused objected gelöscht gesperrt deaktiviert inaktiv supprimé désactivé inactif eliminado bloqueado inactivo
+		austritt ausgetreten austrittsdatum 退会 退会日`)
 	// vagueWords may or may not mean that someone has gone.
 	vagueWords   = wordSet(`locked closed cancelled canceled churned expired left spam complaint bounce deceased exclude excluded`)
 	consentWords = wordSet(`consent consented consents optin optedin subscribed subscribe marketing newsletter mailable emailable marketable contactable einwilligung`)
 	offerWords   = wordSet(`promo promotions promotional offers ads advertising personalized personalised personalization personalisation
 		targeting retargeting remarketing gdpr`)
-	activeWords     = wordSet(`active enabled activated aktiv actif activo`)
+	activeWords     = wordSet(`active enabled activated aktiv aktiviert actif activé activo activado`)
 	permissionWords = wordSet(`accepts accept accepted allow allows allowed can may ok permission receive receives wants agree agreed`)
 	contactWords    = wordSet(`contact contacted sell share track target login`)
 	mailWords       = wordSet(`email emails mail mailing newsletter marketing ad ads advertising`)
@@ -67,7 +68,7 @@ var (
 	stayingValues = wordSet(`active activated enabled subscribed subscriber optin optedin confirmed verified approved registered granted
 		accepted consented given implied express marketingcontact member customer admin owner guest current ok valid live normal new open trial trialing aktiv actif activo`)
 	// tellingStems are looked for inside a value, such as a list of tags.
-	tellingStems = strings.Fields(`unsub optout optedout donotcontact donotemail donotmail suppressed deleted deactivated blocked banned suspended`)
+	tellingStems = strings.Fields(`unsub optout optedout donotcontact donotemail donotmail suppressed deleted deactivated blocked banned suspended 退会`)
 )
 
 func wordSet(list string) map[string]bool {
@@ -93,7 +94,7 @@ var (
 	compounds = strings.NewReplacer(" e mail", " email", "opt out", "optout", "opted out", "optedout", "opt in", "optin", "opted in", "optedin",
 		"black list", "blacklist", "whats app", "whatsapp", "don t ", "dont ", "sign in ", "login ", "log in ", "login ",
 		"mailing list", "newsletter", "special offers", "newsletter", "clean time", "cleaned at", "lockout end", "banned until", "status code", "status", "state code", "state",
-		"yes no ", "", " y n ", " ", "true false ", "", "read only ", "")
+		"yes no ", "", " y n ", " ", " 0 1 ", " ", " 1 0 ", " ", "true false ", "", "read only ", "")
 )
 
 // words splits a name such as HasOptedOutOfEmail, deleted_at or ISACTIVE, and lower-cases it.

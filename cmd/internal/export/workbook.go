@@ -36,7 +36,8 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 	if err != nil {
 		return nil, "", err
 	}
-	if err := checkArchive(ctx, packed); err != nil {
+	formulas := pendingFormulas{}
+	if err := checkArchive(ctx, packed, formulas); err != nil {
 		return nil, "", err
 	}
 	// With equal limits, the library writes no addresses to temporary files.
@@ -51,7 +52,7 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 		if name != "" && !strings.EqualFold(name, sheet) {
 			continue
 		}
-		content, err := sheetText(ctx, book, sheet)
+		content, err := sheetText(ctx, book, sheet, formulas)
 		if err != nil {
 			return nil, "", err
 		}
@@ -69,7 +70,7 @@ func readWorkbook(ctx context.Context, r io.Reader, name string) (text io.Reader
 }
 
 // checkArchive reads every part, because the library takes a damaged sheet for a shorter one.
-func checkArchive(ctx context.Context, packed []byte) error {
+func checkArchive(ctx context.Context, packed []byte, formulas pendingFormulas) error {
 	if len(packed) > maxWorkbook {
 		return errLargeWorkbook
 	}
@@ -85,7 +86,7 @@ func checkArchive(ctx context.Context, packed []byte) error {
 		left -= file.UncompressedSize64
 		part, err := file.Open()
 		if err == nil {
-			err = checkPart(ctx, file.Name, io.LimitReader(part, maxWorkbook+1))
+			err = checkPart(ctx, file.Name, io.LimitReader(part, maxWorkbook+1), formulas)
 		}
 		if err != nil {
 			return cmp.Or(ctx.Err(), errNoWorkbook)
@@ -95,14 +96,38 @@ func checkArchive(ctx context.Context, packed []byte) error {
 }
 
 // checkPart also checks the syntax of the parts that hold cells.
-func checkPart(ctx context.Context, name string, part io.Reader) error {
+func checkPart(ctx context.Context, name string, part io.Reader, formulas pendingFormulas) error {
 	if name = strings.ToLower(name); path.Ext(name) != ".xml" || path.Dir(name) != "xl/worksheets" && name != "xl/sharedstrings.xml" {
 		_, err := io.Copy(io.Discard, part)
 		return err
 	}
 	d := xml.NewDecoder(Interruptible(ctx, part))
+	var cell, element string
+	var pending bool
 	for {
-		if _, err := d.Token(); errors.Is(err, io.EOF) {
+		token, err := d.Token()
+		switch token := token.(type) {
+		case xml.StartElement:
+			if element = token.Name.Local; element == "c" {
+				cell, pending = "", false
+				for _, a := range token.Attr {
+					if a.Name.Local == "r" {
+						cell = a.Value
+					} else if a.Name.Local == "t" && a.Value == "str" {
+						cell = "" // its result may be the empty text
+						break
+					}
+				}
+			}
+			pending = pending || element == "f"
+		case xml.CharData:
+			pending = pending && (element != "v" || len(bytes.TrimSpace(token)) == 0)
+		case xml.EndElement:
+			if token.Name.Local == "c" && pending {
+				formulas.add(cell)
+			}
+		}
+		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
@@ -110,7 +135,19 @@ func checkPart(ctx context.Context, name string, part io.Reader) error {
 	}
 }
 
-func sheetText(ctx context.Context, book *excelize.File, sheet string) ([]byte, error) {
+// uncalculated stands for the value of a formula that a library has written, and no spreadsheet has worked out.
+const uncalculated = "#UNCALCULATED!"
+
+// pendingFormulas has the columns of such formulas in any sheet, by row. Both count from 1.
+type pendingFormulas map[int][]int
+
+func (p pendingFormulas) add(cell string) {
+	if column, row, err := excelize.CellNameToCoordinates(cell); err == nil {
+		p[row] = append(p[row], column)
+	}
+}
+
+func sheetText(ctx context.Context, book *excelize.File, sheet string, formulas pendingFormulas) ([]byte, error) {
 	rows, err := book.Rows(sheet)
 	if err != nil {
 		return nil, errNoWorkbook
@@ -119,7 +156,7 @@ func sheetText(ctx context.Context, book *excelize.File, sheet string) ([]byte, 
 	var text bytes.Buffer
 	out, oneLine := csv.NewWriter(&text), strings.NewReplacer("\n", " ", "\r", " ")
 	size, width := 0, 0
-	for rows.Next() && ctx.Err() == nil {
+	for row := 1; rows.Next() && ctx.Err() == nil; row++ {
 		cells, err := rows.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return nil, errNoWorkbook
@@ -130,6 +167,9 @@ func sheetText(ctx context.Context, book *excelize.File, sheet string) ([]byte, 
 			cells = append(cells, make([]string, width-len(cells))...)
 		}
 		for i, cell := range cells {
+			if cell == "" && slices.Contains(formulas[row], i+1) {
+				cell = uncalculated
+			}
 			if size += len(cell) + 1; size > maxWorkbook {
 				return nil, errLargeWorkbook
 			}

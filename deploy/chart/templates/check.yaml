@@ -19,7 +19,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: check
-          args: [check{{ if .Values.check.offline }}, --offline{{ end }}]
+          args: [check{{ if .Values.check.offline }}, --offline{{ end }}{{ if not (.Values.directory).enabled }}, --directory=false{{ end }}]
           {{- include "connectsync.container" (dict "root" . "job" .Values.check) | nindent 10 }}
       {{- include "connectsync.pod" (dict "root" . "job" .Values.check) | nindent 6 }}
 {{- end }}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"connectsync/worker/internal/directory/audit"
+	"connectsync/worker/internal/directory/format"
 	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/topic"
@@ -35,32 +36,41 @@ func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Findings, error
 	err = c.Run(ctx, m.Follower.StateDir, audit.FileCount, func(visit func(*replica.Entry) error) error {
 		return m.Follower.ScanAll(ctx, m.Destination, o.Progress, visit)
 	})
+	if err != nil || !o.Fix || c.Drift() == 0 {
+		return c.Findings, err
+	}
+	if o.BeforeFix != nil {
+		err = o.BeforeFix()
+	}
 	switch {
-	case err != nil || !o.Fix || c.Drift() == 0:
+	case err != nil:
 	case 10*(c.Extra+c.Withdrawals) > c.Wanted && !o.Force:
 		err = audit.ErrTooManyRemovals
+	case 10*c.Missing > c.Wanted && !o.Force:
+		err = audit.ErrTooManyAdditions
 	default:
-		err = m.fix(ctx, c)
+		err = m.submit(ctx, submission{dryRun: o.DryRun, inBulk: true}, func(head *format.Head, submit topic.Submitter) error {
+			return m.fix(ctx, c, head, submit)
+		})
 	}
 	return c.Findings, err
 }
 
-func (m Mode) fix(ctx context.Context, c *audit.Comparison) error {
+func (m Mode) fix(ctx context.Context, c *audit.Comparison, head *format.Head, submit topic.Submitter) (err error) {
 	countFixed := func(done []topic.Done) error {
 		for _, d := range done {
-			if d.Failure() == "" {
+			if d.Failure() == "" && !c.DryRun {
 				c.Fixed += d.ID
 			}
 		}
 		return nil
 	}
-	head, err := m.Follower.Ready(ctx, m.Destination)
 	for i := 0; i < len(audit.Steps) && err == nil; i++ {
 		if c.Missing+c.Differing > c.Withdrawals && audit.Steps[i].Registers() {
 			err = m.checkSignups(ctx, head, c.AsOf, c.AllowGap, c.AllowUnreadable)
 		}
 		if err == nil {
-			err = m.Follower.SubmitAll(ctx, head, c.Updates(audit.Steps[i], m.Format.AccountURL, time.Now()), countFixed)
+			err = submit(ctx, c.Updates(audit.Steps[i], m.Format.AccountURL, time.Now()), countFixed)
 		}
 	}
 	return err

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"log/slog"
 	"slices"
 	"time"
@@ -21,19 +20,21 @@ import (
 // Backfill hands the rows to the active worker, and waits for their calls.
 func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 	b.DateRemovals()
-	if m.Preview {
-		return m.print(ctx, b.Requests(m.Format), b.Done) // only the active worker knows what the rows come to
-	}
-	head, err := m.Follower.Ready(ctx, m.Destination)
-	if err == nil && b.Op == event.Register {
-		err = cmp.Or(m.checkFields(head), m.checkSignups(ctx, head, b.AsOf, b.AllowGap, b.AllowUnreadable))
-	}
-	if err == nil && m.Ledger.Phones {
-		err = head.CheckPhones()
-	}
-	if err != nil {
+	check := func(head *format.Head) (err error) {
+		if b.Op == event.Register {
+			err = cmp.Or(m.checkFields(head), m.checkSignups(ctx, head, b.AsOf, b.AllowGap, b.AllowUnreadable))
+		}
+		if err == nil && m.Ledger.Phones {
+			err = head.CheckPhones()
+		}
 		return err
 	}
+	return m.submit(ctx, submission{dryRun: m.OnlyPreview, inBulk: true, check: check}, func(head *format.Head, submit topic.Submitter) error {
+		return m.backfill(ctx, &b, head, submit)
+	})
+}
+
+func (m Mode) backfill(ctx context.Context, b *command.Backfill, head *format.Head, submit topic.Submitter) error {
 	ids, now, kind := &idCheck{log: m.Telemetry.Log, shapes: head.IDShapes}, time.Now().UnixNano(), rules.State
 	if b.Resend {
 		kind = rules.Resend
@@ -53,37 +54,13 @@ func (m Mode) Backfill(ctx context.Context, b command.Backfill) error {
 			}
 		}
 	}
-	return m.Follower.SubmitAll(ctx, head, items, func(done []topic.Done) error {
+	return submit(ctx, items, func(done []topic.Done) error {
 		results := make([]command.Done, len(done))
 		for i, d := range done {
 			results[i] = command.Done{ID: d.ID, Overridden: d.Wanted != (b.Op == event.Register && !d.Withdraws), Failure: d.Failure()}
 			ids.done(d)
 		}
 		return b.Done(results)
-	})
-}
-
-// extraKey is the ID of the request for a row's number, where its address has the row's own.
-const extraKey = -1
-
-// print shows each key of the rows, and a row that says no as the removal that it is.
-func (m Mode) print(ctx context.Context, rows iter.Seq2[command.Request, error], done func([]command.Done) error) error {
-	keys := func(yield func(command.Request, error) bool) {
-		for row, err := range rows {
-			if row.Profile.Consent == event.Withdraws {
-				row.Op = event.Unregister
-			}
-			number := row
-			number.ID, number.Hash = extraKey, row.Profile.Phone.Key
-			hasBoth := row.Hash != "" && number.Hash != ""
-			row.Hash = cmp.Or(row.Hash, number.Hash, fmt.Sprintf("(the address of row %d)", row.ID))
-			if !yield(row, err) || hasBoth && !yield(number, nil) {
-				return
-			}
-		}
-	}
-	return m.Print(ctx, keys, func(all []command.Done) error {
-		return done(slices.DeleteFunc(all, func(d command.Done) bool { return d.ID == extraKey }))
 	})
 }
 

@@ -5,8 +5,8 @@ package directory
 import (
 	"context"
 	"errors"
-	"iter"
 
+	"connectsync/worker/destination"
 	"connectsync/worker/internal/command"
 	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/topic"
@@ -19,9 +19,11 @@ type Mode struct {
 	Ledger   ledger.Config
 	// Rebuild starts a new directory where the group's was lost.
 	Rebuild bool
-	// Preview says that the destination only prints. Print then sends it requests as they are.
-	Preview bool
-	Print   func(context.Context, iter.Seq2[command.Request, error], func([]command.Done) error) error
+	// Preview is sent the calls of a command's dry run. OnlyPreview says that it is the destination itself.
+	Preview     destination.Destination
+	OnlyPreview bool
+	// Offline says that there are no brokers, so that a dry run has only an empty directory.
+	Offline bool
 }
 
 func (m Mode) Run(ctx context.Context) error { return m.Follower.Run(ctx) }

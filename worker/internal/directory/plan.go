@@ -13,6 +13,7 @@ import (
 	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
+	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/read"
 )
 
@@ -49,39 +50,25 @@ type planner struct {
 	store    *dryStore
 	calls    map[rules.Audience]*PlannedAudience
 	failures map[string]string
+	// withdrawn is the count before anything was applied.
+	withdrawn int64
 }
 
 // Plan does a worker's work on a copy of the directory, and counts the calls. It changes nothing.
 func (m Mode) Plan(ctx context.Context) (Plan, error) {
-	p := &planner{store: &dryStore{topic: m.Follower.Topic}, calls: map[rules.Audience]*PlannedAudience{}, failures: map[string]string{}}
-	r, marker, err := p.store.acquire(ctx)
+	cfg := m.Ledger
+	if cfg.List != nil {
+		cfg.Destination = ""
+	}
+	cfg.ResortAll = true
+	p, err := m.newPlanner(ctx, cfg)
 	if err != nil {
 		return Plan{}, err
 	}
 	defer p.store.release(nil)
-	plan, cfg := Plan{Lacking: map[string]int64{}}, m.Ledger
+	plan := Plan{Lacking: map[string]int64{}}
 	if cfg.Consent == "" {
-		plan.Forgotten = r.Counts.Withdrawn
-	}
-	if cfg.List != nil {
-		cfg.Destination = ""
-	}
-	cfg.ResortAll, cfg.AbandonConsent = true, true
-	if p.Ledger, err = ledger.New(cfg, r, marker, format.NewID(), p); err != nil {
-		return plan, err
-	}
-	counts, err := m.Kafka.PartitionCounts(ctx, m.Events)
-	for _, topic := range m.Events {
-		for id := 0; id < counts[topic] && err == nil; id++ {
-			err = p.read(ctx, m, fact.PartitionOf(topic, id))
-		}
-	}
-	for err == nil && p.Resorting() {
-		p.Resort(time.Now())
-		err = p.write(ctx)
-	}
-	if err != nil {
-		return plan, err
+		plan.Forgotten = p.withdrawn
 	}
 	for _, a := range p.Policy().Audiences {
 		planned := *cmp.Or(p.calls[a.Number], new(PlannedAudience))
@@ -89,7 +76,43 @@ func (m Mode) Plan(ctx context.Context) (Plan, error) {
 		planned.Members = a.Counts.Registered + a.Counts.Owed[event.Register] + a.Counts.DeadLettered[event.Register]
 		plan.Audiences = append(plan.Audiences, planned)
 	}
-	return plan, plan.countAccounts(r, p.Policy())
+	return plan, plan.countAccounts(p.store.copy.Replica, p.Policy())
+}
+
+// newPlanner returns one that has read the events and sorted the accounts. Unless there is an error, the caller must release its store.
+func (m Mode) newPlanner(ctx context.Context, cfg ledger.Config) (p *planner, err error) {
+	p = &planner{store: &dryStore{topic: m.Follower.Topic}, calls: map[rules.Audience]*PlannedAudience{}, failures: map[string]string{}}
+	var counts map[string]int
+	if m.Offline {
+		p.store.copy, err = topic.NewCopy()
+	} else {
+		counts, err = m.Kafka.PartitionCounts(ctx, m.Events)
+	}
+	if err != nil {
+		return nil, err
+	}
+	r, marker, err := p.store.acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p.withdrawn, cfg.AbandonConsent = r.Counts.Withdrawn, true
+	p.Ledger, err = ledger.New(cfg, r, marker, format.NewID(), p)
+	for _, topic := range m.Events {
+		for id := 0; id < counts[topic] && err == nil; id++ {
+			err = p.read(ctx, m, fact.PartitionOf(topic, id))
+		}
+	}
+	if err == nil {
+		err = p.write(ctx)
+	}
+	for err == nil && p.Resorting() {
+		p.Resort(time.Now())
+		err = p.write(ctx)
+	}
+	if err != nil {
+		p.store.release(err)
+	}
+	return p, err
 }
 
 func (p *planner) write(ctx context.Context) error {

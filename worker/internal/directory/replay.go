@@ -10,7 +10,6 @@ import (
 	"connectsync/worker/destination"
 	"connectsync/worker/event"
 	"connectsync/worker/internal/command"
-	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/delivery/deadletter"
 	"connectsync/worker/internal/delivery/send"
 	"connectsync/worker/internal/directory/format"
@@ -58,8 +57,6 @@ func (m Mode) Replay(ctx context.Context, o command.Replay) error {
 		return err
 	case len(updates) == 0:
 		return p.Finish(ctx)
-	case o.DryRun:
-		return m.printUpdates(ctx, p, updates)
 	}
 	oldest, items := time.Now(), make([]topic.Item, len(updates))
 	for i, u := range updates {
@@ -68,18 +65,14 @@ func (m Mode) Replay(ctx context.Context, o command.Replay) error {
 		}
 		items[i] = topic.Item{ID: int64(i), Update: u}
 	}
-	head, err = m.Follower.Ready(ctx, m.Destination)
-	if err == nil && readsEvents {
-		err = m.checkFields(head)
-	}
-	if err == nil {
+	check := func(head *format.Head) error {
+		if err := m.checkFields(head); err != nil && readsEvents {
+			return err
+		}
 		// Unreadable letters may be among these very ones, so they hold nothing back.
-		err = m.checkSignups(ctx, head, oldest, o.AllowGap, true)
+		return m.checkSignups(ctx, head, oldest, o.AllowGap, true)
 	}
-	if err != nil {
-		return err
-	}
-	return m.Follower.Submit(ctx, send.All(items), func(done []topic.Done) error {
+	hear := func(done []topic.Done) error {
 		parts := make([]command.Done, len(done))
 		for i, d := range done {
 			u := &updates[d.ID]
@@ -87,20 +80,8 @@ func (m Mode) Replay(ctx context.Context, o command.Replay) error {
 			parts[i] = command.Done{ID: d.ID, Overridden: u.Key() != "" && d.Wanted != registers && !u.OneAudience, Failure: d.Failure()}
 		}
 		return p.Hear(ctx)(parts)
-	})
-}
-
-// printUpdates prints what the updates say themselves, as only the active worker knows what they come to.
-func (m Mode) printUpdates(ctx context.Context, p *command.Progress, updates []rules.Update) error {
-	var requests []command.Request
-	var unnamed []command.Done
-	for i, u := range updates {
-		if u.Key() == "" {
-			unnamed = append(unnamed, command.Done{ID: int64(i)})
-			continue
-		}
-		f := fact.Fact{Rank: fact.Rank{Op: u.Op(), Time: u.Mark.Time}, Hash: u.Hash, AccountID: u.ID, AccountURL: u.URL}
-		requests = append(requests, command.Request{Fact: f, ID: int64(i), Profile: command.Profile{Consent: u.Consent, Phone: u.Phone}})
 	}
-	return cmp.Or(p.Hear(ctx)(unnamed), m.print(ctx, send.All(requests), p.Hear(ctx)))
+	return m.submit(ctx, submission{dryRun: o.DryRun, check: check}, func(_ *format.Head, submit topic.Submitter) error {
+		return submit(ctx, send.All(items), hear)
+	})
 }

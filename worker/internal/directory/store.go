@@ -126,23 +126,30 @@ func (k *kafkaStore) adoptRemovals(ctx context.Context) error {
 
 // dryStore works on a temporary copy, and stores nothing.
 type dryStore struct {
-	topic   topic.Topic
-	discard func()
-	next    int64 // the offset that the next record gets
+	topic topic.Topic
+	copy  *topic.Copy // read by acquire, unless it is set
+	next  int64       // the offset that the next record gets
 }
 
 func (d *dryStore) acquire(ctx context.Context) (r *replica.Replica, marker int64, err error) {
-	if r, d.discard, err = d.topic.Copy(ctx); err != nil {
-		return nil, 0, err
+	if d.copy == nil {
+		if d.copy, err = d.topic.Copy(ctx, nil); err != nil {
+			return nil, 0, err
+		}
 	}
+	r = d.copy.Replica
 	marker, d.next = r.Next, r.Next+1
 	if err = r.Apply([]replica.Entry{{Record: format.Marker(format.ID{}), Offset: marker}}, d.next); err != nil {
-		d.discard()
+		d.release(err)
 	}
 	return r, marker, err
 }
 
-func (d *dryStore) release(error)                     { d.discard() }
+func (d *dryStore) release(error) {
+	d.copy.Discard()
+	d.copy = nil
+}
+
 func (*dryStore) check() error                        { return nil }
 func (*dryStore) adoptRemovals(context.Context) error { return nil }
 

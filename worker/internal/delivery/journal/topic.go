@@ -149,7 +149,13 @@ func (t Topic) EverClaimed(ctx context.Context, lane int) (bool, error) {
 
 // Directory returns what a group's last commit of a lane says of its directory.
 func (t Topic) Directory(ctx context.Context, group string, lane int) (DirectoryNote, error) {
+	cut, err := t.LastCut(ctx, group, lane)
+	return cut.Directory, err
+}
+
+// LastCut returns a group's last commit of a lane.
+func (t Topic) LastCut(ctx context.Context, group string, lane int) (Cut, error) {
 	commits, err := t.Kafka.Committed(ctx, group, []fact.Partition{t.Partition(lane)})
 	cut, _ := ParseCut(commits[t.Partition(lane)]) // a tool's own metadata says nothing
-	return cut.Directory, err
+	return cut, err
 }

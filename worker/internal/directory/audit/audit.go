@@ -20,8 +20,12 @@ type Options struct {
 	// Phones says that the export has numbers, and OnlyPhones that it has no addresses. A key
 	// of a kind that it lacks is not compared.
 	Phones, OnlyPhones bool
-	// Fix sends the differences, dated AsOf. Force lets it remove over a tenth of the users.
+	// Fix sends the differences, dated AsOf. Force lets it remove or add over a tenth of the users.
 	Fix, Force bool
+	// DryRun has the fix send its calls to the destination if that is a preview, and change nothing.
+	DryRun bool
+	// BeforeFix, if set, is called once all rows are read, if there is anything to mend. An error prevents the fix.
+	BeforeFix func() error
 	// AllowGap and AllowUnreadable are as in a backfill.
 	AllowGap, AllowUnreadable bool
 	// Difference, if set, hears of each before any is mended. An error ends the audit.
@@ -63,6 +67,10 @@ func (f Findings) Drift() int64 { return f.Missing + f.Extra + f.Differing }
 // ErrTooManyRemovals is returned in place of a fix that would remove over a tenth of the users.
 var ErrTooManyRemovals = errors.New("mending would remove over a tenth of the users, as an export that was cut off would: " +
 	"nothing was changed; if the export is whole, pass --force")
+
+// ErrTooManyAdditions is the same for one that would add as many.
+var ErrTooManyAdditions = errors.New("mending would add over a tenth to the users, as the export of another list would: " +
+	"nothing was changed; if they are all yours, pass --force")
 
 // FileCount keeps a file's share of ten million users to a few megabytes, and the
 // open files under every system's limit.

@@ -23,11 +23,15 @@ func ReadAccount(body []byte, a *rules.Account) error {
 }
 
 func (c *codec) account(a *rules.Account) {
-	c.supplement(a.Origin.Recorded || a.UndoneAt != 0 || a.ExportedAt != 0, func(c *codec) {
+	c.supplement(a.Origin.Recorded || a.UndoneAt != 0 || a.ExportedAt != 0 || a.Renamed, func(c *codec) {
 		c.flags(&a.Origin.Recorded, &a.Origin.Own)
 		number(c, &a.Origin.From)
 		number(c, &a.UndoneAt)
 		number(c, &a.ExportedAt)
+		if c.more(a.Renamed || a.Note.At != 0) {
+			c.flags(&a.Renamed)
+			c.note(&a.Note)
+		}
 	})
 	hasProfile := c.version2(!a.Empty())
 	c.flags(&a.Implied, &a.Verified, &a.Barred)

@@ -47,10 +47,13 @@ func (c *codec) address(a *rules.Address) {
 		a.Deliveries = append(a.Deliveries[:0], rules.Delivery{})
 	}
 	d := &a.Deliveries[0]
-	c.supplement(d.Doubt != rules.Doubt{} || len(a.Earlier) > 0, func(c *codec) {
+	c.supplement(d.Doubt != rules.Doubt{} || len(a.Earlier) > 0 || a.Note.At != 0, func(c *codec) {
 		number(c, &d.RepeatAt)
 		c.mayLand(d)
 		c.texts(&a.Earlier)
+		if c.more(a.Note.At != 0) {
+			c.note(&a.Note)
+		}
 	})
 	keptOut := a.KeptOut()
 	c.flags(&d.Wanted, &keptOut)
@@ -115,6 +118,14 @@ func (c *codec) addressVersion2(a *rules.Address) {
 	for i := range count(c, &a.Ended) {
 		c.fixed(a.Ended[i][:])
 	}
+	if c.more(a.Note.At != 0) {
+		c.note(&a.Note)
+	}
+}
+
+func (c *codec) note(n *rules.RemovalNote) {
+	number(c, &n.At)
+	c.text(&n.Reason)
 }
 
 func (c *codec) mayLand(d *rules.Delivery) {

@@ -30,6 +30,9 @@ func (c *codec) finish() error {
 
 func (c *codec) fail() { c.failed, c.buf = true, nil }
 
+// more reports whether fields that end a record, and that most lack, are to be written or read.
+func (c *codec) more(needed bool) bool { return !c.reading && needed || c.reading && len(c.buf) > 0 }
+
 // take reads n bytes, or returns none.
 func (c *codec) take(n uint64) []byte {
 	if n > uint64(len(c.buf)) {

@@ -126,7 +126,10 @@ func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 	want.Headers = []event.Header{{Key: "supplement", Value: []byte("\x01\xac\x02\x01\x02\x01\x02e0")}}
 	same(t, m, want, nil)
 
-	for supplement, want := range map[string]rules.Address{"\x01\xac\x02\x01\x02\x01\x02e0": doubted, "\x01\xac\x02\x01\x02\x01\x02e0later": doubted, "\x02later": address} {
+	noted := doubted
+	noted.Note = rules.RemovalNote{At: 7, Reason: "T-1"}
+	const known = "\x01\xac\x02\x01\x02\x01\x02e0"
+	for supplement, want := range map[string]rules.Address{known: doubted, known + "\x07\x03T-1": noted, known + "\x07\x03T-1later": noted, "\x02later": address} {
 		m.Headers[0].Value = []byte(supplement)
 		r, err := Parse(&m)
 		var got rules.Address
@@ -139,8 +142,9 @@ func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 func TestAnAccountsSupplementIsPinned(t *testing.T) {
 	more := account
 	more.Origin, more.UndoneAt, more.ExportedAt = rules.BarOrigin{Recorded: true, Own: true, From: 4}, 5, 6
+	more.Renamed, more.Note = true, rules.RemovalNote{At: 7, Reason: "T"}
 	want := golden(t)["account"]
-	want.Headers = []event.Header{{Key: "supplement", Value: []byte{1, 3, 4, 5, 6}}}
+	want.Headers = []event.Header{{Key: "supplement", Value: []byte{1, 3, 4, 5, 6, 1, 7, 1, 'T'}}}
 	same(t, Record{stamp, []byte(AccountKey(mary)), AppendAccount(nil, &more)}.Message(), want, nil)
 	r, err := Parse(&want)
 	var got rules.Account

@@ -89,7 +89,7 @@ type Outcome struct {
 // Effect is what one update of a request came to.
 type Effect struct {
 	// Wanted says that the update's Key is wanted. The others are as in rules.Effect.
-	// An undo has no other ID, so that flag holds its StillBarred.
+	// A removal by hand or an undo has neither, so OtherID holds its StillBarred and TooOld its Stranger.
 	Wanted, OtherID, TooOld bool
 	// Owed has the addresses that it concerns and that are still owed a call.
 	// Later records of the directory say what becomes of them.

@@ -49,19 +49,30 @@ func (d *Ledger) ApplyRequests(now time.Time) {
 		d.requests = slices.Delete(d.requests, 0, 1)
 		a := answer{format.Outcome{Request: r.ID}, r.Updates}
 		for i := range r.Updates {
-			u := &r.Updates[i]
-			if u.Mark.FromCommand() {
-				// A date in the future would beat the events until then.
-				u.Mark = rules.Mark{Offset: r.offset, Index: i, Time: min(u.Mark.Time, now.UnixNano())}
-				u.Latest = min(u.Latest, now.UnixNano())
-			} else {
-				u.Mark.Log.Epoch = d.epochOf(u.Mark)
-			}
-			effect := d.Apply(u, now)
-			a.Results = append(a.Results, format.Effect{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes)})
+			a.Results = append(a.Results, d.applyRequested(&r.Updates[i], r.offset, i, now))
 		}
 		d.open.answers, d.head.Requests, d.requested = append(d.open.answers, a), r.offset+1, d.rules.Tickets
 	}
+}
+
+func (d *Ledger) applyRequested(u *rules.Update, offset int64, index int, now time.Time) format.Effect {
+	if u.Mark.FromCommand() {
+		// A date in the future would beat the events until then.
+		u.Mark = rules.Mark{Offset: offset, Index: index, Time: min(u.Mark.Time, now.UnixNano())}
+		u.Latest = min(u.Latest, now.UnixNano())
+	} else {
+		u.Mark.Log.Epoch = d.epochOf(u.Mark)
+	}
+	effect := d.Apply(u, now)
+	return format.Effect{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld || effect.Stranger, Owed: slices.Clone(effect.Hashes)}
+}
+
+// Rehearse applies an update as the next request, and returns its result at once. It is for a copy of the directory.
+func (d *Ledger) Rehearse(u *rules.Update, now time.Time) format.Effect {
+	result := d.applyRequested(u, d.head.Requests, 0, now)
+	d.head.Requests++
+	d.complete(&result, u)
+	return result
 }
 
 // Awaited reports whether a command may be waiting for the call of a ticket.
@@ -80,14 +91,17 @@ func (d *Ledger) epochOf(m rules.Mark) int {
 func (d *Ledger) outcomes() (outcomes []format.Outcome) {
 	for _, a := range d.open.answers {
 		for i := range a.Results {
-			result, u := &a.Results[i], &a.updates[i]
-			owed := func(delivery rules.Delivery) bool {
-				return delivery.State == rules.Owed && u.Concerns(delivery.Audience)
-			}
-			result.Wanted = u.Key() != "" && records{d}.Address(u.Key()).Wanted()
-			result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return !slices.ContainsFunc(records{d}.Address(hash).Deliveries, owed) })
+			d.complete(&a.Results[i], &a.updates[i])
 		}
 		outcomes = append(outcomes, a.Outcome)
 	}
 	return outcomes
+}
+
+func (d *Ledger) complete(result *format.Effect, u *rules.Update) {
+	owed := func(delivery rules.Delivery) bool {
+		return delivery.State == rules.Owed && u.Concerns(delivery.Audience)
+	}
+	result.Wanted = u.Key() != "" && records{d}.Address(u.Key()).Wanted()
+	result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return !slices.ContainsFunc(records{d}.Address(hash).Deliveries, owed) })
 }

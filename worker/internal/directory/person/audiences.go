@@ -50,11 +50,14 @@ func stateIn(a *rules.Address, d *rules.Delivery) State {
 	return Removed
 }
 
+// byDoubt has the states from the one that leaves least to do.
+var byDoubt = []State{Unknown, Removed, Registered, Pending, DeadLettered}
+
 // stateOf returns the state that claims least of those that an address has in the
 // audiences, and the delivery that says most about it.
 func stateOf(a *rules.Address, audiences []rules.Audience) (State, rules.Delivery) {
 	telling := func(d rules.Delivery) []int {
-		doubt := slices.Index([]State{Unknown, Removed, Registered, Pending, DeadLettered}, stateIn(a, &d))
+		doubt := slices.Index(byDoubt, stateIn(a, &d))
 		if d.Cause.Type == rules.TypeResort {
 			d.Ticket = 0 // the person's own event says more
 		}

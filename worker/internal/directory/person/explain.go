@@ -44,6 +44,8 @@ type Explanation struct {
 	Account string `json:"account,omitempty"`
 	// Barred says that the person was removed by hand, and is kept out.
 	Barred bool `json:"barred"`
+	// Reason is the one that was given for that.
+	Reason string `json:"reason,omitempty"`
 	// Withdrawn says that a withdrawal of consent keeps the address out.
 	Withdrawn bool `json:"withdrawn,omitempty"`
 	// Consent is agreed, withdrawn or unstated, if the worker heeds it. It and Traits are the
@@ -128,20 +130,25 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition, list *audience
 	if err != nil {
 		return Explanation{}, err
 	}
+	return r.judge(rules.KeyOf(p.UserID), requests, list), nil
+}
+
+// judge takes the key of the account by which the person was named, if they were.
+func (r *records) judge(named rules.Key, requests fact.Partition, list *audience.List) Explanation {
 	e := Explanation{State: Unknown, Hash: r.hash, Barred: r.account.Barred}
 	switch {
 	case r.account.Active():
 		e.Account = "active"
 	case r.account.Known():
 		e.Account = "inactive"
-	case p.UserID != "":
+	case named != rules.Key{}:
 		e.Account = "unknown"
 	}
 	address := cmp.Or(r.addresses[r.hash], new(rules.Address))
 	if r.hash != "" {
 		e.describe(address, r.audiences(), requests)
 	}
-	e.addAudiences(r, address, rules.KeyOf(p.UserID), list)
+	e.addAudiences(r, address, named, list)
 	stays := e.Account != "inactive" && slices.ContainsFunc(address.Deliveries, func(d rules.Delivery) bool { return d.Wanted })
 	if hash := r.otherKey(); hash != "" {
 		other := r.addresses[hash]
@@ -160,7 +167,8 @@ func Judge(scan topic.Scanner, p Person, requests fact.Partition, list *audience
 			e.State = other.State
 		}
 	}
-	return e, nil
+	e.Reason = r.note().Reason
+	return e
 }
 
 func (e *Explanation) describe(a *rules.Address, audiences []rules.Audience, requests fact.Partition) {
@@ -183,7 +191,7 @@ func (e *Explanation) describe(a *rules.Address, audiences []rules.Audience, req
 		}
 	}
 	mark, source := d.Cause.Mark, d.Cause.Mark.Log.Partition
-	if mark.FromCommand() {
+	if mark.FromCommand() && d.Cause.Type != rules.TypeRemove {
 		mark.Time = d.Cause.Published
 	}
 	if mark.FromCommand() && d.Cause.Type != rules.TypeResort {

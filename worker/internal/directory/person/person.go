@@ -117,6 +117,29 @@ func (r *records) otherKey() string {
 	return r.holder.HeldPhone()
 }
 
+// note returns that of the person's removal by hand. It prefers one with a reason, and is zero if there is none.
+func (r *records) note() (found rules.RemovalNote) {
+	notes := []rules.RemovalNote{r.account.Note}
+	for _, hash := range append([]string{r.hash}, r.account.BarredAddresses...) {
+		a := r.addresses[hash]
+		if a == nil || !a.KeptOut() {
+			continue
+		}
+		notes = append(notes, a.Note)
+		for _, d := range a.Deliveries { // a release that keeps no note leaves this
+			if reason, isRemoval := rules.ReasonIn(d.Cause.Type); isRemoval {
+				notes = append(notes, rules.RemovalNote{At: d.Cause.Mark.Time, Reason: reason})
+			}
+		}
+	}
+	for _, n := range notes {
+		if found.At == 0 || found.Reason == "" && n.Reason != "" {
+			found = n
+		}
+	}
+	return found
+}
+
 func (r *records) follow(hashes ...string) {
 	for _, hash := range hashes {
 		if _, listed := r.addresses[hash]; !listed && hash != "" {

@@ -43,6 +43,9 @@ type Account struct {
 	Barred          bool
 	BarredAddresses []string
 	Origin          BarOrigin
+	Note            RemovalNote
+	// Renamed says that its user goes on under another ID, and so has not left.
+	Renamed bool
 	// UndoneAt is when the last undo of its bar was asked for, and ExportedAt when the
 	// backfill began that gave it its address, in Unix nanoseconds.
 	UndoneAt, ExportedAt int64

@@ -149,13 +149,14 @@ func (r *Rules) stateActivity(a *Account, at Mark, first bool) {
 	case u.Activity == event.Inactive:
 		r.effect.UnknownAccount = !a.Known()
 		a.Activity.state(Statement{at, ""})
+		a.Renamed = !a.Active() && (a.Renamed || first && (u.Type == event.TypeKeyChanged || u.Type == event.TypeIDChanged))
 		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
 	case a.mayHaveLeftSince(at, r.Horizon), u.Created != 0 && expired(u.Created, r.Horizon) && !a.Known():
 		r.effect.TooOld = true
 		a.depart(r.now) // so that what is remembered here expires again
 	case u.Activity == event.Active:
 		a.Activity.state(Statement{at, active})
-		a.Verified = a.Verified || byID
+		a.Verified, a.Renamed = a.Verified || byID, a.Renamed && !a.Active()
 	default:
 		a.Implied, a.Verified = true, a.Verified || byID
 	}

@@ -50,6 +50,7 @@ type Address struct {
 	Departures []Departure
 	// Barred says that it was itself removed by hand.
 	Barred bool
+	Note   RemovalNote
 	Bars   []Bar
 	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed.
 	Earlier []string

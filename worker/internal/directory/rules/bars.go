@@ -1,7 +1,9 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"connectsync/hashing"
 )
@@ -25,11 +27,36 @@ type BarOrigin struct {
 	From int
 }
 
+// RemovalNote says when an account or address was itself removed by hand, in Unix nanoseconds, and why.
+type RemovalNote struct {
+	At     int64
+	Reason string
+}
+
+// RemovalType returns the type of a removal by hand. It carries the reason, for
+// which a request has no other place that every release can read.
+func RemovalType(reason string) string {
+	if reason == "" {
+		return TypeRemove
+	}
+	return TypeRemove + ": " + reason
+}
+
+// ReasonIn returns the reason in such a type, and whether it is one.
+func ReasonIn(typ string) (reason string, isRemoval bool) {
+	kind, reason, _ := strings.Cut(typ, ": ")
+	return reason, kind == TypeRemove
+}
+
 // remove bars the update's account, or its address and that address's accounts.
 func (r *Rules) remove() {
 	u := r.update
+	reason, _ := ReasonIn(u.Type)
+	u.Type = TypeRemove
+	note := func(n *RemovalNote) { *n = RemovalNote{cmp.Or(n.At, u.Published), cmp.Or(reason, n.Reason)} }
 	if u.Account != (Key{}) {
 		a := r.recordOrigin(u.Account)
+		note(&a.Note)
 		listed := len(a.BarredAddresses)
 		r.barWith(u.Account, a, a.LastAddress())
 		r.barHeld(u.Account, a)
@@ -43,6 +70,9 @@ func (r *Rules) remove() {
 	}
 	if u.Hash != "" {
 		address := r.touch(u.Hash).Address
+		note(&address.Note)
+		tied := slices.ContainsFunc(address.Bars, func(b Bar) bool { return b.Account != Key{} })
+		r.effect.Stranger = !tied && len(address.Holdings)+len(address.Departures)+len(address.Withdrawals) == 0
 		for _, bar := range address.Bars {
 			r.recordOrigin(bar.Account)
 		}
@@ -169,4 +199,6 @@ func (r *Rules) dropLiftedBar(key Key, a *Account) {
 	}
 }
 
-func (a *Account) liftBar() { a.Barred, a.BarredAddresses, a.Origin = false, nil, BarOrigin{} }
+func (a *Account) liftBar() {
+	a.Barred, a.BarredAddresses, a.Origin, a.Note = false, nil, BarOrigin{}, RemovalNote{}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 )
 
@@ -159,7 +160,7 @@ func (r *Rules) owe(t *touched, d *Delivery, wanted bool) {
 	d.WasOut = r.Policy.Audiences != nil && (d.WasOut || !wanted || d.State != Unseen && !d.Wanted)
 	d.Wanted, d.SettledAt, d.RepeatAt = wanted, 0, 0
 	if u.Kind != Resend || d.State == Unseen || changed {
-		d.Cause = Cause{u.Type, u.Mark, u.Published, u.Trace}
+		d.Cause = r.causeOf(t, d, changed)
 	}
 	if u.History == Adopted && d.Audience == 0 && wanted && !u.mayHaveMisled(t.hash, 0, wanted) && (d.State == Unseen || d.State == PresumedSent) {
 		d.State = PresumedSent
@@ -167,4 +168,30 @@ func (r *Rules) owe(t *touched, d *Delivery, wanted bool) {
 	}
 	r.Tickets++
 	d.State, d.Ticket, r.effect.Owes = Owed, r.Tickets, true
+}
+
+// causeOf returns why a delivery is owed. A signup or an export's row can lead to a removal, as
+// when it gives the address of an account that has left. It is then not the cause.
+func (r *Rules) causeOf(t *touched, d *Delivery, changed bool) Cause {
+	u := r.update
+	cause := Cause{u.Type, u.Mark, u.Published, u.Trace}
+	if d.Wanted || u.Kind != State && u.Kind != Resend || u.Op() == event.Unregister || u.Consent == event.Withdraws || t.hash != u.Hash && t.hash != u.Phone.Key {
+		return cause
+	}
+	var account Account
+	if u.Account != (Key{}) {
+		account = *r.Records.Account(u.Account)
+	}
+	no := slices.IndexFunc(t.Withdrawals, func(w Withdrawal) bool { return !w.Lifted })
+	switch {
+	case d.State != Unseen && !changed && t.Out():
+		cause.Type, cause.Mark = d.Cause.Type, d.Cause.Mark
+	case t.KeptOut():
+		cause.Type, cause.Mark = TypeRemove, Mark{Time: cmp.Or(t.Note.At, account.Note.At, u.Published)}
+	case account.Known() && !account.Active():
+		cause.Type, cause.Mark = event.TypeDeactivated, account.Activity.Newest().Mark
+	case no >= 0:
+		cause.Type, cause.Mark = TypeWithdrawal, t.Withdrawals[no].Mark
+	}
+	return cause
 }

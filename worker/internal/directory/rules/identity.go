@@ -28,6 +28,7 @@ func (r *Rules) takeOver(a, earlier *Account) {
 	if !earlier.Active() {
 		return
 	}
+	earlier.Renamed = true
 	if u.Activity == event.ActivityUnstated {
 		u.Activity = event.ActiveIfUnknown
 	}

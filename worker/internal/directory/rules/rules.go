@@ -79,6 +79,8 @@ type Effect struct {
 	OtherID bool
 	// StillBarred says that it is an undo, but that another removal reaches its account or address.
 	StillBarred bool
+	// Stranger says that it removes by hand an address that nobody is known to have had, or undoes what is not barred.
+	Stranger bool
 }
 
 // Apply applies one update. now is in Unix nanoseconds.

@@ -18,6 +18,7 @@ func newPeople() people { return people{map[Key]bool{}, map[string]bool{}} }
 // freed of the addresses that it has let go.
 func (r *Rules) undo() {
 	u, tied := r.update, newPeople()
+	r.effect.Stranger = (u.Account == Key{} || !r.Records.Account(u.Account).Barred) && (u.Hash == "" || !r.Records.Address(u.Hash).KeptOut())
 	if u.Account != (Key{}) {
 		r.collect(tied, u.Account)
 		r.undoAccount(r.Records.Account(u.Account))
@@ -25,7 +26,7 @@ func (r *Rules) undo() {
 	if u.Hash != "" && r.Records.Address(u.Hash).Known() {
 		r.collectAddress(tied, u.Hash)
 		address := r.touch(u.Hash).Address
-		address.Barred = false
+		address.Barred, address.Note = false, RemovalNote{}
 		if !address.everOut() {
 			address.setBar(Bar{Lifted: true}) // the only trace of its removal
 		}
@@ -56,7 +57,7 @@ func (r *Rules) undoAccount(a *Account) {
 	case !a.Barred || a.UndoneAt != 0 && a.UndoneAt == u.Published: // a request can be read twice
 		return
 	case a.Origin.Own:
-		a.Origin = BarOrigin{Recorded: true}
+		a.Origin, a.Note = BarOrigin{Recorded: true}, RemovalNote{}
 	default:
 		letGo := func(hash string) bool { return hash != a.LastAddress() && !a.holds(hash) }
 		for _, hash := range a.BarredAddresses {

@@ -27,10 +27,13 @@ const (
 
 // The types of the updates that are no events.
 const (
-	TypeBackfill = "backfill"
-	TypeAudit    = "audit --fix"
-	TypeResend   = "resend"
-	TypeResort   = "change of rules"
+	TypeBackfill   = "backfill"
+	TypeAudit      = "audit --fix"
+	TypeRemove     = "remove"
+	TypeUndo       = "remove --undo"
+	TypeWithdrawal = "withdrawal of consent"
+	TypeResend     = "resend"
+	TypeResort     = "change of rules"
 )
 
 // Update is an event or a command's request. It holds no plain address.

@@ -39,6 +39,9 @@ func (t Topic) SubmitAll(ctx context.Context, head *format.Head, all iter.Seq2[I
 		if time.Since(noted) > 10*time.Second {
 			noted = time.Now()
 			t.Telemetry.Log.Info("all is stored; waiting for the calls, which go on if this is interrupted", "owed", describeOwed(now.Policy))
+			if cut, _ := t.Journal.LastCut(ctx, t.Group, 0); cut.Paused != "" {
+				t.Telemetry.Log.Warn("the worker is paused", "cause", cut.Paused)
+			}
 		}
 		if !kafkaio.Sleep(ctx, 250*time.Millisecond) {
 			return ctx.Err()

@@ -10,55 +10,81 @@ import (
 	"connectsync/worker/internal/directory/replica"
 )
 
-// Copy reads the whole directory, which need not exist, into a temporary cache
-// that the caller may change. Unless there is an error, the caller must discard it.
-func (t Topic) Copy(ctx context.Context) (r *replica.Replica, discard func(), err error) {
-	r, discard, err = t.load(ctx, false)
+// Copy is a replica in a temporary cache, which its owner may change and must discard.
+type Copy struct {
+	*replica.Replica
+	// Store is that cache. The keys from "y" on are its owner's to use.
+	Store *cache.Cache
+
+	dir    string
+	folder *cache.Folder
+}
+
+// NewCopy returns that of an empty directory.
+func NewCopy() (c *Copy, err error) {
+	c = new(Copy)
+	if c.dir, err = os.MkdirTemp("", "connectsync-"); err != nil {
+		return nil, err
+	}
+	if c.folder, err = cache.Lock(c.dir, ""); err == nil {
+		c.Store, err = cache.Open(c.folder)
+	}
+	if err == nil {
+		c.Replica, err = replica.Open(c.Store, 0, time.Now())
+	}
+	if err != nil {
+		c.Discard()
+		return nil, err
+	}
+	return c, nil
+}
+
+// Discard deletes the copy.
+func (c *Copy) Discard() {
+	if c.Store != nil {
+		c.Store.Close()
+	}
+	if c.folder != nil {
+		c.folder.Release()
+	}
+	_ = os.RemoveAll(c.dir)
+}
+
+// Copy reads the whole directory, which need not exist.
+func (t Topic) Copy(ctx context.Context, progress Progress) (*Copy, error) {
+	c, err := t.load(ctx, false, progress)
 	if errors.Is(err, replica.ErrCopied) {
-		r, discard, err = t.load(ctx, true)
+		c, err = t.load(ctx, true, progress)
 	}
-	return r, discard, t.advise(err)
+	return c, t.advise(err)
 }
 
-func (t Topic) load(ctx context.Context, copied bool) (r *replica.Replica, discard func(), err error) {
-	dir, err := os.MkdirTemp("", "connectsync-")
+func (t Topic) load(ctx context.Context, copied bool, progress Progress) (*Copy, error) {
+	c, err := NewCopy()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	var folder *cache.Folder
-	var store *cache.Cache
-	cleanUp := func() {
-		if store != nil {
-			store.Close()
-		}
-		if folder != nil {
-			folder.Release()
-		}
-		_ = os.RemoveAll(dir)
+	c.Copied = copied
+	if err = t.readInto(ctx, c.Replica, progress); err != nil {
+		c.Discard()
+		return nil, err
 	}
-	if folder, err = cache.Lock(dir, t.Group); err == nil {
-		store, err = cache.Open(folder)
-	}
-	if err == nil {
-		r, err = replica.Open(store, 0, time.Now())
-	}
-	if err == nil {
-		r.Copied = copied
-		err = t.readInto(ctx, r)
-	}
-	if err != nil {
-		cleanUp()
-		return nil, nil, err
-	}
-	return r, cleanUp, nil
+	return c, nil
 }
 
-func (t Topic) readInto(ctx context.Context, r *replica.Replica) error {
+func (t Topic) readInto(ctx context.Context, r *replica.Replica, progress Progress) error {
 	counts, err := t.Kafka.PartitionCounts(ctx, []string{t.Records.Topic()})
+	if err != nil || len(counts) == 0 {
+		return err
+	}
+	_, end, err := t.Kafka.Bounds(ctx, t.Records)
 	var entries []replica.Entry
-	for reader, more := t.NewReader(0), len(counts) > 0; more && err == nil; {
+	for reader, more := t.NewReader(0), true; more && err == nil; {
 		if entries, more, err = t.Fetch(ctx, reader, 0, entries[:0]); err == nil {
 			err = r.Apply(entries, reader.Next)
+		}
+		if progress != nil {
+			progress(min(1, float64(reader.Next)/float64(max(end, 1))))
 		}
 	}
 	if err != nil {

@@ -40,7 +40,7 @@ func (t Topic) Ready(ctx context.Context, destination string) (*format.Head, err
 }
 
 func (t Topic) awaitWorker(ctx context.Context) (*format.Head, error) {
-	for until := time.Now().Add(patience); ; {
+	for until, said := time.Now().Add(patience), false; ; {
 		working, err := t.working(ctx)
 		if working {
 			var head *format.Head
@@ -52,7 +52,11 @@ func (t Topic) awaitWorker(ctx context.Context) (*format.Head, error) {
 			return nil, err
 		}
 		if time.Now().After(until) {
-			return nil, fmt.Errorf("%w in group %q, and only that can act on this command: start `connectsync run --directory`, and run it again", ErrNoWorker, t.Group)
+			return nil, fmt.Errorf("%w in group %q, and only that can act on this command", ErrNoWorker, t.Group)
+		}
+		if !said {
+			said = true
+			t.Telemetry.Log.Warn(ErrNoWorker.Error()+" yet; waiting in case one is starting", "group", t.Group, "for", patience.String())
 		}
 		if !kafkaio.Sleep(ctx, 250*time.Millisecond) {
 			return nil, ctx.Err()
@@ -69,6 +73,9 @@ func (t Topic) working(ctx context.Context) (bool, error) {
 	return note.ID != "", err
 }
 
+// Submitter is Submit, or what stands in for it.
+type Submitter func(ctx context.Context, all iter.Seq2[Item, error], done func([]Done) error) error
+
 // Item is an update that a command asks for.
 type Item struct {
 	ID int64 // the caller's own
@@ -78,7 +85,7 @@ type Item struct {
 // Done is an item whose addresses are owed nothing more.
 type Done struct {
 	ID int64
-	// Wanted says that the update's Hash is wanted, wherever the rules put it. The next two are as in rules.Effect.
+	// Wanted says that the update's Hash is wanted, wherever the rules put it. The next two are as in format.Effect.
 	Wanted, OtherID, TooOld bool
 	// Withdraws says that the update is a withdrawal of consent.
 	Withdraws bool
@@ -86,6 +93,17 @@ type Done struct {
 	DeadLettered bool
 	// Calls counts the addresses that were owed a call for it.
 	Calls int
+}
+
+// DoneWith returns what an item has come to, by the owner's first answer.
+func DoneWith(item *Item, r format.Effect) Done {
+	d := Done{ID: item.ID, Withdraws: item.Consent == event.Withdraws}
+	d.take(r)
+	return d
+}
+
+func (d *Done) take(r format.Effect) {
+	d.Wanted, d.OtherID, d.TooOld, d.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed)
 }
 
 // Failure says why the item did not take effect, and is otherwise empty.
@@ -213,7 +231,7 @@ func (s *submission) send(ctx context.Context, t Topic, items []Item, report fun
 		if t.Phones {
 			u.DropNumbers()
 		}
-		updates[i], waiting[i] = *u, &unfinished{Done: Done{ID: items[i].ID, Withdraws: u.Consent == event.Withdraws}, hash: u.Key(), oneAudience: u.OneAudience, audience: u.Audience}
+		updates[i], waiting[i] = *u, &unfinished{Done: DoneWith(&items[i], format.Effect{}), hash: u.Key(), oneAudience: u.OneAudience, audience: u.Audience}
 	}
 	// Writes are tried until their context ends, so a refusal has to end it.
 	ctx, refuse := context.WithCancelCause(ctx)
@@ -285,7 +303,8 @@ func (s *submission) answer(item *unfinished, r format.Effect) {
 	if s.inBulk {
 		r.Owed, s.headDue = nil, true
 	}
-	item.Wanted, item.OtherID, item.TooOld, item.owed, item.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed), len(r.Owed)
+	item.take(r)
+	item.owed = len(r.Owed)
 	for _, hash := range r.Owed {
 		s.owed[hash] = append(s.owed[hash], item)
 	}

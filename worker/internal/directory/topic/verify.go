@@ -38,9 +38,9 @@ func (t Topic) Verify(ctx context.Context, destination string, rebuild bool) (co
 }
 
 func (t Topic) verifyCopy(ctx context.Context) error {
-	_, discard, err := t.Copy(ctx)
+	c, err := t.Copy(ctx, nil)
 	if err == nil {
-		discard()
+		c.Discard()
 	}
 	return err
 }

@@ -46,8 +46,3 @@ type Job struct {
 	// Done hears of finished requests, in groups. An error ends the run.
 	Done func([]command.Done) error
 }
-
-// SendAsIs is Send with no regard for later events.
-func (r *Resender) SendAsIs(ctx context.Context, requests iter.Seq2[command.Request, error], done func([]command.Done) error) error {
-	return r.Send(ctx, Job{Requests: requests, Done: done})
-}
