@@ -88,3 +88,12 @@ func TestInstructionsWaitForTheRolloutBeforeExec(t *testing.T) {
 		equal(t, file+" waits", true, found && strings.Contains(before, " rollout status "))
 	}
 }
+
+func TestReportWritesToItsClaim(t *testing.T) {
+	t.Parallel()
+	pod, _ := jobPod(t, "audit", "audit.enabled=false", "report.enabled=true", "report.existingClaim=reports", "report.format=csv", "report.extraArgs={--since=168h}")
+	checkPod(t, pod)
+	equal(t, "arguments", []string{"report", "--format=csv", "--output=/data/removals-{date}.csv", "--since=168h"}, pod.Containers[0].Args)
+	equal(t, "the claim", "reports", volume(pod, "reports").PersistentVolumeClaim.ClaimName)
+	equal(t, "it has room for a copy of the directory", true, volume(pod, "cache").EmptyDir != nil)
+}

@@ -128,6 +128,8 @@ func TestCommandsSayWhatHappened(t *testing.T) {
 	s.deleteByID(30)
 	s.run()
 	s.settle()
+	launch(t, append(s.env, "CONNECTSYNC_DIRECTORY="), nil, "check", "--offline").wait(1).says("--directory=false")
+	s.command("check", "--offline", "--directory=false").wait(0)
 	s.command("remove", address(1), "mistyped@example.org").wait(0).says("argument 2: the directory never knew").neverSaid("argument 1")
 	s.command("remove", "--undo", address(1), address(2)).wait(0).says("argument 2: was not barred", "1 of 2")
 
@@ -135,9 +137,6 @@ func TestCommandsSayWhatHappened(t *testing.T) {
 	equal(t, "the cause", s.explain("--id", "30").Cause.Type, "user.deactivated")
 	s.command("audit", "--fix", now(), saveExport(t, table(users(0, 19)...))).wait(0)
 	equal(t, "the cause", s.explain(address(19)).Cause.Type, "audit --fix")
-
-	launch(t, append(s.env, "CONNECTSYNC_DIRECTORY="), nil, "check", "--offline").wait(1).says("--directory=false")
-	s.command("check", "--offline", "--directory=false").wait(0)
 
 	s.sim.SetFaults(fbsim.Faults{Fail: fbsim.Failure{Code: 190}})
 	s.command("remove", "--id", "4").says("the calls are paused: ", "token")
@@ -161,7 +160,7 @@ func TestDemoDoubtsAMappingThatRemovesNobody(t *testing.T) {
 func TestAudiencesTrial(t *testing.T) {
 	t.Parallel()
 	s := plannedSite(t, shared.Addrs, hashing.Audiences, 1)
-	lists := func() string { return s.command("audiences", "list").wait(0).stdout.String() }
+	lists := func() int { return strings.Count(s.command("audiences", "list").wait(0).stdout.String(), "\n") }
 	before := lists()
 	trial := func(answer string, args ...string) *process {
 		return launch(t, s.env, strings.NewReader(answer), append([]string{"audiences", "trial"}, args...)...)

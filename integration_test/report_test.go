@@ -35,7 +35,7 @@ func TestReport(t *testing.T) {
 	s.command("remove", "--reason", "T-7", "--id", "4", "--id", "5").wait(0)
 	s.command("remove", "--id", "4").wait(0)
 	until(t, "all but one removal", func() bool {
-		return strings.Contains(fmt.Sprint(s.idle()), `"owed":1`) && s.explain(address(9)).State == worker.Removed
+		return s.caughtUp(s.topics()...) == nil && fmt.Sprint(s.nothingOwed()) == `the directory has "owed":1`
 	})
 
 	type report struct {

@@ -111,11 +111,11 @@ func assemble(cfg *Config, format, standard *event.Format, telemetry *observe.Te
 		}
 		records, requests := cfg.directoryTopics()
 		t := topic.Topic{
-			Kafka: kafka, Telemetry: telemetry, Group: cfg.Group, Journal: topics.Journal, Phones: format.Phones(),
+			Kafka: kafka, Telemetry: telemetry, Group: cfg.Group, Journal: topics.Journal, Phones: format.Phones(), StateDir: cfg.StateDir,
 			Records: fact.PartitionOf(records, 0), Requests: fact.PartitionOf(requests, 0),
 		}
 		w.directory = &directory.Mode{
-			Stream: stream, Follower: topic.NewFollower(t, counted, cfg.StateDir), Rebuild: cfg.RebuildDirectory, Offline: w.noBrokers,
+			Stream: stream, Follower: topic.NewFollower(t, counted), Rebuild: cfg.RebuildDirectory, Offline: w.noBrokers,
 			Preview: destination.Preview(info, io.Discard), OnlyPreview: preview,
 			Ledger: ledger.Config{
 				Group: cfg.Group, Destination: name, Sorting: cfg.sorting(), Requests: t.Requests, SendsAccounts: info.Scheme == hashing.Connect,

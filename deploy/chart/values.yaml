@@ -143,3 +143,13 @@ audit:
   extraArgs: []
   resources: {} # as for backfill
   podSecurityContext: {} # as for backfill
+
+# A CronJob that writes the report of removals to a claim, as removals-<date>.<format>. It needs the directory.
+report:
+  enabled: false
+  schedule: "0 5 * * 1"
+  existingClaim: ""
+  format: html # or csv or json
+  extraArgs: [] # such as --since=168h
+  resources: {} # as for backfill
+  podSecurityContext: {} # as for backfill

@@ -64,6 +64,6 @@ func TestPageInABrowser(t *testing.T) {
 		t.Errorf("it prints on %d pages: %v", pages, err)
 	}
 	if *picture != "" {
-		chromium(t, map[string]string{"index.html": example(t, 1502, "DSR-1042")}, "--window-size=1040,860", "--screenshot="+*picture)
+		chromium(t, map[string]string{"index.html": example(t, 1502, "DSR-1042")}, "--window-size=1040,700", "--screenshot="+*picture)
 	}
 }

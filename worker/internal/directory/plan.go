@@ -13,7 +13,6 @@ import (
 	"connectsync/worker/internal/directory/ledger"
 	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
-	"connectsync/worker/internal/directory/topic"
 	"connectsync/worker/internal/pipeline/read"
 )
 
@@ -84,7 +83,7 @@ func (m Mode) newPlanner(ctx context.Context, cfg ledger.Config) (p *planner, er
 	p = &planner{store: &dryStore{topic: m.Follower.Topic}, calls: map[rules.Audience]*PlannedAudience{}, failures: map[string]string{}}
 	var counts map[string]int
 	if m.Offline {
-		p.store.copy, err = topic.NewCopy()
+		p.store.copy, err = m.Follower.NewCopy()
 	} else {
 		counts, err = m.Kafka.PartitionCounts(ctx, m.Events)
 	}

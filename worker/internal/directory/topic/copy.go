@@ -3,6 +3,7 @@ package topic
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"time"
 
@@ -21,10 +22,13 @@ type Copy struct {
 }
 
 // NewCopy returns that of an empty directory.
-func NewCopy() (c *Copy, err error) {
+func (t Topic) NewCopy() (c *Copy, err error) {
 	c = new(Copy)
-	if c.dir, err = os.MkdirTemp("", "connectsync-"); err != nil {
-		return nil, err
+	if t.StateDir != "" {
+		_ = os.MkdirAll(t.StateDir, 0o700) // the next step says what is wrong
+	}
+	if c.dir, err = os.MkdirTemp(t.StateDir, "connectsync-"); err != nil {
+		return nil, fmt.Errorf("--state-dir cannot hold a copy of the directory: %w", err)
 	}
 	if c.folder, err = cache.Lock(c.dir, ""); err == nil {
 		c.Store, err = cache.Open(c.folder)
@@ -60,7 +64,7 @@ func (t Topic) Copy(ctx context.Context, progress Progress) (*Copy, error) {
 }
 
 func (t Topic) load(ctx context.Context, copied bool, progress Progress) (*Copy, error) {
-	c, err := NewCopy()
+	c, err := t.NewCopy()
 	if err != nil {
 		return nil, err
 	}

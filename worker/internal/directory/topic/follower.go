@@ -26,8 +26,7 @@ var retryPause = batch.Curve(100*time.Millisecond, 5*time.Second)
 // while someone has acquired it. Whatever is wrong with the cache, it mends.
 type Follower struct {
 	Topic
-	Metrics  *metrics.Metrics
-	StateDir string
+	Metrics *metrics.Metrics
 
 	// turn is held by whoever may touch the fields below it.
 	turn     chan struct{}
@@ -48,8 +47,8 @@ type Follower struct {
 }
 
 // NewFollower returns a follower that does nothing until it runs.
-func NewFollower(t Topic, m *metrics.Metrics, stateDir string) *Follower {
-	f := &Follower{Topic: t, Metrics: m, StateDir: stateDir, turn: make(chan struct{}, 1)}
+func NewFollower(t Topic, m *metrics.Metrics) *Follower {
+	f := &Follower{Topic: t, Metrics: m, turn: make(chan struct{}, 1)}
 	f.setNotReady(loading)
 	return f
 }

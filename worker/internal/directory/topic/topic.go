@@ -26,6 +26,8 @@ type Topic struct {
 	Journal   journal.Topic
 	// Records is the only partition of the directory's topic, and Requests that of the commands'.
 	Records, Requests fact.Partition
+	// StateDir holds the cache and any temporary copy. If it is empty, each has a place of its own.
+	StateDir string
 	// Phones says that numbers are on, so that no request has an ID which could be one.
 	Phones bool
 }
