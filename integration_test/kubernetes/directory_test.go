@@ -103,12 +103,12 @@ func TestDirectory(t *testing.T) {
 
 	n.step("an audit that mends it")
 	contains(t, "the audit", audit("fix", 0), "Fixed 25")
+	equal(t, "the claim's files", n.store(), files)
 
 	n.step("a report")
 	n.run(upgrade + " --reuse-values --set report.enabled=true,report.existingClaim=exports")
 	n.runJob("kubectl create job report-now --from cronjob/connectsync-report", 0)
 	contains(t, "the claim", n.store(), "/data/removals-2")
-	equal(t, "the claim's files", n.store(), files)
 
 	n.step("every address")
 	s.compare(n)

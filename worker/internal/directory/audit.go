@@ -46,7 +46,7 @@ func (m Mode) Audit(ctx context.Context, o audit.Options) (audit.Findings, error
 	case err != nil:
 	case 10*(c.Extra+c.Withdrawals) > c.Wanted && !o.Force:
 		err = audit.ErrTooManyRemovals
-	case 10*c.Missing > c.Wanted && !o.Force:
+	case 10*(c.Missing-c.Restored) > c.Wanted && !o.Force:
 		err = audit.ErrTooManyAdditions
 	default:
 		err = m.submit(ctx, submission{dryRun: o.DryRun, inBulk: true}, func(head *format.Head, submit topic.Submitter) error {

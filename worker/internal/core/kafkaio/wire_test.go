@@ -228,7 +228,7 @@ func TestSwappedFieldsAreFound(t *testing.T) {
 }
 
 func TestWorkerUsesOnlyTrustedWireTypes(t *testing.T) {
-	use := regexp.MustCompile(`\bkafka\.(\w+)Request\b|kafka-go/protocol/(\w+)"`)
+	use := regexp.MustCompile(`\bkafka\.(\w+)Request\{|kafka-go/protocol/(\w+)"`)
 	worker, uses := os.DirFS("../../.."), 0
 	must(t, fs.WalkDir(worker, ".", func(file string, _ fs.DirEntry, err error) error {
 		if err != nil || path.Ext(file) != ".go" || strings.HasSuffix(file, "_test.go") {

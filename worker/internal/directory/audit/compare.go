@@ -22,6 +22,8 @@ type Comparison struct {
 	OptIn bool
 	// Withdrawals counts those among the differing rows that say no.
 	Withdrawals int64
+	// Restored counts the addresses that are missing because a command of the same date has removed them.
+	Restored int64
 
 	addresses, accounts, differences buckets
 	eventShapes                      []string
@@ -220,6 +222,9 @@ func (c *Comparison) compareAddress(a *address) error {
 	}
 	if wanted && !inExport && heldSince || !wanted && inExport && !saysNo && (keptOut || leftSince) {
 		c.Ignored++
+	}
+	if !wanted && inExport && !keptOut && slices.ContainsFunc(a.Departures, func(d rules.Departure) bool { return d.FromCommand() && d.Time == c.AsOf.UnixNano() }) {
+		c.Restored++
 	}
 	var found []entry
 	switch {
