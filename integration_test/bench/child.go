@@ -16,21 +16,25 @@ import (
 
 // child is a process under measurement.
 type child struct {
-	cmd    *exec.Cmd
-	log    string
-	peak   atomic.Int64 // KiB
-	exited chan error
+	cmd *exec.Cmd
+	log string
+	// peak and anonymous are in KiB.
+	peak, anonymous atomic.Int64
+	exited          chan error
 }
 
 // usage is what a child cost.
 type usage struct {
-	cpu  time.Duration
-	peak int64 // MiB
+	cpu time.Duration
+	// peak is the resident size in MiB. anonymous is the most that was seen of it without the program's own file.
+	peak, anonymous int64
 }
 
-func (u usage) String() string { return fmt.Sprintf("%.2f s CPU, %d MiB", u.cpu.Seconds(), u.peak) }
+func (u usage) String() string {
+	return fmt.Sprintf("%.2f s CPU, %d MiB (%d anonymous)", u.cpu.Seconds(), u.peak, u.anonymous)
+}
 
-var highWaterMark = regexp.MustCompile(`VmHWM:\s+(\d+)`)
+var residentSizes = regexp.MustCompile(`(?s)VmHWM:\s+(\d+).*RssAnon:\s+(\d+)`)
 
 func (t *trial) start(command ...string) (*child, error) {
 	log, err := os.CreateTemp(t.dir, "log")
@@ -64,10 +68,12 @@ func (t *trial) startUntil(ready func(*child) bool, command ...string) (*child, 
 // sample reads the peak from /proc, as the rusage of a child can include its parent's size.
 func (c *child) sample() (alive bool) {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.cmd.Process.Pid))
-	match := highWaterMark.FindSubmatch(status)
+	match := residentSizes.FindSubmatch(status)
 	if match != nil {
 		kib, _ := strconv.ParseInt(string(match[1]), 10, 64)
 		c.peak.Store(kib)
+		kib, _ = strconv.ParseInt(string(match[2]), 10, 64)
+		c.anonymous.Store(max(kib, c.anonymous.Load()))
 	}
 	return match != nil
 }
@@ -86,7 +92,7 @@ func (c *child) wait() (usage, error) {
 
 // usage is valid once the child has been waited for.
 func (c *child) usage() usage {
-	return usage{c.cmd.ProcessState.UserTime() + c.cmd.ProcessState.SystemTime(), c.peak.Load() >> 10}
+	return usage{c.cmd.ProcessState.UserTime() + c.cmd.ProcessState.SystemTime(), c.peak.Load() >> 10, c.anonymous.Load() >> 10}
 }
 
 func (c *child) terminate() {

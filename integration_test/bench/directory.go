@@ -125,7 +125,7 @@ func (t *trial) leave(users int) error {
 	if err := errors.Join(err, cpuErr, stopErr, t.arrived.compare(want)); err != nil {
 		return err
 	}
-	fmt.Printf("  %d deactivations by ID: %s, without the start\n", users, usage{after - before, u.peak})
+	fmt.Printf("  %d deactivations by ID: %s, without the start\n", users, usage{after - before, u.peak, u.anonymous})
 	return nil
 }
 

@@ -42,6 +42,7 @@ func comparing(name string, loads ...load) scenario {
 var scenarios = []scenario{
 	comparing("backlog", bentoLoad, plainLoad,
 		load{name: "directory", backlog: standard, settings: withDirectory},
+		load{name: "directory, by the baseline", program: baseline, backlog: standard, settings: withDirectory},
 		load{name: "floor", program: floor, backlog: standard}),
 	comparing("variations", plainLoad,
 		// The lowest rate tier would allow a call every 15 seconds.

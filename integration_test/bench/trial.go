@@ -19,7 +19,8 @@ import (
 type program int
 
 const (
-	worker program = iota
+	worker   program = iota
+	baseline         // another build of it
 	bento
 	floor // only reads
 )
@@ -41,6 +42,8 @@ func (b *bench) command(p program) []string {
 	switch p {
 	case bento:
 		return []string{os.Getenv("CONNECTSYNC_BENCH_BENTO"), "-c", os.Getenv("CONNECTSYNC_BENCH_BENTO_CONFIG")}
+	case baseline:
+		return []string{os.Getenv("CONNECTSYNC_BENCH_BASELINE"), "run"}
 	case floor:
 		return []string{b.self, "-floor"}
 	default:
@@ -80,7 +83,7 @@ func (b *bench) try(l load, measure func(*trial) error) (err error) {
 	defer t.server.Close()
 	settings := []string{
 		"BROKERS=" + strings.Join(b.brokers, ","), "GROUP=" + t.group, "TOPICS=" + t.topics, "LISTEN=127.0.0.1:0", "STATE_DIR=" + t.disk(),
-		"RETRY_TOPIC=" + retryTopic, "DEAD_LETTER_TOPIC=" + t.group + ".dead", "RETRY_ATTEMPTS=20", "BATCH_WAIT=1s", "MAX_IN_FLIGHT=4",
+		"RETRY_TOPIC=" + retryTopic, "DEAD_LETTER_TOPIC=" + t.group + ".dead", "RETRY_ATTEMPTS=20", "BATCH_WAIT=1s", "MAX_IN_FLIGHT=8",
 		"API_URL=" + t.server.URL + "/restserver.php", "API_KEY=key", "API_SECRET=secret",
 	}
 	if l.scheme == hashing.Audiences {
@@ -159,9 +162,11 @@ func (t *trial) toEnd(command ...string) (usage, error) {
 	return c.wait()
 }
 
-// available leaves out Bento's loads, unless its binary is named.
+// available leaves out the loads of Bento and the baseline, unless their binaries are named.
 func available(loads ...load) []load {
-	return slices.DeleteFunc(loads, func(l load) bool { return l.program == bento && os.Getenv("CONNECTSYNC_BENCH_BENTO") == "" })
+	return slices.DeleteFunc(loads, func(l load) bool {
+		return l.program == bento && os.Getenv("CONNECTSYNC_BENCH_BENTO") == "" || l.program == baseline && os.Getenv("CONNECTSYNC_BENCH_BASELINE") == ""
+	})
 }
 
 // compare delivers the backlogs in turn, so that a busy minute slows all alike. For

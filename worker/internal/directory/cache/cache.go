@@ -6,12 +6,8 @@ package cache
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"iter"
-	"math/bits"
-	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -57,19 +53,18 @@ const pebbleFormat = pebble.FormatValueSeparation
 const (
 	// flushInterval bounds what a crash loses, and how long a full disk goes unnoticed.
 	flushInterval = time.Minute
-	memTableSize  = 32 << 20
-	// entryOverhead is about what a change takes in a memtable, beside its key and value.
-	entryOverhead = 48
+	// The buffer is emptied into Pebble once it passes either of these.
+	bufferSize, maxEntries = 28 << 20, 360_000
 )
 
 // Cache implements replica.Store. It is not safe for concurrent use.
 type Cache struct {
 	db     *pebble.DB
-	batch  *pebble.Batch
+	recent buffer
 	seen   filter
-	places []uint64 // see sorted
+	// surveyed is closed once survey has ended, which closing asks it to.
+	surveyed, closing chan struct{}
 
-	unflushed int // bytes
 	flushedAt time.Time
 	flushing  <-chan struct{} // closed when the last flush is over
 
@@ -77,33 +72,62 @@ type Cache struct {
 	failed  chan struct{}
 }
 
-// Open opens or makes the cache in a folder. It reads every key, which also
-// proves every checksum.
+// Open opens or makes the cache in a folder.
 func Open(folder *Folder) (_ *Cache, err error) {
-	c := &Cache{seen: newFilter(), flushedAt: time.Now(), failed: make(chan struct{})}
+	c := &Cache{flushedAt: time.Now(), failed: make(chan struct{}), surveyed: make(chan struct{}), closing: make(chan struct{})}
 	if err = folder.prepare(); err == nil {
 		c.db, err = pebble.Open(folder.path, c.options())
 	}
 	if err != nil {
 		return nil, c.fail(err)
 	}
-	c.batch = c.db.NewBatch(pebble.WithMaxRetainedSizeBytes(8 << 20))
-	err = c.Scan("", "\xff", func(key, _ []byte) bool {
-		c.seen.add(key)
-		return true
-	})
+	it, err := c.db.NewIter(nil)
 	if err != nil {
+		return nil, errors.Join(c.fail(err), c.db.Close())
+	}
+	go c.survey(it)
+	select { // so that a small cache that is damaged is never worked from
+	case <-c.surveyed:
+	case <-time.After(200 * time.Millisecond):
+	}
+	if err := c.Err(); err != nil {
 		c.Close()
 		return nil, err
 	}
 	return c, nil
 }
 
+// survey reads every key into the filter, which also proves every checksum. The cache works meanwhile.
+func (c *Cache) survey(it *pebble.Iterator) {
+	defer close(c.surveyed)
+	hashes := make([]uint64, 0, hashGroup)
+	for ok := it.First(); ok; ok = it.Next() {
+		if hashes = append(hashes, hashOf(it.Key())); len(hashes) < hashGroup {
+			continue
+		}
+		c.seen.add(hashes)
+		hashes = hashes[:0]
+		select {
+		case <-c.closing:
+			_ = it.Close()
+			return
+		default:
+		}
+	}
+	if c.seen.add(hashes); c.fail(it.Close()) == nil {
+		c.seen.complete()
+	}
+}
+
+// hashGroup is how many keys the filter is given at a time.
+const hashGroup = 1024
+
 func (c *Cache) options() *pebble.Options {
 	o := &pebble.Options{
 		DisableWAL: true, FormatMajorVersion: pebbleFormat, Logger: logger{c},
 		FS: bufferedTables{vfs.Default}, BytesPerSync: 8 << 20,
-		CacheSize: 2*memTableSize + 16<<20, MemTableSize: memTableSize,
+		// A batch that is larger than the memtable is flushed as it is.
+		CacheSize: 40 << 20, MemTableSize: 2 << 20,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
 		L0CompactionThreshold: 96, LBaseMaxBytes: 1 << 30,
 		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.
@@ -118,7 +142,7 @@ func (c *Cache) options() *pebble.Options {
 	// Reading the queue, and deleting from it, are no reasons to compact.
 	o.Experimental.ReadSamplingMultiplier, o.Experimental.TombstoneDenseCompactionThreshold = -1, 2
 	o.Levels[0] = pebble.LevelOptions{
-		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 16 << 10,
+		FilterPolicy: bloom.FilterPolicy(10), BlockSize: 8 << 10,
 		Compression: func() *sstable.CompressionProfile { return sstable.FastestCompression },
 	}
 	// A filter of a merged table costs more to load than the block that it would spare.
@@ -160,11 +184,15 @@ func (c *Cache) Err() error {
 }
 
 // Get implements replica.Store.
-func (c *Cache) Get(key string) ([]byte, error) {
-	if !c.seen.mayHold(key) {
+func (c *Cache) Get(key []byte) ([]byte, error) {
+	hash := hashOf(key)
+	if e, _ := c.recent.find(key, hash); e != nil {
+		return append([]byte(nil), c.recent.value(e)...), nil
+	}
+	if !c.seen.mayHold(hash) {
 		return nil, nil
 	}
-	value, closer, err := c.db.Get([]byte(key))
+	value, closer, err := c.db.Get(key)
 	if errors.Is(err, pebble.ErrNotFound) {
 		return nil, nil
 	} else if err != nil {
@@ -177,15 +205,31 @@ func (c *Cache) Get(key string) ([]byte, error) {
 // Scan implements replica.Store.
 func (c *Cache) Scan(from, to string, visit func(key, value []byte) bool) error {
 	// No key is empty, and with the race detector Pebble panics on an empty bound.
-	it, err := c.db.NewIter(&pebble.IterOptions{LowerBound: []byte(max(from, "\x00")), UpperBound: []byte(to)})
+	lower, upper := []byte(max(from, "\x00")), []byte(to)
+	it, err := c.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
 	if err != nil {
 		return c.fail(err)
 	}
-	for ok := it.First(); ok; ok = it.Next() {
-		if value, err := it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
-			break
+	it.First()
+	// storedUpTo visits Pebble's keys before one, and passes over that one.
+	storedUpTo := func(key []byte) bool {
+		for ; it.Valid(); it.Next() {
+			order := bytes.Compare(it.Key(), key)
+			if order > 0 {
+				break
+			}
+			if value, err := it.ValueAndErr(); err != nil || order < 0 && !visit(it.Key(), value) {
+				return false
+			}
+		}
+		return it.Error() == nil
+	}
+	for e := range c.recent.between(lower, upper) {
+		if key := c.recent.key(e); !storedUpTo(key) || e.size > 0 && !visit(key, c.recent.value(e)) {
+			return c.fail(it.Close())
 		}
 	}
+	storedUpTo(upper)
 	return c.fail(it.Close())
 }
 
@@ -195,36 +239,47 @@ func (c *Cache) Write(changes []replica.Change) error {
 		return err
 	}
 	for i := range changes {
-		if !changes[i].OnlyScanned {
-			c.seen.add(changes[i].Key)
-		}
+		c.recent.set(changes[i].Key, changes[i].Value, changes[i].OnlyScanned)
 	}
-	batch := c.batch
-	defer batch.Reset()
-	for change := range c.sorted(changes) {
-		key, value := change.Key, change.Value
-		if len(value) == 0 {
-			copy(batch.DeleteDeferred(len(key)).Key, key)
-		} else {
-			set := batch.SetDeferred(len(key), len(value))
-			copy(set.Key, key)
-			copy(set.Value, value)
-		}
-	}
-	c.unflushed += batch.Len() + entryOverhead*len(changes)
-	if c.fail(batch.Commit(pebble.NoSync)) == nil &&
-		(c.unflushed > memTableSize*7/8 || time.Since(c.flushedAt) > flushInterval) {
+	if c.recent.full() || time.Since(c.flushedAt) > flushInterval {
 		c.startFlush()
 	}
 	return c.Err()
 }
 
-// startFlush first waits for the flush before, which bounds the memtables.
+// startFlush gives Pebble the buffer as one batch. It first waits for the flush before, which bounds the memory.
 func (c *Cache) startFlush() {
-	c.awaitFlush()
-	if c.Err() == nil {
+	if c.awaitFlush(); c.Err() != nil {
+		return
+	}
+	const overhead = 8 // of a change in a batch
+	size := 0
+	for i := range c.recent.entries {
+		if e := &c.recent.entries[i]; e.size > 0 || !e.transient {
+			size += overhead + int(e.keySize) + int(e.size)
+		}
+	}
+	batch, hashes := c.db.NewBatchWithSize(size), make([]uint64, 0, hashGroup)
+	for e := range c.recent.between([]byte{0}, []byte{0xff}) {
+		key := c.recent.key(e)
+		if e.size == 0 {
+			_ = batch.Delete(key, nil) // only a batch with an index can fail
+			continue
+		}
+		_ = batch.Set(key, c.recent.value(e), nil)
+		if !e.onlyScanned {
+			hashes = append(hashes, hashOf(key))
+		}
+		if len(hashes) == hashGroup {
+			c.seen.add(hashes)
+			hashes = hashes[:0]
+		}
+	}
+	c.seen.add(hashes)
+	if c.fail(batch.Commit(pebble.NoSync)) == nil {
+		c.recent.reset()
 		done, err := c.db.AsyncFlush()
-		c.flushing, c.unflushed, c.flushedAt = done, 0, time.Now()
+		c.flushing, c.flushedAt = done, time.Now()
 		_ = c.fail(err)
 	}
 }
@@ -234,27 +289,6 @@ func (c *Cache) awaitFlush() {
 		select {
 		case <-c.flushing:
 		case <-c.failed:
-		}
-	}
-}
-
-// sorted yields the changes in nearly the order of their keys, in which Pebble
-// inserts them fastest: that saves a backlog about a sixth of its CPU. Those of one key keep their order.
-func (c *Cache) sorted(changes []replica.Change) iter.Seq[*replica.Change] {
-	// A place is the start of a change's key, with its index in the low bits.
-	indexBits := uint64(1)<<bits.Len(uint(len(changes))) - 1
-	c.places = c.places[:0]
-	for i := range changes {
-		var start [8]byte
-		copy(start[:], changes[i].Key)
-		c.places = append(c.places, binary.BigEndian.Uint64(start[:])&^indexBits|uint64(i))
-	}
-	slices.Sort(c.places)
-	return func(yield func(*replica.Change) bool) {
-		for _, place := range c.places {
-			if !yield(&changes[place&indexBits]) {
-				return
-			}
 		}
 	}
 }
@@ -271,6 +305,8 @@ func (c *Cache) Size() int64 { return int64(c.db.Metrics().DiskSpaceUsage()) }
 
 // Close flushes what it can, and closes the cache.
 func (c *Cache) Close() {
+	close(c.closing)
+	<-c.surveyed
 	_ = c.Flush()
 	_ = c.db.Close()
 }

@@ -27,7 +27,7 @@ func TestOnlyACacheThatIsAtFaultIsUnusable(t *testing.T) {
 		c, err := Open(folder)
 		_ = must(0, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &usual))
 		if err == nil {
-			if got := must(c.Get("k")); string(got) != "v" || limit == 0 {
+			if got := must(c.Get([]byte("k"))); string(got) != "v" || limit == 0 {
 				t.Errorf("with %d files, the cache holds %q", limit, got)
 			}
 			c.Close()

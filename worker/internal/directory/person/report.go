@@ -130,18 +130,20 @@ func (r *reporter) readHead() error {
 
 // each visits the records of one kind, and stores what that adds.
 func (r *reporter) each(ctx context.Context, kind byte, visit func(key, body []byte) error) (err error) {
-	flush := func() {
-		err = cmp.Or(err, r.Store.Write(r.changes), ctx.Err())
-		r.changes = r.changes[:0]
+	for from := string(kind); from != "" && err == nil; r.changes = r.changes[:0] {
+		start := from
+		from = ""
+		scanErr := r.Store.Scan(start, string(kind+1), func(key, body []byte) bool {
+			if len(r.changes) >= 5000 {
+				from = string(key)
+				return false
+			}
+			err = cmp.Or(visit(key[1:], body), ctx.Err())
+			return err == nil
+		})
+		err = cmp.Or(scanErr, err, r.Store.Write(r.changes))
 	}
-	scanErr := r.Store.Scan(string(kind), string(kind+1), func(key, body []byte) bool {
-		if err = cmp.Or(visit(key[1:], body), ctx.Err()); len(r.changes) >= 1000 {
-			flush()
-		}
-		return err == nil
-	})
-	flush()
-	return cmp.Or(scanErr, err)
+	return err
 }
 
 func (r *reporter) addAccount(key, body []byte) error {
@@ -196,7 +198,7 @@ func (r *reporter) addAddress(key, body []byte) error {
 	if err := format.ReadAddress(body, &a); err != nil || a.Wanted() {
 		return err
 	}
-	if covered, err := r.Store.Get(string(coveredKey) + string(key)); covered != nil || err != nil {
+	if covered, err := r.Store.Get(append([]byte{coveredKey}, key...)); covered != nil || err != nil {
 		return err
 	}
 	person := &records{hash: string(key), policy: r.policy}

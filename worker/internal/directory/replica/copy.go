@@ -20,7 +20,7 @@ func (r *Replica) onlyCopy(e *Entry) (bool, error) {
 	if slices.ContainsFunc(r.changes, func(c Change) bool { return slices.Equal(c.Key, e.Key) }) {
 		return false, nil
 	}
-	body, err := r.store.Get(string(e.Key))
+	body, err := r.store.Get(e.Key)
 	return body == nil && len(e.Body) > 0, err
 }
 

@@ -20,9 +20,9 @@ import (
 // never a part of one.
 type Store interface {
 	// Get returns nil for a key that is absent.
-	Get(key string) ([]byte, error)
+	Get(key []byte) ([]byte, error)
 	// Scan visits the keys from from up to to, while visit returns true. What it
-	// passes is valid only during that call.
+	// passes is valid only during that call, in which nothing may be written.
 	Scan(from, to string, visit func(key, value []byte) bool) error
 	// Write makes the changes in order, and does not keep their memory.
 	Write([]Change) error
@@ -31,7 +31,7 @@ type Store interface {
 // Change sets a key, or deletes it if the value is empty.
 type Change struct {
 	Key, Value []byte
-	// OnlyScanned says that Get is never asked for the key.
+	// OnlyScanned says that Get is never asked for the key, and that it is set only while it is absent.
 	OnlyScanned bool
 }
 
@@ -93,7 +93,7 @@ type Replica struct {
 // how long the topic keeps the record of a deletion.
 func Open(store Store, deleteRetention time.Duration, now time.Time) (*Replica, error) {
 	r := &Replica{State: State{Layout: layout, Complete: now}, LateWrites: map[string]time.Time{}, store: store, recovered: map[string]format.Stamp{}, bodies: map[string][]byte{}}
-	switch stored, err := store.Get(stateKey); {
+	switch stored, err := store.Get([]byte(stateKey)); {
 	case err != nil || stored == nil:
 		return r, err
 	case json.Unmarshal(stored, &r.State) != nil || r.Layout != layout:
@@ -223,7 +223,7 @@ func (r *Replica) bodyBefore(e *Entry) (body []byte, err error) {
 	key := string(e.Key)
 	body, changed := r.bodies[key]
 	if !changed {
-		body, err = r.store.Get(key)
+		body, err = r.store.Get(e.Key)
 	}
 	r.bodies[key] = e.Body
 	return body, err
@@ -240,7 +240,7 @@ func appendRepeatKey(buf []byte, n rules.Audience, at int64, ticket uint64) []by
 }
 
 // Get returns the body of a key's record, or nil.
-func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get(key) }
+func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get([]byte(key)) }
 
 // Queued takes an address that waits for a call, and reports whether to go on. body
 // is its record, valid only during the call, or else empty.

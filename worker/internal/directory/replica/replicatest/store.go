@@ -11,7 +11,7 @@ import (
 // Store implements replica.Store. A clone of it is a disk as it then was.
 type Store map[string][]byte
 
-func (s Store) Get(key string) ([]byte, error) { return s[key], nil }
+func (s Store) Get(key []byte) ([]byte, error) { return s[string(key)], nil }
 
 func (s Store) Scan(from, to string, visit func(key, value []byte) bool) error {
 	for _, key := range slices.Sorted(maps.Keys(s)) {
@@ -24,6 +24,9 @@ func (s Store) Scan(from, to string, visit func(key, value []byte) bool) error {
 
 func (s Store) Write(changes []replica.Change) error {
 	for _, c := range changes {
+		if c.OnlyScanned && len(c.Value) > 0 && s[string(c.Key)] != nil {
+			panic("a key that is only scanned was set twice")
+		}
 		s[string(c.Key)] = slices.Clone(c.Value)
 		if len(c.Value) == 0 {
 			delete(s, string(c.Key))
