@@ -26,7 +26,7 @@ func (d *Ledger) load(key []byte) *loaded {
 	if l != nil {
 		return l
 	}
-	l = d.lastWritten(string(key))
+	l = d.lastWritten(key)
 	var err error
 	if key[0] == format.KindAccount {
 		l.account = newAccount()
@@ -42,20 +42,22 @@ func (d *Ledger) load(key []byte) *loaded {
 	return l
 }
 
-func (d *Ledger) lastWritten(key string) *loaded {
-	l := &loaded{key: key}
+func (d *Ledger) lastWritten(key []byte) *loaded {
+	l := &loaded{key: string(key)}
 	if d.writing != nil {
-		if written := d.writing.byKey[key]; written != nil {
+		if written := d.writing.byKey[l.key]; written != nil {
 			l.body = written.body
 			return l
 		}
 	}
-	if out := d.out[key[1:]]; out != nil && key[0] == format.KindAddress {
-		l.body, l.address, out.address = out.body, out.address, nil
-		return l
+	if key[0] == format.KindAddress {
+		if out := d.out[l.key[1:]]; out != nil {
+			l.body, l.address, out.address = out.body, out.address, nil
+			return l
+		}
 	}
 	var err error
-	l.body, err = d.replica.Get(key)
+	l.body, err = d.replica.Record(key)
 	d.fail(err)
 	return l
 }

@@ -96,8 +96,11 @@ func (f *Field) restate(s Statement) {
 
 // Newest returns the statement that holds, or the zero one if there is none.
 func (f Field) Newest() Statement {
-	if len(f) == 0 {
+	switch len(f) {
+	case 0:
 		return Statement{}
+	case 1:
+		return f[0]
 	}
 	return slices.MaxFunc(f, func(a, b Statement) int {
 		return cmp.Or(cmp.Compare(a.Time, b.Time), compareBools(a.Value == "", b.Value == ""),
