@@ -56,7 +56,7 @@ func (b *bench) audiences() error {
 	return b.compare(
 		load{name: "one audience", backlog: standard, scheme: hashing.Audiences, settings: settings},
 		load{
-			name: "eight audiences", backlog: backlog{events: million, partitions: 6, shape: segmented}, scheme: hashing.Audiences,
+			name: "eight audiences", backlog: backlog{events: million, partitions: 6, shape: segmented}, scheme: hashing.Audiences, applied: million * rowsInTen / 10,
 			settings: append([]string{"AUDIENCE_ID=", "AUDIENCES=" + path}, settings...),
 		})
 }

@@ -106,7 +106,7 @@ func (c *child) stop() (usage, error) {
 }
 
 func (c *child) await(done func() bool) error {
-	deadline := time.Now().Add(15 * time.Minute)
+	deadline := time.Now().Add(30 * time.Minute)
 	for ; !done(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) || len(c.exited) > 0 {
 			_ = c.cmd.Process.Kill()

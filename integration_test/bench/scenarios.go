@@ -59,6 +59,8 @@ var scenarios = []scenario{
 	comparing("preset",
 		load{name: "Clerk, with the directory", backlog: backlog{events: million, partitions: 6, shape: clerk}, settings: []string{"DIRECTORY=true", "SOURCE=clerk"}}),
 	{"audiences", (*bench).audiences},
+	{"rules", func(b *bench) error { return b.changeRule(million) }},
+	{"rules-ten-million", func(b *bench) error { return b.changeRule(10 * million) }},
 	{"slow-api", (*bench).slowAPI},
 	{"trickle", (*bench).trickle},
 	{"idle", (*bench).idle},
@@ -107,8 +109,8 @@ func (b *bench) telemetry() error {
 func (b *bench) slowAPI() error {
 	const latency, inFlight, events = 200 * time.Millisecond, 8, million
 	const ceiling = inFlight * 1000 * float64(time.Second/latency) // rows a second
-	for _, l := range available(plainLoad, bentoLoad) {
-		l.faults, l.settings = fbsim.Faults{Latency: latency}, []string{fmt.Sprint("MAX_IN_FLIGHT=", inFlight)}
+	for _, l := range available(plainLoad, load{name: "directory", backlog: standard, settings: withDirectory}, bentoLoad) {
+		l.faults, l.settings = fbsim.Faults{Latency: latency}, append([]string{fmt.Sprint("MAX_IN_FLIGHT=", inFlight)}, l.settings...)
 		if err := b.once(l, nil, func(r result) string {
 			return fmt.Sprintf("%.1f%% of the ceiling, in %d calls", 100*events/r.calling.Seconds()/ceiling, r.Calls)
 		}); err != nil {

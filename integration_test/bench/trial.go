@@ -34,6 +34,8 @@ type load struct {
 	faults  fbsim.Faults
 	// settings are variables. The prefix CONNECTSYNC_ is added to all but OpenTelemetry's.
 	settings []string
+	// applied is how many rows to wait for, where an address has several.
+	applied int
 	// check, if set, runs once the program has ended.
 	check func() error
 }
@@ -151,7 +153,7 @@ func (t *trial) deliver(meanwhile func(*trial) error) (r result, err error) {
 }
 
 func (t *trial) hasAll() bool {
-	return (t.backlog.shape != segmented || t.sim.Stats().Applied >= t.backlog.events*rowsInTen/10) && t.arrived.atLeast(len(t.want))
+	return t.sim.Stats().Applied >= t.applied && t.arrived.atLeast(len(t.want))
 }
 
 func (t *trial) toEnd(command ...string) (usage, error) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net/url"
+	"slices"
 	"sync"
 )
 
@@ -81,6 +82,10 @@ func (f *Form) Hash(hash string) { f.Literal(Literal{hash, hash}) }
 
 // AddHashes writes a whole field. It needs at least one hash, and all of them valid.
 func (f *Form) AddHashes(name string, list HashList, hashes []string) {
+	if len(hashes) > 0 { // collections empty the pool, and appending would copy a large call many times
+		size := len(hashes) * (len(hashes[0]) + len(list.Next.escaped) + 1)
+		f.body, f.plain = slices.Grow(f.body, size), slices.Grow(f.plain, size)
+	}
 	f.Begin(name)
 	before := list.Open
 	for _, hash := range hashes {

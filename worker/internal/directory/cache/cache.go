@@ -54,7 +54,7 @@ const (
 	// flushInterval bounds what a crash loses, and how long a full disk goes unnoticed.
 	flushInterval = time.Minute
 	// The buffer is emptied into Pebble once it passes either of these.
-	bufferSize, maxEntries = 28 << 20, 360_000
+	bufferSize, maxEntries = 24 << 20, 300_000
 )
 
 // Cache implements replica.Store. It is not safe for concurrent use.
@@ -127,7 +127,7 @@ func (c *Cache) options() *pebble.Options {
 		DisableWAL: true, FormatMajorVersion: pebbleFormat, Logger: logger{c},
 		FS: bufferedTables{vfs.Default}, BytesPerSync: 8 << 20,
 		// A batch that is larger than the memtable is flushed as it is.
-		CacheSize: 40 << 20, MemTableSize: 2 << 20,
+		CacheSize: 32 << 20, MemTableSize: 2 << 20,
 		// Keys are digests, so every compaction rewrites much. These make them rare.
 		L0CompactionThreshold: 96, LBaseMaxBytes: 1 << 30,
 		// On a full disk Pebble would stall a write, and then Close, for good. Write does the waiting.

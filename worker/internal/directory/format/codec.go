@@ -48,6 +48,8 @@ func (c *codec) take(n uint64) []byte {
 func number[T ~int | ~int64 | ~uint64 | ~uint32 | ~uint8](c *codec, v *T) {
 	if !c.reading {
 		c.buf = binary.AppendUvarint(c.buf, uint64(*v))
+	} else if len(c.buf) > 0 && c.buf[0] < 0x80 {
+		*v, c.buf = T(c.buf[0]), c.buf[1:]
 	} else if read, n := binary.Uvarint(c.buf); n > 0 && uint64(T(read)) == read {
 		*v, c.buf = T(read), c.buf[n:]
 	} else {

@@ -39,7 +39,7 @@ func (c *codec) place(p *Place) {
 	choice(c, &p.State, rules.PresumedSent)
 	number(c, &p.Ticket)
 	number(c, &p.RepeatAt)
-	if p.Audience > MaxAudienceNumber {
+	if p.Audience >= MaxAudienceNumber {
 		c.fail()
 	}
 }

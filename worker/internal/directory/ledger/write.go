@@ -15,9 +15,6 @@ import (
 // ErrSuperseded says that a later owner has marked the directory's topic.
 var ErrSuperseded = errors.New("a later owner has taken the directory")
 
-// usualSize is a little more than most records take, with their keys.
-const usualSize = 176
-
 // write is the changes that go to Kafka together.
 type write struct {
 	records []*loaded
@@ -73,7 +70,7 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	if d.err != nil || !w.pending() {
 		return nil
 	}
-	w.encoded = make([]byte, 0, usualSize*len(w.records))
+	w.encoded = make([]byte, 0, (d.recordSize+d.recordSize/8)*len(w.records))
 	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
 		d.storedHead.Horizon = d.head.Horizon
 		d.add(format.HeadKey, d.storedHead.Body())
@@ -96,7 +93,13 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	d.storedHead = d.head.Clone()
 	d.writing, d.open = w, d.newWrite()
 
-	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, len(w.encoded))
+	const usualStamp, largestUsual = 20, 1024
+	size := 0
+	for i := range w.entries {
+		size += usualStamp + len(w.entries[i].Body)
+	}
+	d.recordSize = min(len(w.encoded)/len(w.entries), largestUsual)
+	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, size)
 	for i := range w.entries {
 		messages[i] = w.entries[i].MessageIn(&values)
 	}

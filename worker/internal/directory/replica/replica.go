@@ -44,7 +44,7 @@ const (
 )
 
 // layout is the version of a store's keys. A store with another is discarded.
-const layout = 3
+const layout = 4
 
 // saveInterval is how often an idle replica notes that it is still complete.
 const saveInterval = 10 * time.Minute
@@ -229,14 +229,21 @@ func (r *Replica) bodyBefore(e *Entry) (body []byte, err error) {
 	return body, err
 }
 
+// ticketSize is short, so that the start of a key is nearly enough to sort it by.
+const ticketSize = 6
+
+func appendTicket(buf []byte, ticket uint64) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(buf, uint16(ticket>>32)), uint32(ticket))
+}
+
 func appendQueueKey(buf []byte, n rules.Audience, op event.Op, ticket uint64) []byte {
-	buf = binary.BigEndian.AppendUint32(append(buf, kindQueue), uint32(n))
-	return binary.BigEndian.AppendUint64(append(buf, byte(op)), ticket)
+	buf = binary.BigEndian.AppendUint16(append(buf, kindQueue), uint16(n))
+	return appendTicket(append(buf, byte(op)), ticket)
 }
 
 func appendRepeatKey(buf []byte, n rules.Audience, at int64, ticket uint64) []byte {
-	buf = binary.BigEndian.AppendUint32(append(buf, kindRepeat), uint32(n))
-	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(buf, uint64(at)), ticket)
+	buf = binary.BigEndian.AppendUint16(append(buf, kindRepeat), uint16(n))
+	return appendTicket(binary.BigEndian.AppendUint64(buf, uint64(at)), ticket)
 }
 
 // Get returns the body of a key's record, or nil.
@@ -262,7 +269,7 @@ func (r *Replica) Repeats(n rules.Audience, now time.Time, visit Queued) error {
 func (r *Replica) scanQueue(from, to []byte, visit Queued) error {
 	return r.store.Scan(string(from), string(to), func(key, value []byte) bool {
 		length, n := binary.Uvarint(value)
-		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8-crc32.Size:]), value[n+int(length):])
+		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8-crc32.Size:])&(1<<(8*ticketSize)-1), value[n+int(length):])
 	})
 }
 
