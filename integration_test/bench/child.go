@@ -129,6 +129,15 @@ func (c *child) cpu() (time.Duration, error) {
 	return time.ParseDuration(match[1] + "s")
 }
 
+// cpuOnceIdle first waits for a worker to have read its cache's keys, which it does beside its work.
+func (c *child) cpuOnceIdle() (used time.Duration, err error) {
+	for before := -time.Second; err == nil && used-before > time.Second/4; used, err = c.cpu() {
+		before = used
+		time.Sleep(time.Second)
+	}
+	return used, err
+}
+
 // metrics returns the worker's page, or nothing while it has none.
 func (c *child) metrics() string {
 	match := listening.FindStringSubmatch(c.output())

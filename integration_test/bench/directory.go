@@ -102,7 +102,7 @@ func (t *trial) leave(users int) error {
 	if err != nil {
 		return err
 	}
-	before, err := c.cpu()
+	before, err := c.cpuOnceIdle()
 	if err != nil {
 		return err
 	}

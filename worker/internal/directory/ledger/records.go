@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"bytes"
 	"fmt"
 
 	"connectsync/worker/internal/directory/format"
@@ -22,13 +23,22 @@ type loaded struct {
 
 // load returns a key's record with every change that this owner has made.
 func (d *Ledger) load(key []byte) *loaded {
-	l := d.open.byKey[string(key)]
-	if l != nil {
+	if l := d.open.byKey[string(key)]; l != nil {
 		return l
 	}
-	l = d.lastWritten(key)
+	return d.decode(d.lastWritten(key))
+}
+
+// preload spares load the search for a record that a scan has just met. No write may be under way.
+func (d *Ledger) preload(key, body []byte) {
+	if d.open.byKey[string(key)] == nil {
+		d.decode(&loaded{key: string(key), body: bytes.Clone(body)})
+	}
+}
+
+func (d *Ledger) decode(l *loaded) *loaded {
 	var err error
-	if key[0] == format.KindAccount {
+	if l.key[0] == format.KindAccount {
 		l.account = newAccount()
 		err = format.ReadAccount(l.body, l.account)
 	} else if l.address == nil {

@@ -30,6 +30,7 @@ func (d *Ledger) Resort(now time.Time) {
 		var account rules.Account
 		if key[0] == format.KindAddress {
 			hashes = append(hashes, string(key[1:]))
+			d.preload(key, body)
 		} else if format.ReadAccount(body, &account) == nil && account.HasUnused(&d.rules.Policy) {
 			accounts = append(accounts, rules.Key(key[1:]))
 		}
