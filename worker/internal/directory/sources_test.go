@@ -178,9 +178,10 @@ func TestWebhooksInAnyOrderAndRepeated(t *testing.T) {
 	}
 	for source, templates := range webhooks {
 		config := event.Config{Source: source}
-		if source == "" {
+		switch source {
+		case "":
 			config.Order = "time"
-		} else if source == "clerk" { // a copy is ordered as the source is
+		case "clerk": // a copy is ordered as the source is
 			s, _ := event.FindSource(source)
 			config = event.Config{Mapping: filepath.Join(t.TempDir(), "copy.jq")}
 			if err := os.WriteFile(config.Mapping, []byte(s.Program()), 0o600); err != nil {

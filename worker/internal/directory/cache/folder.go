@@ -74,7 +74,7 @@ func (f *Folder) prepare() error {
 		if err != nil {
 			return err
 		}
-		defer file.Close() //nolint:errcheck,gocritic // all must be open at once
+		defer file.Close() //nolint:gocritic // all must be open at once
 	}
 	noise, probe := make([]byte, roomToOpen), filepath.Join(f.path, "probe")
 	rand.Read(noise) // some file systems compress
