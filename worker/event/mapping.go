@@ -79,7 +79,7 @@ func loadMapping(path string) (m mapping, err error) {
 	if m.program, err = compileMapping(string(text)); err != nil {
 		return m, fmt.Errorf("%s: %w", path, err)
 	}
-	m.byTime = ordersByTime(strings.NewReplacer("\x00", "", "\xff\xfe", "", "\xfe\xff", "", "\uFEFF", "").Replace(string(text))) // it may be UTF-16
+	m.byTime = ordersByTime(strings.NewReplacer("\r", "\n", "\x00", "", "\xff\xfe", "", "\xfe\xff", "", "\uFEFF", "").Replace(string(text))) // it may be UTF-16
 	return m, nil
 }
 

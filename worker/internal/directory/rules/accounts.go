@@ -148,8 +148,11 @@ func (r *Rules) stateActivity(a *Account, at Mark, first bool) {
 	case u.Activity == event.ActivityUnstated:
 	case u.Activity == event.Inactive:
 		r.effect.UnknownAccount = !a.Known()
+		takenOver := a.Renamed && a.Active()
 		a.Activity.state(Statement{at, ""})
-		a.Renamed = !a.Active() && (a.Renamed || first && (u.Type == event.TypeKeyChanged || u.Type == event.TypeIDChanged))
+		if first && a.Activity.Newest().Mark == at {
+			a.Renamed = takenOver || u.Type == event.TypeKeyChanged || u.Type == event.TypeIDChanged
+		}
 		r.effect.Stale = first && a.Active() && a.Activity.Newest().Time <= u.Published
 	case a.mayHaveLeftSince(at, r.Horizon), u.Created != 0 && expired(u.Created, r.Horizon) && !a.Known():
 		r.effect.TooOld = true
