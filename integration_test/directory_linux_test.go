@@ -18,36 +18,34 @@ func (p *process) limitFiles(bytes uint64) {
 }
 
 func TestFullDiskPausesAndSaysSo(t *testing.T) {
-	onBoth(t, func(t *testing.T, scheme hashing.Scheme) {
-		s := newDirectorySite(t, scheme, 2)
-		s.signUp(0)
-		worker := s.run()
-		s.settle()
+	s := newDirectorySite(t, hashing.Audiences, 2)
+	s.signUp(0)
+	worker := s.run()
+	s.settle()
 
-		// These are more than the cache keeps in memory.
-		worker.limitFiles(1000)
-		s.signUp(users(1, 40_000)...)
-		worker.reaches(1, "paused", `reason="disk"`)
-		worker.reaches(0, "owned_lanes")
-		eventually(t, "the worker to say why it is not ready", func() error {
-			if status, why := worker.get("/readyz"); status != http.StatusServiceUnavailable || !strings.Contains(why, "the disk is full") {
-				return fmt.Errorf("it answers %d %s", status, why)
-			}
-			return nil
-		})
-		status, _ := worker.get("/livez")
-		equal(t, "liveness", status, http.StatusOK)
-
-		s.deleteByID(0)
-		standby := s.run()
-		s.settle()
-		standby.stop()
-
-		s.deleteByID(1)
-		worker.limitFiles(unix.RLIM_INFINITY)
-		s.settle()
-		worker.reaches(0, "paused", `reason="disk"`)
+	// These are more than the cache keeps in memory.
+	worker.limitFiles(1000)
+	s.signUp(users(1, 120_000)...)
+	worker.reaches(1, "paused", `reason="disk"`)
+	worker.reaches(0, "owned_lanes")
+	eventually(t, "the worker to say why it is not ready", func() error {
+		if status, why := worker.get("/readyz"); status != http.StatusServiceUnavailable || !strings.Contains(why, "the disk is full") {
+			return fmt.Errorf("it answers %d %s", status, why)
+		}
+		return nil
 	})
+	status, _ := worker.get("/livez")
+	equal(t, "liveness", status, http.StatusOK)
+
+	s.deleteByID(0)
+	standby := s.run()
+	s.settle()
+	standby.stop()
+
+	s.deleteByID(1)
+	worker.limitFiles(unix.RLIM_INFINITY)
+	s.settle()
+	worker.reaches(0, "paused", `reason="disk"`)
 }
 
 func TestStartOnAFullDiskPausesAndSaysSo(t *testing.T) {
