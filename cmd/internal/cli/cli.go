@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,6 +56,7 @@ type app struct {
 	// givenSettings are those on the command line, quoted for a shell.
 	givenSettings []string
 	started       bool // the command line was understood
+	fullHelp      bool // it is the command help, and not --help
 }
 
 // Main runs a command and returns its exit code. The end of ctx asks it to stop.
@@ -110,7 +110,7 @@ Nothing is lost, and the newest event for an address wins.`,
   connectsync run --help`,
 		Version: a.Version, SilenceErrors: true, SilenceUsage: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			a.started = true
+			a.started, a.fullHelp = true, cmd.Name() == "help"
 			cmd.InheritedFlags().VisitAll(func(f *pflag.Flag) {
 				if f.Changed && (!strings.HasSuffix(f.Name, "-url") || !strings.ContainsAny(f.Value.String(), "@?")) { // a URL may hold a secret
 					a.givenSettings = append(a.givenSettings, shellWord("--"+f.Name+"="+f.Value.String()))
@@ -134,6 +134,7 @@ Nothing is lost, and the newest event for an address wins.`,
 	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
 		a.explainCommand(), a.removeCommand(), a.auditCommand(), a.reportCommand(), a.deadLettersCommand(),
 		a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
+	offerValues(root)
 	return root
 }
 
@@ -157,40 +158,6 @@ func parent(use, short string, children ...*cobra.Command) *cobra.Command {
 	}}
 	cmd.AddCommand(children...)
 	return cmd
-}
-
-// uses notes which groups of settings a command's help shows.
-func uses(groups ...string) map[string]string {
-	return map[string]string{"settings": strings.Join(groups, ",")}
-}
-
-func (a *app) printUsage(cmd *cobra.Command) error {
-	var b strings.Builder
-	if cmd.HasSubCommands() {
-		fmt.Fprintf(&b, "Usage:\n  %s COMMAND\n\nCommands:\n", cmd.CommandPath())
-	} else {
-		fmt.Fprintf(&b, "Usage:\n  %s\n", cmd.UseLine())
-	}
-	for _, child := range cmd.Commands() {
-		fmt.Fprintf(&b, "  %-13s %s\n", child.Name(), child.Short)
-	}
-	if cmd.HasExample() {
-		fmt.Fprintf(&b, "\nExamples:\n%s\n", cmd.Example)
-	}
-	fmt.Fprintf(&b, "\nFlags:\n%s", cmd.LocalNonPersistentFlags().FlagUsages())
-	shown := strings.FieldsFunc(cmd.Annotations["settings"], func(r rune) bool { return r == ',' })
-	for _, group := range a.settings.Groups {
-		if slices.Contains(shown, group.Name) {
-			fmt.Fprintf(&b, "\n%s settings:\n%s", group.Name, group.Flags.FlagUsages())
-		}
-	}
-	if len(shown) > 0 {
-		fmt.Fprintf(&b, "\nEach flag is also a variable (--batch-size is %s), and a key of the --config file.\n"+
-			"Secrets come only from these variables, or from the file that <VARIABLE>_FILE names:\n  %s\n",
-			settings.Variable("batch-size"), strings.Join(settings.Secrets, "\n  "))
-	}
-	_, err := io.WriteString(cmd.OutOrStderr(), b.String())
-	return err
 }
 
 // notef writes a line for the operator, apart from a command's output.

@@ -19,7 +19,7 @@ func TestCommandLine(t *testing.T) {
 		want             string
 	}{
 		{args: "--version", want: "version 1.2.3"},
-		{args: "run --help", want: "--batch-size"},
+		{args: "help run", want: "--batch-size"},
 		{args: "hash Mary@Example.com", want: mary},
 		{args: "hash", stdin: "\ufeffmary@example.com\r\n\r\nMARY@example.com", want: mary + mary},
 		{args: "hash mary@example.com", env: "DESTINATION=audiences", want: "f1904cf1a9d73a55fa5de0ac823c4403ded71afd4c3248d00bdcd0866552bb79"},

@@ -19,6 +19,8 @@ func (a *app) deadLettersCommand() *cobra.Command {
 	return parent("dead-letters", "Inspect and resend what was set aside", a.listCommand(), a.replayCommand())
 }
 
+var letterReasons = []string{"unreadable", "exhausted", "rejected"}
+
 func addFilter(cmd *cobra.Command, filter *worker.Filter) {
 	f := cmd.Flags()
 	f.StringSliceVar(&filter.Reasons, "reason", nil, "only these reasons: unreadable, exhausted, rejected")
@@ -29,7 +31,7 @@ func addFilter(cmd *cobra.Command, filter *worker.Filter) {
 	f.Var(timeFlag{&filter.Until}, "until", "only those set aside before this time")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		for _, reason := range filter.Reasons {
-			if !slices.Contains([]string{"unreadable", "exhausted", "rejected"}, reason) {
+			if !slices.Contains(letterReasons, reason) {
 				return usage(fmt.Errorf("--reason is %q, but must be unreadable, exhausted or rejected", reason))
 			}
 		}

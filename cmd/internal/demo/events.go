@@ -59,7 +59,7 @@ func (s *Stage) ownEvents(format *event.Format, cfg *worker.Config) (Script, err
 		s.sayf("warning: %s", advice)
 	}
 	if script.want = state.wanted(); script.want == nil {
-		return script, errors.New("--events: no line is a signup or deactivation: write one JSON object a line, and see `connectsync demo --help` for other shapes")
+		return script, errors.New("--events: no line is a signup or deactivation: write one JSON object a line, and see `connectsync help demo` for other shapes")
 	}
 	script.acts = []act{{title: fmt.Sprintf("%d events are published, and Facebook omits some signups once", len(messages)), messages: messages}}
 	return script, nil

@@ -13,7 +13,7 @@ import (
 
 // Options override what [Open] would detect. An empty one means automatic.
 type Options struct {
-	// Format is one of [formats].
+	// Format is one of [Formats].
 	Format string
 	// Encoding is auto or a name such as windows-1252. A byte-order mark wins.
 	Encoding string
@@ -50,11 +50,12 @@ func (o *Options) Follow(events event.Config) {
 // None, given as a column, leaves that column unread.
 const None = "none"
 
-const formats = "auto, csv, tsv, json, jsonl, list or addresses"
+// Formats are the values of --format.
+var Formats = []string{"auto", "csv", "tsv", "json", "jsonl", "list", "addresses"}
 
 // AddFlags defines the flags of a command that reads an export.
 func (o *Options) AddFlags(f *pflag.FlagSet) {
-	f.StringVar(&o.Format, "format", "auto", formats)
+	f.StringVar(&o.Format, "format", "auto", "one of "+strings.Join(Formats, ", "))
 	f.StringVar(&o.Encoding, "encoding", "auto", "auto, or a name such as windows-1252")
 	f.StringVar(&o.Delimiter, "delimiter", "", "one character, or tab (default: detected)")
 	f.StringVar(&o.Sheet, "sheet", "", "the sheet to read, if a workbook has several")
@@ -86,7 +87,7 @@ func (o Options) check() (format string, delimiters []byte, err error) {
 		delimiters = []byte{noDelimiter}
 	case "json", "jsonl":
 	default:
-		return "", nil, fmt.Errorf("--format: %q is not one of %s", o.Format, formats)
+		return "", nil, fmt.Errorf("--format: %q is not one of %s", o.Format, strings.Join(Formats, ", "))
 	}
 	switch {
 	case o.Delimiter == "":
