@@ -34,6 +34,14 @@ func (w *Worker) Check(ctx context.Context) *Report {
 	return w.checker.Check(ctx)
 }
 
+// Topics lists the cluster's topics that the worker may see.
+func (w *Worker) Topics(ctx context.Context) ([]string, error) {
+	if w.noBrokers {
+		return nil, ErrNoBrokers
+	}
+	return w.topics.Kafka.AllTopics(ctx)
+}
+
 type (
 	// Status is a consumer group's state, as Kafka holds it.
 	Status = status.Status

@@ -20,11 +20,15 @@ type Advisor struct {
 	advice     map[string]bool
 	// Together, these two mean that deletions name accounts which do not exist.
 	keyDeletes, keyDiffers bool
+
+	recognised  map[string]bool // the sources whose signatures a record has met
+	fields      fieldPaths
+	readAddress bool // the settings have found one in some record
 }
 
 // NewAdvisor returns an advisor that has seen no record yet.
 func (f *Format) NewAdvisor() *Advisor {
-	a := &Advisor{decoder: f.NewDecoder(), signatures: map[string]*jq.Program{}, advice: map[string]bool{}}
+	a := &Advisor{decoder: f.NewDecoder(), signatures: map[string]*jq.Program{}, advice: map[string]bool{}, recognised: map[string]bool{}, fields: fieldPaths{}}
 	for _, s := range sources {
 		if program, err := compileMapping(s.signature); err == nil && f.mapping == nil {
 			a.signatures[s.Name] = program
@@ -50,7 +54,8 @@ func (a *Advisor) addf(format string, args ...any) { a.advice[fmt.Sprintf(format
 func (a *Advisor) Observe(ctx context.Context, r Record) {
 	d := a.decoder
 	defer d.reset()
-	_, err := d.AppendEvents(ctx, nil, r)
+	events, err := d.AppendEvents(ctx, nil, r)
+	a.readAddress = a.readAddress || len(events) > 0
 	switch skip, _ := errors.AsType[*SkipError](err); {
 	case d.format.directory:
 		a.observeKey(ctx, &r)
@@ -70,6 +75,7 @@ func (a *Advisor) Observe(ctx context.Context, r Record) {
 		return
 	}
 	a.recognise(ctx, input, &r)
+	a.fields.observe("", input)
 	if row, _ := input.(map[string]jq.Value); errors.Is(err, ErrSkipped) && d.format.mapping == nil && row["type"] != nil && row[flatDeleted] != nil &&
 		d.format.shape == shapeAuto && !d.format.typeMapped {
 		a.addf("flattened rows are skipped, deletions too, as their column named type is taken for an event's: if they are users, set --event-format rows")
@@ -112,6 +118,7 @@ func (a *Advisor) recognise(ctx context.Context, input jq.Value, r *Record) {
 		}
 		results, _ := program.Run(ctx, input, a.decoder.format.variables(r)...) // a record of another shape can make it fail
 		if slices.ContainsFunc(results, func(result []byte) bool { return string(result) != "false" && string(result) != "null" }) {
+			a.recognised[s.Name] = true
 			flags := "--source " + s.Name
 			if s.NeedsDirectory && !a.decoder.format.directory {
 				flags += " --directory"

@@ -127,16 +127,20 @@ func (a *app) listAudiencesCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		t := newTable("ID", "NAME", "KIND", "STATUS", "SIZE", "USABLE")
-		for _, l := range lists {
-			usable := "yes"
-			if faults := l.Faults(); len(faults) > 0 {
-				usable = "no: " + faults[0]
-			}
-			t.row(l.ID, l.Name, audienceKind(l), l.Status.String(), audienceSize(l), usable)
-		}
-		return writeResult(a.Stdout, asJSON, lists, t.String())
+		return writeResult(a.Stdout, asJSON, lists, listsText(lists))
 	})
+}
+
+func listsText(lists []audiences.Audience) string {
+	t := newTable("ID", "NAME", "KIND", "STATUS", "SIZE", "USABLE")
+	for _, l := range lists {
+		usable := "yes"
+		if faults := l.Faults(); len(faults) > 0 {
+			usable = "no: " + faults[0]
+		}
+		t.row(l.ID, l.Name, audienceKind(l), l.Status.String(), audienceSize(l), usable)
+	}
+	return t.String()
 }
 
 var listSources = []string{"USER_PROVIDED_ONLY", "PARTNER_PROVIDED_ONLY", "BOTH_USER_AND_PARTNER_PROVIDED"}

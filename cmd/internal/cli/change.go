@@ -83,15 +83,20 @@ func finish[T any](a *app, result T, text string) error {
 
 var errDeclined = errors.New("nothing was changed")
 
-// ask returns nil if the answer on standard input is yes.
-func (a *app) ask(ctx context.Context, question string) error {
-	_, _ = fmt.Fprintf(a.Stderr, "%s [y/N] ", question)
+// prompt returns the next line of standard input.
+func (a *app) prompt(ctx context.Context, question string) (string, error) {
+	_, _ = fmt.Fprintf(a.Stderr, "%s ", question)
 	answer, err := bufio.NewReader(export.Interruptible(ctx, a.Stdin)).ReadString('\n')
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer == "y" || answer == "yes" {
-		return nil
-	}
 	if err != nil {
 		a.notef("")
+	}
+	return strings.TrimSpace(answer), err
+}
+
+// ask returns nil if the answer on standard input is yes.
+func (a *app) ask(ctx context.Context, question string) error {
+	if answer, _ := a.prompt(ctx, question+" [y/N]"); strings.EqualFold(answer, "y") || strings.EqualFold(answer, "yes") {
+		return nil
 	}
 	return fmt.Errorf("%w; --yes goes on without asking", errDeclined)
 }

@@ -32,7 +32,7 @@ func TestEveryCommandThatChangesAnythingHasADryRunAndJSON(t *testing.T) {
 		}
 	}
 	visit(a.root())
-	if got, want := strings.Join(changing, ", "), "audiences create, audiences trial, audit, backfill, dead-letters replay, remove, run"; got != want {
+	if got, want := strings.Join(changing, ", "), "audiences create, audiences trial, audit, backfill, dead-letters replay, init, remove, run"; got != want {
 		t.Errorf("these change things: %s; add any new one to TestDryRunsChangeNothing", got)
 	}
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 	"strconv"
@@ -25,22 +26,7 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 		Args:        cobra.NoArgs,
 		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			// Events can be tried out before there are credentials.
-			report := &worker.Report{Samples: []worker.Sample{}}
-			in, faults := a.start(cmd.Context(), inspecting)
-			if faults == nil {
-				defer in.stop()
-				report = in.Check(cmd.Context())
-				a.refuseForgottenDirectory(report)
-			}
-			if _, err := a.settings.Destination(nil, nil); err != nil {
-				faults = errors.Join(faults, err)
-			} else if a.sendsToAudience() {
-				report.Findings = append(report.Findings, a.preflight(cmd.Context(), offline)...)
-			}
-			if faults != nil {
-				a.addSettingFaults(report, faults)
-			}
+			report := a.check(cmd.Context(), offline)
 			if err := writeResult(a.Stdout, asJSON, report, reportText(report)); err != nil {
 				return err
 			}
@@ -53,6 +39,26 @@ cannot be reached, that is a warning. It changes nothing, and exits 0 unless som
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().BoolVar(&offline, "offline", false, "do not ask Meta")
 	return cmd
+}
+
+func (a *app) check(ctx context.Context, offline bool) *worker.Report {
+	// Events can be tried out before there are credentials.
+	report := &worker.Report{Samples: []worker.Sample{}}
+	in, faults := a.start(ctx, inspecting)
+	if faults == nil {
+		defer in.stop()
+		report = in.Check(ctx)
+		a.refuseForgottenDirectory(report)
+	}
+	if _, err := a.settings.Destination(nil, nil); err != nil {
+		faults = errors.Join(faults, err)
+	} else if a.sendsToAudience() {
+		report.Findings = append(report.Findings, a.preflight(ctx, offline)...)
+	}
+	if faults != nil {
+		a.addSettingFaults(report, faults)
+	}
+	return report
 }
 
 // refuseForgottenDirectory fails a check whose settings would turn the directory off without saying so.

@@ -106,13 +106,13 @@ func (a *app) root() *cobra.Command {
 addresses to a Meta Custom Audience or to Facebook's retired connect calls.
 Nothing is lost, and the newest event for an address wins.`,
 		Example: `  connectsync demo
-  connectsync check --brokers kafka:9092
+  connectsync init
   connectsync run --help`,
 		Version: a.Version, SilenceErrors: true, SilenceUsage: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			a.started, a.fullHelp = true, cmd.Name() == "help"
 			cmd.InheritedFlags().VisitAll(func(f *pflag.Flag) {
-				if f.Changed && (!strings.HasSuffix(f.Name, "-url") || !strings.ContainsAny(f.Value.String(), "@?")) { // a URL may hold a secret
+				if f.Changed && !settings.MayHoldSecret(f) {
 					a.givenSettings = append(a.givenSettings, shellWord("--"+f.Name+"="+f.Value.String()))
 				}
 			})
@@ -131,7 +131,7 @@ Nothing is lost, and the newest event for an address wins.`,
 		root.PersistentFlags().AddFlagSet(group.Flags)
 	}
 	root.SetUsageFunc(a.printUsage)
-	root.AddCommand(a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
+	root.AddCommand(a.initCommand(), a.runCommand(), a.demoCommand(), a.checkCommand(), a.statusCommand(), a.backfillCommand(),
 		a.explainCommand(), a.removeCommand(), a.auditCommand(), a.reportCommand(), a.deadLettersCommand(),
 		a.audiencesCommand(), a.hashCommand(), a.lookupCommand(), a.sourcesCommand(), a.simulateCommand())
 	offerValues(root)

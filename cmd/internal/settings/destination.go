@@ -114,13 +114,17 @@ func (s *Settings) Audience() (audiences.Config, error) {
 			cfg.AudienceID = list.Audiences()[0].ID
 		}
 	}
-	idErr := required("audience-id", cfg.AudienceID)
-	if strings.HasPrefix(cfg.AudienceID, "act_") {
-		idErr = errors.New("--audience-id must be digits, but is an ad account's ID; `connectsync audiences list` shows its audiences")
-	} else if strings.Trim(cfg.AudienceID, "0123456789") != "" {
-		idErr = errors.New("--audience-id must be digits")
+	return cfg, errors.Join(CheckAudienceID(cfg.AudienceID), err)
+}
+
+// CheckAudienceID says what is wrong with a value of --audience-id.
+func CheckAudienceID(id string) error {
+	if strings.HasPrefix(id, "act_") {
+		return errors.New("--audience-id must be digits, but is an ad account's ID; `connectsync audiences list` shows its audiences")
+	} else if strings.Trim(id, "0123456789") != "" {
+		return errors.New("--audience-id must be digits")
 	}
-	return cfg, errors.Join(idErr, err)
+	return required("audience-id", id)
 }
 
 // Simulator returns the credentials that a simulator should accept.

@@ -79,11 +79,11 @@ func (s *Settings) Prefer(flag, value string) {
 
 var flagName = regexp.MustCompile(`--[a-z][a-z-]*[a-z]`)
 
-// NameVariables adds the variable to the first setting on each line of a message.
+// NameVariables adds the variable to the first setting on each line of a message, unless it is in a quoted command.
 func (s *Settings) NameVariables(message string) string {
 	lines := strings.Split(message, "\n")
 	for i, line := range lines {
-		if at := flagName.FindStringIndex(line); at != nil && s.all.Lookup(line[at[0]+2:at[1]]) != nil {
+		if at := flagName.FindStringIndex(line); at != nil && s.all.Lookup(line[at[0]+2:at[1]]) != nil && strings.Count(line[:at[0]], "`")%2 == 0 {
 			lines[i] = fmt.Sprintf("%s (%s)%s", line[:at[1]], Variable(line[at[0]+2:at[1]]), line[at[1]:])
 		}
 	}

@@ -36,6 +36,7 @@ func (c Checker) sampleEvents(ctx context.Context, l layout.Layout, r *Report) {
 	if !l.OneOwner {
 		r.judgeOrder(all, l.Lanes)
 	}
+	r.Suggested = advisor.Suggested()
 	for _, advice := range advisor.Advice() {
 		r.add("events", Warning, advice)
 	}

@@ -24,6 +24,8 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 	// Samples shows how the latest few records of each topic would be read.
 	Samples []Sample `json:"samples"`
+	// Suggested holds settings that the sampled events seem to need, by their flags' names.
+	Suggested map[string]string `json:"suggested,omitempty"`
 }
 
 // Failed reports whether the worker could not run as it is set up.

@@ -53,6 +53,25 @@ func (c *Client) Replicas(ctx context.Context, topics []string) (map[string]int,
 	return replicas, nil
 }
 
+// AllTopics returns the topics that the client may see, in order, less Kafka's own.
+func (c *Client) AllTopics(ctx context.Context) (names []string, err error) {
+	cfg := c.cfg
+	cfg.Topics = nil // a client asks only about the topics that it was made for
+	unlimited := New(cfg)
+	defer unlimited.Close()
+	meta, err := unlimited.metadata(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	for _, topic := range meta.Topics {
+		if !topic.Internal {
+			names = append(names, topic.Name)
+		}
+	}
+	slices.Sort(names)
+	return names, nil
+}
+
 func (c *Client) metadata(ctx context.Context, topics []string) (*kafka.MetadataResponse, error) {
 	meta, err := c.client.Metadata(ctx, &kafka.MetadataRequest{Topics: topics})
 	if err != nil {
