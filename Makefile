@@ -1,4 +1,4 @@
-# docs/development.md describes these targets.
+# docs/internals/development.md describes these targets.
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 FUZZTIME ?= 10s
 

@@ -13,7 +13,7 @@ import (
 
 // A package may import those that the page lists before it.
 func TestImportsFollowTheOrderOfTheArchitecturePage(t *testing.T) {
-	page, err := os.ReadFile("../docs/architecture.md")
+	page, err := os.ReadFile("../docs/internals/architecture.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -14,10 +14,11 @@ var codeBlock = regexp.MustCompile("(?ms)^```.*?^```")
 func manualPages(t *testing.T) []string {
 	t.Helper()
 	pages, err := filepath.Glob("../../../docs/*.md")
-	if err != nil || len(pages) == 0 {
+	internals, _ := filepath.Glob("../../../docs/internals/*.md")
+	if err != nil || len(pages) == 0 || len(internals) == 0 {
 		t.Fatalf("found no pages: %v", err)
 	}
-	return append(pages, "../../../README.md")
+	return slices.Concat(pages, internals, []string{"../../../README.md"})
 }
 
 func readProse(t *testing.T, path string) string {

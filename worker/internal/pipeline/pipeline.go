@@ -1,7 +1,7 @@
 // Package pipeline keeps the delivery promise for the lanes that one owner
 // holds, by joining the steps of a record's way: order, batch, journal and
 // commit. It has no sockets, goroutines or clock, and is not safe for concurrent
-// use. docs/architecture.md follows a record through it.
+// use. docs/internals/architecture.md follows a record through it.
 package pipeline
 
 import (

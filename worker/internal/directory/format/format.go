@@ -1,5 +1,5 @@
 // Package format is how the directory's records and the commands' requests are
-// stored. docs/formats.md describes the formats, and testdata pins them.
+// stored. docs/internals/formats.md describes the formats, and testdata pins them.
 package format
 
 import (
