@@ -108,6 +108,7 @@ func TestDirectoryPassesToTheReleaseAndBack(t *testing.T) {
 		activeOf(t, 1, old, current)
 		old.stop()
 		s.released(lastRelease, "remove", address(3)).wait(0)
+		s.released(lastRelease, "remove", "--undo", address(4)).wait(0) // who was never barred
 		late.land()
 		stopLoad()
 		s.settleAfterThaw()

@@ -89,7 +89,8 @@ type Outcome struct {
 // Effect is what one update of a request came to.
 type Effect struct {
 	// Wanted says that the update's Key is wanted. The others are as in rules.Effect.
-	// A removal by hand or an undo has neither, so OtherID holds its StillBarred and TooOld its Stranger.
+	// The remove of e9cb020 passes the first two over, so for a removal by hand or an undo
+	// they say something else: OtherID alone is its StillBarred, and both are its Stranger.
 	Wanted, OtherID, TooOld bool
 	// Owed has the addresses that it concerns and that are still owed a call.
 	// Later records of the directory say what becomes of them.

@@ -64,7 +64,10 @@ func (d *Ledger) applyRequested(u *rules.Update, offset int64, index int, now ti
 		u.Mark.Log.Epoch = d.epochOf(u.Mark)
 	}
 	effect := d.Apply(u, now)
-	return format.Effect{OtherID: effect.OtherID || effect.StillBarred, TooOld: effect.TooOld || effect.Stranger, Owed: slices.Clone(effect.Hashes)}
+	return format.Effect{
+		Wanted: effect.Stranger && !effect.StillBarred, OtherID: effect.OtherID || effect.StillBarred || effect.Stranger,
+		TooOld: effect.TooOld, Owed: slices.Clone(effect.Hashes),
+	}
 }
 
 // Rehearse applies an update as the next request, and returns its result at once. It is for a copy of the directory.
@@ -102,6 +105,8 @@ func (d *Ledger) complete(result *format.Effect, u *rules.Update) {
 	owed := func(delivery rules.Delivery) bool {
 		return delivery.State == rules.Owed && u.Concerns(delivery.Audience)
 	}
-	result.Wanted = u.Key() != "" && records{d}.Address(u.Key()).Wanted()
+	if u.Kind != rules.Remove && u.Kind != rules.Undo {
+		result.Wanted = u.Key() != "" && records{d}.Address(u.Key()).Wanted()
+	}
 	result.Owed = slices.DeleteFunc(result.Owed, func(hash string) bool { return !slices.ContainsFunc(records{d}.Address(hash).Deliveries, owed) })
 }

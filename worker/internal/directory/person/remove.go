@@ -78,10 +78,8 @@ func Submit(ctx context.Context, r *Removal, submit topic.Submitter) error {
 	}
 	return submit(ctx, send.All(items), func(done []topic.Done) error {
 		for _, item := range done {
-			result := Outcome{Calls: item.Calls, Stranger: item.TooOld}
-			item.TooOld = false
-			result.Failure = item.Failure()
-			if r.Undo && item.OtherID {
+			result := Outcome{Calls: item.Calls, Stranger: item.Stranger, Failure: item.Failure()}
+			if item.StillBarred {
 				result.Failure = "still kept out by another removal, which only an undo of the address or ID that it named lifts"
 			}
 			r.Done(int(item.ID), result)

@@ -87,6 +87,8 @@ type Done struct {
 	ID int64
 	// Wanted says that the update's Hash is wanted, wherever the rules put it. The next two are as in format.Effect.
 	Wanted, OtherID, TooOld bool
+	// Stranger and StillBarred are as in rules.Effect, and mean nothing but for a removal by hand or an undo.
+	Stranger, StillBarred bool
 	// Withdraws says that the update is a withdrawal of consent.
 	Withdraws bool
 	// DeadLettered says that a call for one of its addresses was given up.
@@ -104,6 +106,7 @@ func DoneWith(item *Item, r format.Effect) Done {
 
 func (d *Done) take(r format.Effect) {
 	d.Wanted, d.OtherID, d.TooOld, d.Calls = r.Wanted, r.OtherID, r.TooOld, len(r.Owed)
+	d.Stranger, d.StillBarred = r.OtherID && r.Wanted, r.OtherID && !r.Wanted
 }
 
 // Failure says why the item did not take effect, and is otherwise empty.
