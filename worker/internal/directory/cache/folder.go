@@ -69,12 +69,18 @@ func (f *Folder) prepare() error {
 	if err := os.MkdirAll(f.path, 0o700); err != nil {
 		return err
 	}
+	var open []*os.File // all at once
+	defer func() {
+		for _, file := range open {
+			_ = file.Close()
+		}
+	}()
 	for range filesToOpen {
 		file, err := os.Open(f.path)
 		if err != nil {
 			return err
 		}
-		defer file.Close() //nolint:gocritic // all must be open at once
+		open = append(open, file)
 	}
 	noise, probe := make([]byte, roomToOpen), filepath.Join(f.path, "probe")
 	rand.Read(noise) // some file systems compress
