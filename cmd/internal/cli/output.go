@@ -61,19 +61,31 @@ func moment(t time.Time) string {
 }
 
 func writeJSON[T any](out io.Writer, value T) error {
-	_, err := out.Write(append(encodeJSON(value, "  "), '\n'))
+	text, err := escapedJSON(value, "  ")
+	if err == nil {
+		_, err = out.Write(append(text, '\n'))
+	}
 	return err
 }
 
-// encodeJSON escapes what could drive a terminal or reorder a line. The encoder
+// encodeJSON is for a value that cannot fail to encode, as a time from Kafka can.
+func encodeJSON[T any](value T, indent string) []byte {
+	text, err := escapedJSON(value, indent)
+	if err != nil {
+		panic(err)
+	}
+	return text
+}
+
+// escapedJSON escapes what could drive a terminal or reorder a line. The encoder
 // has dealt with ASCII's control characters, and the rest occur only in strings.
-func encodeJSON[T any](value T, indent string) (escaped []byte) {
+func escapedJSON[T any](value T, indent string) (escaped []byte, err error) {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
 	encoder.SetIndent("", indent)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(value); err != nil {
-		panic(err) // every result is plain data
+		return nil, err
 	}
 	for _, r := range strings.TrimSuffix(text.String(), "\n") {
 		if r == '\n' || unicode.IsPrint(r) {
@@ -84,7 +96,7 @@ func encodeJSON[T any](value T, indent string) (escaped []byte) {
 			escaped = fmt.Appendf(escaped, `\u%04x`, unit)
 		}
 	}
-	return escaped
+	return escaped, nil
 }
 
 // lockedWriter lets several goroutines write whole lines.
