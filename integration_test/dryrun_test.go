@@ -64,21 +64,25 @@ func TestDryRunsChangeNothing(t *testing.T) {
 		{[]string{"audiences", "create", "New"}, 0, ""},
 		{[]string{"audiences", "trial"}, 0, ""},
 	} {
-		for _, way := range []struct{ env, flags []string }{{[]string{"CONNECTSYNC_DRY_RUN=true"}, nil}, {nil, []string{"--config", file}}}[i%2 : 1+i%2] {
-			result := printed[struct {
-				DryRun bool `json:"dry_run"`
-				Calls  []destination.Call
-			}](launch(t, append(way.env, s.env...), nil, append(append(c.args, "--json"), way.flags...)...).wait(c.code))
-			var calls []string
-			for _, call := range result.Calls {
-				for id := range 50 {
-					if call.Hash == s.hash(id) {
-						calls = append(calls, fmt.Sprint(map[string]string{"register": "+", "unregister": "-"}[call.Operation], id))
-					}
+		env, args := s.env, append(c.args, "--json")
+		if i%2 == 0 {
+			env = append([]string{"CONNECTSYNC_DRY_RUN=true"}, env...)
+		} else {
+			args = append(args, "--config", file)
+		}
+		result := printed[struct {
+			DryRun bool `json:"dry_run"`
+			Calls  []destination.Call
+		}](launch(t, env, nil, args...).wait(c.code))
+		var calls []string
+		for _, call := range result.Calls {
+			for id := range 50 {
+				if call.Hash == s.hash(id) {
+					calls = append(calls, fmt.Sprint(map[string]string{"register": "+", "unregister": "-"}[call.Operation], id))
 				}
 			}
-			equal(t, fmt.Sprint(c.args), fmt.Sprint(result.DryRun, " ", strings.Join(calls, " ")), "true "+c.want)
 		}
+		equal(t, fmt.Sprint(c.args), fmt.Sprint(result.DryRun, " ", strings.Join(calls, " ")), "true "+c.want)
 	}
 	worker.stop()
 	s.command("remove", "--dry-run", address(1)).wait(0).says("unregister "+s.hash(1), "1 of 1 would be removed")

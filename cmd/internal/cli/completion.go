@@ -6,15 +6,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"connectsync/cmd/internal/export"
-	"connectsync/worker/event"
+	"connectsync/cmd/internal/settings"
 )
 
 // fixedValues returns the values of each flag that has a fixed set, by its command and its name.
 func fixedValues() map[string][]string {
-	var sources []string
-	for _, source := range event.Sources() {
-		sources = append(sources, source.Name)
-	}
 	return map[string][]string{
 		"--api-format":           {"json", "xml"},
 		"--consent":              {"ignore", "opt-out", "opt-in"},
@@ -25,7 +21,7 @@ func fixedValues() map[string][]string {
 		"--log-format":           {"json", "text"},
 		"--log-level":            {"debug", "info", "warn", "error"},
 		"--match-keys":           {"email", "email,phone"},
-		"--source":               sources,
+		"--source":               settings.SourceNames(),
 		"--time-format":          {"auto", "rfc3339", "seconds", "milliseconds", "microseconds"},
 
 		"audiences create --customer-file-source": listSources,

@@ -21,17 +21,16 @@ const maxRows = 200
 //go:embed page.html
 var source string
 
-var numbers = message.NewPrinter(language.English)
-
-func count(n int64) string { return numbers.Sprint(n) }
-
-var pageTemplate = template.Must(template.New("").Funcs(template.FuncMap{
-	"count":  count,
-	"minus":  func(a int64, b int) int64 { return a - int64(b) },
-	"moment": func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-	"short":  func(hash string) string { return hash[:min(len(hash), strings.IndexAny(hash, ":_")+1+12)] },
-	"words":  func(s worker.PersonState) string { return strings.ReplaceAll(string(s), "_", " ") },
-}).Parse(source))
+func newTemplate() *template.Template {
+	numbers := message.NewPrinter(language.English)
+	return template.Must(template.New("").Funcs(template.FuncMap{
+		"count":  func(n int64) string { return numbers.Sprint(n) },
+		"minus":  func(a int64, b int) int64 { return a - int64(b) },
+		"moment": func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"short":  func(hash string) string { return hash[:min(len(hash), strings.IndexAny(hash, ":_")+1+12)] },
+		"words":  func(s worker.PersonState) string { return strings.ReplaceAll(string(s), "_", " ") },
+	}).Parse(source))
+}
 
 type page struct {
 	*worker.RemovalReport
@@ -70,7 +69,7 @@ func Write(out io.Writer, r *worker.RemovalReport, overdue time.Duration, notes 
 	p.OpenRows = append(late, p.OpenRows...)[:min(len(late)+len(p.OpenRows), maxRows)]
 	slices.Reverse(p.RemovedRows)
 	p.ByDay, p.ToConfirm, p.Sizes = byDay(days), toConfirm(waits), sizes(r.Audiences)
-	return pageTemplate.Execute(out, p)
+	return newTemplate().Execute(out, p)
 }
 
 // span writes a duration without its zero parts.

@@ -8,13 +8,17 @@ import (
 	"connectsync/worker/event"
 )
 
+// SourceNames returns the values of --source.
+func SourceNames() (names []string) {
+	for _, source := range event.Sources() {
+		names = append(names, source.Name)
+	}
+	return names
+}
+
 func (s *Settings) eventFlags(f *pflag.FlagSet) {
 	e := &s.worker.Events
-	var sources []string
-	for _, source := range event.Sources() {
-		sources = append(sources, source.Name)
-	}
-	f.StringVar(&e.Source, "source", "", "service whose events to read with a built-in mapping: "+strings.Join(sources, ", "))
+	f.StringVar(&e.Source, "source", "", "service whose events to read with a built-in mapping: "+strings.Join(SourceNames(), ", "))
 	f.StringVar(&e.Mapping, "mapping", "", "file with a jq program that turns a record into standard events")
 	f.StringVar(&e.Format, "event-format", "auto", "shape of the events: auto, json, cloudevents, debezium or rows")
 	f.StringVar(&e.Fields.Type, "field-type", "", "path of the field that holds the event's type, such as meta.kind")

@@ -108,8 +108,9 @@ func (b *buffer) grow() {
 	b.slots = make([]uint32, max(1024, 2*len(b.slots)))
 	for i := range b.entries {
 		key := b.key(&b.entries[i])
-		_, slot := b.find(key, hashOf(key))
-		*slot = slotFor(hashOf(key), i+1)
+		hash := hashOf(key)
+		_, slot := b.find(key, hash)
+		*slot = slotFor(hash, i+1)
 	}
 }
 

@@ -95,7 +95,7 @@ func New(cfg Config, r *replica.Replica, marker int64, id format.ID, observer Ob
 	}
 	d.stamp = format.Stamp{Directory: id, Owner: r.NextOwner}
 	d.head = format.Head{Group: cfg.Group, Destination: cfg.Destination}
-	if body, err := r.Get(format.HeadKey); err != nil {
+	if body, err := r.Get([]byte(format.HeadKey)); err != nil {
 		return nil, err
 	} else if body != nil {
 		if d.head, err = format.ReadHead(body); err != nil {

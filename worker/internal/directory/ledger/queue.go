@@ -115,7 +115,7 @@ func (d *Ledger) storedBody(hash string, queued []byte) []byte {
 	if out := d.out[hash]; out != nil && d.writingHas(hash) == nil {
 		return out.body
 	}
-	body, err := d.replica.Get(format.AddressKey(hash))
+	body, err := d.replica.Get(format.AppendAddressKey(nil, hash))
 	d.fail(err)
 	return body
 }

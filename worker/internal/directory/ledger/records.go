@@ -67,7 +67,7 @@ func (d *Ledger) lastWritten(key []byte) *loaded {
 		}
 	}
 	var err error
-	l.body, err = d.replica.Record(key)
+	l.body, err = d.replica.Get(key)
 	d.fail(err)
 	return l
 }

@@ -107,7 +107,7 @@ func (d Topics) Report(ctx context.Context, o ReportOptions, use func(*Report) e
 }
 
 func (r *reporter) readHead() error {
-	body, err := r.Get(format.HeadKey)
+	body, err := r.Get([]byte(format.HeadKey))
 	head, headErr := format.ReadHead(body)
 	if err := cmp.Or(err, headErr); err != nil {
 		return err
@@ -231,7 +231,7 @@ func (r *reporter) load(person *records, hashes ...string) error {
 			continue
 		}
 		a := new(rules.Address)
-		body, err := r.Get(string(format.AppendAddressKey(nil, hash)))
+		body, err := r.Get(format.AppendAddressKey(nil, hash))
 		if err := cmp.Or(err, format.ReadAddress(body, a)); err != nil {
 			return err
 		}

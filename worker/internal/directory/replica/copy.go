@@ -30,7 +30,7 @@ func (r *Replica) Verify() error {
 	if !r.Copied {
 		return nil
 	}
-	body, err := r.Get(format.HeadKey)
+	body, err := r.Get([]byte(format.HeadKey))
 	if err != nil {
 		return err
 	}

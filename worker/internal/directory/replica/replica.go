@@ -247,10 +247,7 @@ func appendRepeatKey(buf []byte, n rules.Audience, at int64, ticket uint64) []by
 }
 
 // Get returns the body of a key's record, or nil.
-func (r *Replica) Get(key string) ([]byte, error) { return r.store.Get([]byte(key)) }
-
-// Record is Get for a key that the caller has as bytes.
-func (r *Replica) Record(key []byte) ([]byte, error) { return r.store.Get(key) }
+func (r *Replica) Get(key []byte) ([]byte, error) { return r.store.Get(key) }
 
 // Queued takes an address that waits for a call, and reports whether to go on. body
 // is its record, valid only during the call, or else empty.
