@@ -22,10 +22,10 @@ func Tune(getenv func(string) string) {
 	}
 }
 
-// growthPercent lets the heap grow by 70%, until that is 48 MiB. It then
-// grows by 48 MiB or 15%, whichever is more.
+// growthPercent lets the heap grow by 70%, until that is 64 MiB. It then
+// grows by 64 MiB or 15%, whichever is more.
 func growthPercent(live uint64) int {
-	const headroom = 48 << 20
+	const headroom = 64 << 20
 	return int(min(max(100*headroom/max(live, 1), 15), 70))
 }
 

@@ -21,7 +21,7 @@ func TestLargeHeapGrowsLess(t *testing.T) {
 		}
 		t.Fatalf("GOGC is %d, want %d", percent[0].Value.Uint64(), want)
 	}
-	large := make([]byte, 400<<20)
+	large := make([]byte, 500<<20)
 	await(15)
 	runtime.KeepAlive(large)
 	await(70)

@@ -23,7 +23,7 @@ func hashOf(key []byte) uint64 { return maphash.Bytes(seed, key) }
 type filter struct {
 	mu     sync.Mutex
 	tables [][][8]uint32
-	keys   int
+	keys   int // one that is written again does not count
 	// whole says that it has the keys from before the cache was opened. Until then it rules nothing out.
 	whole bool
 }
@@ -32,7 +32,7 @@ type filter struct {
 func (f *filter) add(hashes []uint64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.keys += len(hashes); f.tables == nil {
+	if f.tables == nil {
 		f.tables = append(f.tables, make([][8]uint32, firstBlocks))
 	} else if f.keys > firstKeys && len(f.tables) == 1 {
 		f.tables = append(f.tables, make([][8]uint32, furtherBlocks))
@@ -40,8 +40,12 @@ func (f *filter) add(hashes []uint64) {
 	table := f.tables[len(f.tables)-1]
 	for _, h := range hashes {
 		block := &table[int(h>>40)&(len(table)-1)]
+		before := *block
 		for i := range block {
 			block[i] |= 1 << (h >> (5 * i) % 32)
+		}
+		if *block != before {
+			f.keys++
 		}
 	}
 }

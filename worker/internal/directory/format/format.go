@@ -64,9 +64,6 @@ func AppendAddressKey(buf []byte, hash string) []byte {
 // AccountKey returns the key of an account's record.
 func AccountKey(key rules.Key) string { return string(AppendAccountKey(nil, key)) }
 
-// AddressKey returns the key of an address's record.
-func AddressKey(hash string) string { return string(AppendAddressKey(nil, hash)) }
-
 // ID tells one directory, or one request, from another. It is random.
 type ID [8]byte
 
@@ -108,12 +105,20 @@ func Marker(unique ID) Record {
 // have no value, and so has its stamp in a header.
 func (r Record) Message() record.Message { return r.MessageIn(new([]byte)) }
 
-// MessageIn is Message, with its memory appended to buf.
+// MessageIn is Message, with all its memory appended to buf.
 func (r Record) MessageIn(buf *[]byte) record.Message {
+	keep := func(data []byte) []byte {
+		*buf = append(*buf, data...)
+		return slices.Clip((*buf)[len(*buf)-len(data):])
+	}
 	var supplement []byte
 	if r.maySupplement() {
 		supplement, r.Body = splitSupplement(r.Body)
 	}
+	if supplement != nil {
+		supplement = keep(supplement)
+	}
+	r.Key = keep(r.Key)
 	start, version := len(*buf), byte(version1)
 	if r.Key[0] != KindOutcome && isVersion2(r.Body) {
 		version = version2

@@ -79,8 +79,8 @@ func goldenIn(t testing.TB, file string) map[string]record.Message {
 func written() map[string]record.Message {
 	message := func(key string, body []byte) record.Message { return Record{stamp, []byte(key), body}.Message() }
 	return map[string]record.Message{
-		"account": message(AccountKey(mary), AppendAccount(nil, &account)), "address": message(AddressKey("f190"), AppendAddress(nil, &address)),
-		"deletion": message(AddressKey("f190"), AppendAddress(nil, &rules.Address{})), "head": message(HeadKey, head.Body()),
+		"account": message(AccountKey(mary), AppendAccount(nil, &account)), "address": message("hf190", AppendAddress(nil, &address)),
+		"deletion": message("hf190", AppendAddress(nil, &rules.Address{})), "head": message(HeadKey, head.Body()),
 		"outcome": message(string(KindOutcome), outcome.Body()), "marker": Marker(ID{7}).Message(), "request": {Value: request.Value()},
 	}
 }
@@ -121,7 +121,7 @@ func TestASupplementLeavesTheValueAsItWas(t *testing.T) {
 	doubted.Deliveries = slices.Clone(address.Deliveries)
 	doubted.Deliveries[0].Doubt = rules.Doubt{MayLand: [2]int64{1, 2}, RepeatAt: 300}
 	doubted.Earlier = []string{"e0"}
-	m := Record{stamp, []byte(AddressKey("f190")), AppendAddress(nil, &doubted)}.Message()
+	m := Record{stamp, AppendAddressKey(nil, "f190"), AppendAddress(nil, &doubted)}.Message()
 	want := golden(t)["address"]
 	want.Headers = []event.Header{{Key: "supplement", Value: []byte("\x01\xac\x02\x01\x02\x01\x02e0")}}
 	same(t, m, want, nil)

@@ -43,7 +43,7 @@ func TestVersion2IsWrittenAndReadAsPinned(t *testing.T) {
 	account, address, head, request := version2Records()
 	message := func(key string, body []byte) record.Message { return Record{stamp, []byte(key), body}.Message() }
 	written := map[string]record.Message{
-		"account": message(AccountKey(mary), AppendAccount(nil, &account)), "address": message(AddressKey("f190"), AppendAddress(nil, &address)),
+		"account": message(AccountKey(mary), AppendAccount(nil, &account)), "address": message("hf190", AppendAddress(nil, &address)),
 		"head": message(HeadKey, head.Body()), "request": {Value: request.Value()},
 	}
 	stored := goldenIn(t, "directory-v2.txt")

@@ -74,7 +74,6 @@ type Ledger struct {
 	lacksEvents bool
 	// open collects the changes for the next write, and writing is the one under way.
 	open, writing, spare *write
-	recordSize           int // in the last write, with its key
 	requests             []received
 	requested            uint64 // the last ticket as of the last request
 	queue

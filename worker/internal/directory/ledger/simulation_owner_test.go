@@ -271,7 +271,7 @@ func (o *owner) call() {
 	}
 	o.calls = append(o.calls, call)
 	for _, e := range call.Entries {
-		stored := o.disk[format.AddressKey(e.Hash)]
+		stored := o.disk[string(format.AppendAddressKey(nil, e.Hash))]
 		// A write that has been read back only in part does not change the table yet.
 		if call.Op == event.Register && (stored == nil || !o.dir.Writing() && !new(format.Summary).Read(stored).In(o.numberOf(e.Audience)).Wanted) {
 			o.w.Failf("%s is registered, but not stored as wanted", e.Hash)

@@ -26,8 +26,8 @@ type write struct {
 	// resorted says that it has its share of the records that a change of policy concerns.
 	resorted bool
 
-	// These are set once it is taken. The entries' keys and bodies are in encoded,
-	// which is never reused: a request that has timed out may still be reading it.
+	// These are set once it is taken. The entries' keys and bodies are in encoded, which
+	// the next write reads too, and the one after that reuses.
 	entries []replica.Entry
 	encoded []byte
 }
@@ -42,7 +42,7 @@ func (d *Ledger) newWrite() *write {
 	clear(old.byKey)
 	clear(old.records)
 	clear(old.entries)
-	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0]}
+	return &write{byKey: old.byKey, records: old.records[:0], entries: old.entries[:0], encoded: old.encoded[:0]}
 }
 
 // AfterStored has stored called once every change so far is safe in Kafka.
@@ -70,7 +70,6 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	if d.err != nil || !w.pending() {
 		return nil
 	}
-	w.encoded = make([]byte, 0, (d.recordSize+d.recordSize/8)*len(w.records))
 	if d.head.Horizon = d.rules.Horizon; d.head.Horizon != d.storedHead.Horizon {
 		d.storedHead.Horizon = d.head.Horizon
 		d.add(format.HeadKey, d.storedHead.Body())
@@ -93,12 +92,12 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	d.storedHead = d.head.Clone()
 	d.writing, d.open = w, d.newWrite()
 
-	const usualStamp, largestUsual = 20, 1024
+	// The messages have memory of their own: a request that has timed out may still be reading it.
+	const usualStamp = 20
 	size := 0
 	for i := range w.entries {
-		size += usualStamp + len(w.entries[i].Body)
+		size += len(w.entries[i].Key) + usualStamp + len(w.entries[i].Body)
 	}
-	d.recordSize = min(len(w.encoded)/len(w.entries), largestUsual)
 	messages, values := make([]record.Message, len(w.entries)), make([]byte, 0, size)
 	for i := range w.entries {
 		messages[i] = w.entries[i].MessageIn(&values)
@@ -127,17 +126,17 @@ func (d *Ledger) addChanged(kind byte) {
 		} else {
 			w.encoded = format.AppendAddress(w.encoded, l.address)
 		}
-		body := w.encoded[start:]
+		was := l.body
+		l.body = w.encoded[start:]
 		l.release()
-		if !l.rewrite && bytes.Equal(body, l.body) {
+		if !l.rewrite && bytes.Equal(l.body, was) {
 			continue
 		}
-		e := d.add(l.key, body)
+		e := d.add(l.key, l.body)
 		if kind == format.KindAddress {
-			e.Was, e.WasKnown = l.body, true
-			d.tally.Change(d.was.Read(l.body), d.now.Read(body))
+			e.Was, e.WasKnown = was, true
+			d.tally.Change(d.was.Read(was), d.now.Read(l.body))
 		}
-		l.body = body
 	}
 }
 
