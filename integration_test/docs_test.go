@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -15,43 +16,37 @@ import (
 	"connectsync/hashing"
 )
 
-// TestGuide follows docs/guide.md from its second step, on the tests' broker.
+// TestGuide pastes docs/guide.md whole, and compares the demo that it starts with the README.
 func TestGuide(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, hashing.Audiences, 3)
-	s.followGuide(s.created)
+	dir := pasteGuide(t)
+	must(t, compareOutput(readText(t, dir, "demo.log"), blocksOf(t, "../README.md", "text")))
 }
 
-// TestReadmeAndGuideWithTheDemo compares the demo with the README, and then
-// follows the guide as someone who has no other broker does.
-func TestReadmeAndGuideWithTheDemo(t *testing.T) {
+// TestGuideOnAnotherBroker has the tests' broker in place of the demo's.
+func TestGuideOnAnotherBroker(t *testing.T) {
 	t.Parallel()
-	demo := launch(t, nil, nil, "demo", "--keep-running").says("metrics  http")
-	must(t, compareOutput(demo.stdout.String(), readSteps(t, "../README.md", "")[0].output))
-
-	broker := regexp.MustCompile(`broker +(127\S+)`).FindStringSubmatch(demo.stdout.String())[1]
-	plannedSite(t, []string{broker}, hashing.Audiences, 1).followGuide("user-events")
+	s := newSite(t, hashing.Audiences, 3)
+	pasteGuide(t, "connectsync demo --keep-running", "{ echo ' broker "+strings.Join(s.brokers, ",")+"'; exec sleep 600; }", "user-events", s.created, "my-site", s.group)
 }
 
-// step is a page's sh block, and the text block after it that shows its output.
-type step struct{ script, output string }
-
-func readSteps(t *testing.T, path, from string) (steps []step) {
+func readText(t *testing.T, path ...string) string {
 	t.Helper()
-	page, err := os.ReadFile(path)
+	text, err := os.ReadFile(filepath.Join(path...))
 	must(t, err)
-	_, rest, _ := strings.Cut(string(page), from)
-	for _, block := range regexp.MustCompile("(?s)```(sh|text)\n(.*?)\n```").FindAllStringSubmatch(rest, -1) {
-		if block[1] == "sh" {
-			steps = append(steps, step{script: block[2]})
-		} else {
-			steps[len(steps)-1].output = block[2]
-		}
+	return string(text)
+}
+
+// blocksOf joins a page's code blocks of one language.
+func blocksOf(t *testing.T, path, language string) (text string) {
+	t.Helper()
+	for _, block := range regexp.MustCompile("(?s)```"+language+"\n(.*?\n)```").FindAllStringSubmatch(readText(t, path), -1) {
+		text += block[1]
 	}
-	if len(steps) == 0 {
-		t.Fatalf("%s has no commands after %q", path, from)
+	if text == "" {
+		t.Fatalf("%s has no %s block", path, language)
 	}
-	return steps
+	return text
 }
 
 // unsteady matches what differs from run to run.
@@ -84,80 +79,57 @@ func compareOutput(got, shown string) error {
 	return nil
 }
 
-// terminal runs scripts in one folder, each with the variables that the earlier ones exported.
-type terminal struct {
-	*site
-	dir string
-}
-
-// prelude stands in for kcat, so that the test needs only sh.
-const prelude = `cd "$HOME"; [ ! -f exported ] || . ./exported
-kcat() { { echo "$*"; cat; } > published; }
+// kcat leaves its arguments and input in a file, so that the test needs only sh.
+const kcat = `kcat() { { echo "$*"; cat; } > given; mv given published; }
 `
 
-// question matches the commands that only read. They are repeated until the worker has caught up.
-var question = regexp.MustCompile(`(?m)^connectsync (status|explain|audit)`)
-
-func (s *site) followGuide(topic string) {
-	const shownSimulator = "127.0.0.1:8081"
-	term, simulator := terminal{s, s.t.TempDir()}, "127.0.0.1:0"
-	for _, shown := range readSteps(s.t, "../docs/guide.md", "\n## 2.") {
-		local := strings.NewReplacer(shownSimulator, simulator, "127.0.0.1:9092", strings.Join(s.brokers, ","), "user-events", topic, "my-site", s.group)
-		if strings.Contains(shown.script, "https://") {
-			s.t.Fatalf("the guide's commands must stay on this machine:\n%s", shown.script)
-		}
-		switch st := (step{local.Replace(shown.script), local.Replace(shown.output)}); {
-		case strings.Contains(st.script, "connectsync simulate"):
-			simulator = term.start(st.script)
-		case strings.HasSuffix(st.script, "&"):
-			term.start(st.script)
-		case question.MatchString(st.script) && !strings.Contains(st.script, "--fix"):
-			eventually(s.t, st.script, func() error { return term.run(st) })
-		default:
-			must(s.t, term.run(st))
-			term.publishForKcat(topic)
-		}
+// pasteGuide runs the guide's commands as one script, with each pair of texts replaced. It returns their folder.
+func pasteGuide(t *testing.T, replacements ...string) string {
+	local, dir := strings.NewReplacer(replacements...), t.TempDir()
+	script := local.Replace(blocksOf(t, "../docs/guide.md", "sh"))
+	if strings.Contains(script, "https://") {
+		t.Fatal("the guide's commands must stay on this machine")
 	}
-}
-
-func (term terminal) environment() []string {
-	return []string{
-		"HOME=" + term.dir, "PATH=" + filepath.Dir(binary) + string(os.PathListSeparator) + os.Getenv("PATH"),
+	sh := exec.Command("sh", "-ec", "exec > output 2>&1\n"+kcat+script+"wait\n")
+	sh.Dir, sh.SysProcAttr = dir, &syscall.SysProcAttr{Setpgid: true}
+	sh.Env = []string{
+		"HOME=" + dir, "PATH=" + filepath.Dir(binary) + string(os.PathListSeparator) + os.Getenv("PATH"),
 		"GORACE=atexit_sleep_ms=0", "CONNECTSYNC_LISTEN=127.0.0.1:0",
 	}
-}
-
-// run expects a failure only if the page shows the binary's error.
-func (term terminal) run(st step) error {
-	cmd := exec.CommandContext(term.t.Context(), "sh", "-ec", prelude+"trap 'export -p > exported' EXIT\n"+st.script)
-	cmd.Env = term.environment()
-	out, err := cmd.CombinedOutput()
-	if (err != nil) != strings.Contains("\n"+st.output, "\nconnectsync: ") {
-		return errors.Join(fmt.Errorf("%s\ndid not end as the page shows:\n%s", st.script, out), err)
+	must(t, sh.Start())
+	ended := make(chan error, 1)
+	go func() { ended <- sh.Wait() }()
+	t.Cleanup(func() {
+		if t.Failed() {
+			_ = syscall.Kill(-sh.Process.Pid, syscall.SIGKILL)
+			t.Log(readText(t, dir, "output"))
+		}
+	})
+	until(t, "the guide to reach kcat", func() bool { return len(ended) > 0 || publishForKcat(t, dir) })
+	until(t, "the guide's end", func() bool { return len(ended) > 0 })
+	must(t, <-ended)
+	must(t, compareOutput(readText(t, dir, "output"), local.Replace(blocksOf(t, "../docs/guide.md", "text"))))
+	if !strings.Contains(readText(t, dir, "removals.html"), "DSR-1042") {
+		t.Error("the report lacks the reason of the removal")
 	}
-	return compareOutput(string(out), st.output)
+	return dir
 }
 
-// start runs a script whose last line starts a server and redirects its log. It
-// returns the address on which that listens.
-func (term terminal) start(script string) string {
-	parts := regexp.MustCompile(`(?s)^(.*\n)?(.*) 2> \S+ &$`).FindStringSubmatch(script)
-	must(term.t, term.run(step{script: parts[1]}))
-	server := launchBinary(term.t, "sh", term.environment(), nil, "-ec", prelude+"exec "+parts[2]).says(`"msg":"listening"`)
-	return listening.FindStringSubmatch(server.stderr.String())[1]
-}
-
-// publishForKcat publishes the lines that the last script gave to kcat, if any.
-func (term terminal) publishForKcat(topic string) {
-	path := filepath.Join(term.dir, "published")
-	given, err := os.ReadFile(path)
+// publishForKcat publishes what the script gave to kcat, and reports whether it has come that far.
+func publishForKcat(t *testing.T, dir string) bool {
+	given, err := os.ReadFile(filepath.Join(dir, "published"))
 	if errors.Is(err, os.ErrNotExist) {
-		return
+		return false
 	}
-	must(term.t, errors.Join(err, os.Remove(path)))
 	args, lines, _ := strings.Cut(string(given), "\n")
-	equal(term.t, "kcat's arguments", args, "-P -b "+strings.Join(term.brokers, ",")+" -t "+topic)
+	var brokers, topic string
+	_, scanErr := fmt.Sscanf(args, "-P -b %s -t %s", &brokers, &topic)
+	must(t, errors.Join(err, scanErr))
+	client, err := kgo.NewClient(kgo.SeedBrokers(strings.Split(brokers, ",")...))
+	must(t, err)
+	defer client.Close()
 	for line := range strings.Lines(lines) {
-		term.publish(&kgo.Record{Topic: topic, Value: []byte(strings.TrimSpace(line))})
+		must(t, client.ProduceSync(t.Context(), &kgo.Record{Topic: topic, Value: []byte(strings.TrimSpace(line))}).FirstErr())
 	}
+	return true
 }

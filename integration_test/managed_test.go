@@ -254,7 +254,7 @@ func (m managed) testRefusals(t *testing.T) {
 	}
 }
 
-// testDirectoryACLs gives each row of the table in docs/directory.md a principal
+// testDirectoryACLs gives each kind of command in docs/kafka.md a principal
 // of its own, with none of the optional ACLs.
 func (m managed) testDirectoryACLs(t *testing.T) {
 	s := m.site(t, m.oauth)
@@ -300,6 +300,7 @@ func (m managed) testDirectoryACLs(t *testing.T) {
 	equal(t, "a stranger", state(address(99)), "unknown")
 	as("asks", "status").wait(0).says("unreadable: 1")
 	as("asks", "check").wait(0)
+	as("asks", "report").wait(0)
 	as("changes", "dead-letters", "replay").wait(3)
 
 	s.clock = time.Now()

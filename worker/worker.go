@@ -2,7 +2,7 @@
 //
 // Whatever crashes, rebalances, retries or outages happen, nothing is lost, the
 // newest event for an address wins, and one address never holds up the others.
-// docs/delivery.md says how, and within what limits.
+// docs/internals/delivery.md says how, and within what limits.
 package worker
 
 import (

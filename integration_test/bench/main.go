@@ -1,5 +1,5 @@
 // Bench measures the real binary on real Kafka, against the simulator. Run it
-// with `make bench`; docs/performance.md has the method.
+// with `make bench`; docs/internals/benchmark.md has the method.
 package main
 
 import (

@@ -67,7 +67,7 @@ func parseExample(t *testing.T, example string) (event.Config, event.Record) {
 
 // TestDocumentedExamples runs each example. Its mapping is the jq block before it.
 func TestDocumentedExamples(t *testing.T) {
-	for _, name := range []string{"events", "debezium", "mappings"} {
+	for _, name := range []string{"events", "debezium", "mappings", "internals/readers"} {
 		page, err := os.ReadFile("../../docs/" + name + ".md")
 		if err != nil {
 			t.Fatal(err)

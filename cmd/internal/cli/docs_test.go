@@ -63,3 +63,22 @@ func TestLinksOfTheManualResolve(t *testing.T) {
 		}
 	}
 }
+
+func TestManualStaysShort(t *testing.T) {
+	t.Parallel()
+	forUsers, all := 0, 0
+	for _, path := range manualPages(t) {
+		page, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		words := len(strings.Fields(string(page)))
+		all += words
+		if filepath.Base(filepath.Dir(path)) != "internals" {
+			forUsers += words
+		}
+	}
+	if forUsers > 20_000 || all >= 30_000 {
+		t.Errorf("the manual has %d words for users, and %d in all", forUsers, all)
+	}
+}

@@ -17,14 +17,13 @@ func TestConfigurationPageIsInStep(t *testing.T) {
 	const path, heading = "../../../docs/configuration.md", "\n## Kafka settings\n"
 	var tables strings.Builder
 	for _, group := range New(os.Getenv).Groups {
-		fmt.Fprintf(&tables, "\n## %s settings\n\n| Flag | `CONNECTSYNC_` | Default | Meaning |\n| --- | --- | --- | --- |\n", group.Name)
+		fmt.Fprintf(&tables, "\n## %s settings\n\n| Flag | Meaning |\n| --- | --- |\n", group.Name)
 		group.Flags.VisitAll(func(f *pflag.Flag) {
-			preset := "`" + f.DefValue + "`"
-			if f.DefValue == "" || strings.Contains(f.Usage, "(default") {
-				preset = ""
+			meaning := strings.ReplaceAll(f.Usage, "<", `\<`)
+			if f.DefValue != "" && f.DefValue != "false" && !strings.Contains(f.Usage, "(default") {
+				meaning += " (default `" + f.DefValue + "`)"
 			}
-			fmt.Fprintf(&tables, "| `--%s` | `%s` | %s | %s |\n", f.Name, strings.TrimPrefix(Variable(f.Name), "CONNECTSYNC_"), preset,
-				strings.ReplaceAll(f.Usage, "<", `\<`))
+			fmt.Fprintf(&tables, "| `--%s` | %s |\n", f.Name, meaning)
 		})
 	}
 	page, err := os.ReadFile(path)

@@ -1,6 +1,6 @@
 // Package journal keeps a lane's pending retries in its partition of the retry
 // topic: the records, the rules that fence former owners, and the reading and
-// writing. docs/delivery.md explains the design.
+// writing. docs/internals/delivery.md explains the design.
 package journal
 
 import (

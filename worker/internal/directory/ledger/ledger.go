@@ -1,7 +1,7 @@
 // Package ledger is the owner's side of the account directory. It applies
 // updates to records, says what to write to the directory's topic, and hands out
 // the addresses that are owed a call. It has no sockets, goroutines or clock, and
-// is not safe for concurrent use. docs/directory.md explains the design.
+// is not safe for concurrent use. docs/internals/directory.md explains the design.
 package ledger
 
 import (
