@@ -2,7 +2,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 FUZZTIME ?= 10s
 
-.PHONY: build test lint integration ci fuzz soak bench kubernetes dist
+.PHONY: build test lint integration ci fuzz mutation soak bench kubernetes dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/connectsync ./cmd/connectsync
@@ -24,6 +24,9 @@ ci:
 
 fuzz:
 	.ci/fuzz $(FUZZTIME)
+
+mutation:
+	go test -count=1 -timeout 60m -tags mutation -run Catches ./worker/internal/plain ./worker/internal/directory/ledger $(ARGS)
 
 soak:
 	.ci/with-kafka go test -count=1 -tags realkafka,soak -run 'TestSoak|TestMemory' -timeout 60m -v ./integration_test

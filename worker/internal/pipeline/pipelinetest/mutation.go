@@ -12,11 +12,15 @@ import (
 
 // RequireCaught compiles the calling package with each mutation in turn, through a
 // build overlay, and expects its TestSimulation to fail. A mutation is the name of
-// a safeguard, its file, its text and what replaces that.
+// a safeguard, its file, its text and what replaces that. With -short, it only
+// checks that each mutation still fits its file.
 func RequireCaught(t *testing.T, mutations [][4]string) {
 	for _, m := range mutations {
 		t.Run(m[0], func(t *testing.T) {
 			overlay := overlayWith(t, m[1], m[2], m[3])
+			if testing.Short() {
+				return
+			}
 			out, _ := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestSimulation$", ".").CombinedOutput()
 			_, finding, caught := strings.Cut(string(out), "promise broken: ")
 			if !caught {
