@@ -25,8 +25,12 @@ func chromium(t *testing.T, files map[string]string, args ...string) string {
 			t.Fatal(err)
 		}
 	}
+	// Chromium's sandbox does not start for root.
+	if os.Geteuid() == 0 {
+		args = append(args, "--no-sandbox")
+	}
 	cmd := exec.CommandContext(t.Context(), cmp.Or(os.Getenv("CHROMIUM"), "chromium"), append(args,
-		"--headless", "--no-sandbox", "--disable-gpu", "--hide-scrollbars", "--allow-file-access-from-files", "--disable-background-networking",
+		"--headless", "--disable-gpu", "--hide-scrollbars", "--allow-file-access-from-files", "--disable-background-networking",
 		"--host-resolver-rules=MAP * ~NOTFOUND", "--user-data-dir="+filepath.Join(dir, "profile"), "file://"+filepath.Join(dir, "index.html"))...)
 	out, err := cmd.Output()
 	if err != nil {
