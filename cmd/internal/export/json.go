@@ -59,7 +59,19 @@ func opensJSON(text []byte) bool {
 
 func looksLikeJSON(sample []line) bool {
 	first := slices.IndexFunc(sample, func(l line) bool { return bytes.IndexByte(l.text, '@') >= 0 })
-	return opensJSON(sample[0].text) || first > 0 && opensJSON(sample[first].text)
+	return opensJSON(sample[0].text) || first > 0 && hasAddressInJSON(sample[first].text)
+}
+
+// hasAddressInJSON passes over a table's first cells, which may be JSON such as [] themselves.
+func hasAddressInJSON(text []byte) bool {
+	for opensJSON(text) {
+		cell, err := jx.DecodeBytes(text).Raw()
+		if err != nil || slices.Contains(cell, '@') {
+			return true
+		}
+		text = bytes.TrimLeft(text[len(cell):], ",;|\t ")
+	}
+	return false
 }
 
 func newJSONRows(sample []line, c choices, f *filter, unit string) (*jsonRows, error) {

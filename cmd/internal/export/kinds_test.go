@@ -181,6 +181,9 @@ func TestLayouts(t *testing.T) {
 		{"name,email\nA,a@x.io\nExported by,b@x.io\n*** End of report ***\n(1 Zeile)", o{}, "a"},
 		{"-[ RECORD 1 ]---\nemail | a@x.io", o{}, "refused: a line for each field"},
 
+		{"tags,email,active\n[],a@x.io,1\n[],b@x.io,0", o{}, "a -b"},
+		{"tags\tprofile\temail\n[\"new\"]\t{\"plan\": \"pro\"}\ta@x.io", o{}, "a"},
+		{"Users\n" + `{"email":"a@x.io"}` + "\n" + `{"email":"b@x.io","active":false}`, o{}, "! a -b"},
 		{"\uFEFF[\n{\"email\":\"a@x.io\"},\n\"b@x.io\", 7]\n[]", o{}, "a b !"},
 		{"{\n \"email\": \"a@x.io\"\n}\n{\n \"email\": \"b@x.io\"\n}", o{}, "a b"},
 		{`{"n":2,"links":[1],"data":{"users":[{"email":"a@x.io"}]}}` + "\n" + `{"data":{"users":[{"email":"b@x.io"}]},"next":null}`, o{}, "a b"},
