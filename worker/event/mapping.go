@@ -30,7 +30,7 @@ type mapping struct {
 }
 
 // ordersByTime finds the comment by which a mapping says that its events come out of order.
-var ordersByTime = regexp.MustCompile(`(?m)^#\s*event-order:\s*time\s*$`).MatchString
+var ordersByTime = regexp.MustCompile(`(?im)(^|\r)\s*#\s*event-order\s*:\s*time\s*(\r|$)`).MatchString
 
 func newMapping(c Config) (m mapping, err error) {
 	switch {
@@ -79,7 +79,7 @@ func loadMapping(path string) (m mapping, err error) {
 	if m.program, err = compileMapping(string(text)); err != nil {
 		return m, fmt.Errorf("%s: %w", path, err)
 	}
-	m.byTime = ordersByTime(strings.NewReplacer("\r", "\n", "\x00", "", "\xff\xfe", "", "\xfe\xff", "", "\uFEFF", "").Replace(string(text))) // it may be UTF-16
+	m.byTime = ordersByTime(m.program.Source())
 	return m, nil
 }
 

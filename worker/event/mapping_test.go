@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"connectsync/hashing"
 	"connectsync/worker/event"
 )
@@ -70,6 +72,31 @@ func TestMappingsThatCannotStart(t *testing.T) {
 	} {
 		if _, err := event.NewFormat(parseFlags(t, flags), hashing.Connect); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", flags, err, want)
+		}
+	}
+}
+
+func TestAMappingSaysThatItsEventsAreOrderedByTime(t *testing.T) {
+	wide, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String("# event-order: time\r\n.")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for program, want := range map[string]bool{
+		"# event-order: time\n.":        true,
+		"\uFEFF# event-order: time\n.":  true,
+		wide:                            true,
+		".\r# event-order: time\r":      true,
+		".\n  #Event-Order : Time \n":   true,
+		"# event-order: timestamp\n.":   false,
+		"# not event-order: time\n.":    false,
+		`{note: "# event-order: time"}`: false,
+	} {
+		f, err := event.NewFormat(event.Config{Mapping: writeMapping(t, program)}, hashing.Connect)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Contains(strings.Join(f.Warnings(), ""), "out of order"); got != want {
+			t.Errorf("%q: ordered by time is %t, want %t", program, got, want)
 		}
 	}
 }

@@ -41,6 +41,9 @@ type Program struct {
 	omit   string
 }
 
+// Source returns the program's text, in UTF-8 whichever way it was given.
+func (p *Program) Source() string { return p.source }
+
 // Without returns a program whose results, where they are objects, lack a field.
 func (p *Program) Without(field string) *Program {
 	other := *p
