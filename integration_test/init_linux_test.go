@@ -34,16 +34,20 @@ func typed(t *testing.T, lines ...string) *os.File {
 	return input
 }
 
-// folder is where a user who has only a token runs commands.
+// folder is where a user runs commands, with no settings but these variables.
 type folder struct {
 	t   *testing.T
 	dir string
+	env []string
+}
+
+func newFolder(t *testing.T) folder {
+	return folder{t, t.TempDir(), []string{"CONNECTSYNC_API_SECRET=" + credentials.Secret, "CONNECTSYNC_ACCESS_TOKEN=" + credentials.AccessToken}}
 }
 
 func (f folder) command(stdin io.Reader, args ...string) *process {
 	f.t.Helper()
-	env := []string{"CONNECTSYNC_ACCESS_TOKEN=" + credentials.AccessToken, "CONNECTSYNC_API_SECRET=" + credentials.Secret}
-	return launchBinary(f.t, "/bin/sh", env, stdin, append([]string{"-c", `cd "$0" && exec "$@"`, f.dir, binary}, args...)...)
+	return launchBinary(f.t, "/bin/sh", f.env, stdin, append([]string{"-c", `cd "$0" && exec "$@"`, f.dir, binary}, args...)...)
 }
 
 // settings returns the lines of the file that init writes, less its comments.
@@ -55,7 +59,7 @@ func (f folder) settings() string {
 
 func TestInitAsksItsWayToAWorkerThatDelivers(t *testing.T) {
 	t.Parallel()
-	s, f := newSite(t, hashing.Audiences, 1), folder{t, t.TempDir()}
+	s, f := newSite(t, hashing.Audiences, 1), newFolder(t)
 	event := func(kind string, id int, more string) *kgo.Record {
 		return &kgo.Record{Topic: s.created, Value: fmt.Appendf(nil, `{"id":"e%d","meta":{"kind":%q},"user":{"id":%d%s}}`, id, kind, id, more)}
 	}
@@ -77,14 +81,29 @@ func TestInitAsksItsWayToAWorkerThatDelivers(t *testing.T) {
 	equal(t, "the file", f.settings(), want)
 }
 
+func TestInitAsksForTheTokensFileAndAgainAfterAWrongAnswer(t *testing.T) {
+	t.Parallel()
+	s, f := newSite(t, hashing.Audiences, 1), newFolder(t)
+	f.env = f.env[:1]
+	must(t, os.WriteFile(filepath.Join(f.dir, "my token"), []byte(credentials.AccessToken+"\n"), 0o600))
+	url := s.api + apiPaths[hashing.Audiences]
+
+	answers := typed(t, s.api, url, credentials.AccessToken, "my token", "act_1", credentials.AudienceID)
+	p := f.command(answers, "init", "--brokers", strings.Join(s.brokers, ","), "--group", s.group, "--topics", s.created).wait(0)
+	p.says("must end in the Graph API's version", "cannot open the file", "customer list", "is an ad account's ID",
+		"Next: CONNECTSYNC_ACCESS_TOKEN_FILE='my token' connectsync run --config connectsync.yaml")
+	equal(t, "whether the file has the right answers", strings.HasSuffix(f.settings(), fmt.Sprintf(`api-url: %s; audience-id: "%s"`, url, credentials.AudienceID)), true)
+}
+
 func TestInitTakesFlagsAndPicksNoAudience(t *testing.T) {
 	t.Parallel()
-	s, f := newSite(t, hashing.Audiences, 1), folder{t, t.TempDir()}
+	s, f := newSite(t, hashing.Audiences, 1), newFolder(t)
 	s.publish(&kgo.Record{Topic: s.created, Value: []byte(`{"event":"user.created","data":{"object":"user","id":"u1","email":"` + address(1) + `"}}`)})
 	args := []string{"init", "--brokers", strings.Join(s.brokers, ","), "--group", s.group, "--topics", s.created, "--api-url", s.api + apiPaths[hashing.Audiences]}
 	f.command(nil, args...).wait(2).says("customer list", "--audience-id (CONNECTSYNC_AUDIENCE_ID) is required")
 	args = append(args, "--audience-id", credentials.AudienceID)
 	f.command(nil, append(args, "--dry-run")...).wait(0).says("source: workos")
+	f.command(nil, append(args, "--dry-run", "--field-type", "event")...).wait(0).says("field-type: event")
 	equal(t, "the file", f.settings(), "")
 
 	f.command(nil, append(args, "--topics", s.group+".absent")...).wait(1).says("does not exist", "`connectsync check --config connectsync.yaml`")

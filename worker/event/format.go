@@ -91,6 +91,7 @@ type Format struct {
 	row          *selector // reads a table's row
 	types        types
 	typeHeader   string
+	described    bool // settings that a source would refuse say how to read the events
 	typeMapped   bool // the type's path is not the standard one
 	idMapped     bool // nor is the ID's
 	hashMapped   bool // the settings name the ready hash's path
@@ -116,6 +117,7 @@ func NewFormat(c Config, scheme hashing.Scheme) (*Format, error) {
 	f := &Format{
 		scheme:      scheme,
 		directory:   c.Directory,
+		described:   c.describesEvents(),
 		consent:     c.Consent,
 		phones:      c.Phones,
 		typeHeader:  strings.TrimSpace(c.TypeHeader),

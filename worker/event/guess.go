@@ -49,9 +49,9 @@ func (p fieldPaths) note(flag, path string) {
 }
 
 // Suggested returns settings, by their flags' names, under which the records seem to make
-// sense. It leaves out any for which there is more than one candidate.
+// sense. It leaves out any for which there is more than one candidate, or that the present settings exclude.
 func (a *Advisor) Suggested() map[string]string {
-	if len(a.recognised) == 1 {
+	if len(a.recognised) == 1 && !a.decoder.format.described {
 		return map[string]string{"source": slices.Collect(maps.Keys(a.recognised))[0]}
 	}
 	if len(a.recognised) > 0 || a.readAddress || a.decoder.format.mapping != nil || len(a.fields["field-email"]) != 1 {

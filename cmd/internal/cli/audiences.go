@@ -29,8 +29,8 @@ func openManager(cfg audiences.Config, err error) (*audiences.Manager, audiences
 	return manager, cfg, settings.URLError(err)
 }
 
-func requireVersion(cfg audiences.Config) error {
-	if !audiences.HasVersion(cfg.URL) {
+func requireVersion(url string) error {
+	if !audiences.HasVersion(url) {
 		return errors.New("--api-url must end in the Graph API's version, such as /v26.0")
 	}
 	return nil
@@ -73,17 +73,17 @@ type adAccount struct {
 }
 
 // onAdAccount completes a command with what list, create and trial share.
-func (a *app) onAdAccount(cmd *cobra.Command, run func(ctx context.Context, account adAccount, args []string) error) *cobra.Command {
+func (a *app) onAdAccount(cmd *cobra.Command, usualFlags string, run func(ctx context.Context, account adAccount, args []string) error) *cobra.Command {
 	var id string
 	cmd.Flags().StringVar(&id, "ad-account", "", "the ad account's ID (default: the token's only one)")
-	cmd.Annotations = uses(settings.Destination)
+	cmd.Annotations = uses(usualFlags+" ad-account json config api-url", settings.Destination)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		manager, cfg, err := openManager(a.settings.Graph())
 		if err != nil {
 			return usage(err)
 		}
 		defer manager.Close()
-		if err := requireVersion(cfg); err != nil {
+		if err := requireVersion(cfg.URL); err != nil {
 			return usage(err)
 		}
 		if id == "" {
@@ -122,7 +122,7 @@ func (a *app) listAudiencesCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	return a.onAdAccount(cmd, func(ctx context.Context, account adAccount, _ []string) error {
+	return a.onAdAccount(cmd, "", func(ctx context.Context, account adAccount, _ []string) error {
 		lists, err := account.manager.CustomerLists(ctx, account.id)
 		if err != nil {
 			return err
@@ -163,7 +163,7 @@ func (a *app) createAudienceCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&list.Description, "description", "", "what Ads Manager says of the list")
 	cmd.Flags().StringVar(&list.Source, "customer-file-source", listSources[0], "who gave you the addresses; or "+strings.Join(listSources[1:], " or "))
-	return a.onAdAccount(a.changing(cmd), func(ctx context.Context, account adAccount, _ []string) error {
+	return a.onAdAccount(a.changing(cmd), "description customer-file-source dry-run", func(ctx context.Context, account adAccount, _ []string) error {
 		id, err := account.find(ctx, list.Name)
 		existed := id != ""
 		switch {

@@ -37,7 +37,7 @@ It exits 3 if the two differ, and 0 if they do not or --fix has mended that.`,
 		Example: `  connectsync audit --as-of 2026-01-05T10:00:00Z users.csv
   connectsync audit --as-of 2026-01-05T10:00:00Z --differences drift.csv --fix users.csv`,
 		Args:        cobra.ExactArgs(1),
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("as-of differences fix email-column id-column where dry-run json"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
 			if o.Fix && o.AsOf.IsZero() {
 				return usage(errors.New("--fix needs --as-of, the time at which the export began"))

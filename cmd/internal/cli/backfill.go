@@ -31,7 +31,7 @@ now. If you give --as-of, whoever signed up after it stays and is reported.`,
   connectsync backfill --where status=active,trial users.xlsx
   connectsync backfill --unregister opted-out.txt`,
 		Args:        cobra.ExactArgs(1),
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
+		Annotations: uses("as-of email-column id-column where unregister report dry-run api-url"+siteFlags, settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			dryRun := a.dryRun
 			switch {

@@ -24,7 +24,7 @@ For an audience it also asks Meta about each audience, the token and the terms; 
 cannot be reached, that is a warning. It changes nothing, and exits 0 unless something fails.`,
 		Example:     "  connectsync check --brokers kafka:9092 --topics accounts --field-email data.user.email",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
+		Annotations: uses("offline json api-url audiences consent source mapping field-email"+siteFlags, settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			report := a.check(cmd.Context(), offline)
 			if err := writeResult(a.Stdout, asJSON, report, reportText(report)); err != nil {

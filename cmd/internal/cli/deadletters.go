@@ -54,7 +54,7 @@ func (a *app) listCommand() *cobra.Command {
 		Short:       "Show what was set aside and why",
 		Example:     "  connectsync dead-letters list --brokers kafka:9092 --reason unreadable",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("reason address user-id since until show-addresses json"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(inspecting, func(cmd *cobra.Command, _ []string, in *instance) (err error) {
 			if filter.People, err = namesOf(cmd.Context(), in, address, userID); err != nil {
 				return err
@@ -132,7 +132,7 @@ is not listed or sent again. It exits 3 if some remain dead letters.`,
 		Example: `  connectsync dead-letters replay --reason exhausted
   connectsync dead-letters replay --field-email user.mail --dry-run`,
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
+		Annotations: uses("reason id since field-email discard-skipped dry-run json api-url"+siteFlags, settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			replay.DryRun = a.dryRun
 			in, err := a.start(cmd.Context(), launch{preview: a.previewIfDry(), needsKafka: true})

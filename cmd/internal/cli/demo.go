@@ -40,7 +40,7 @@ that topic, and any others to user-events.`,
   connectsync demo --events webhooks.jsonl --source stripe
   connectsync demo --keep-running`,
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Events),
+		Annotations: uses("destination segments audiences consent events source mapping field-email directory keep-running", settings.Destination, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			list, listErr := a.demoAudiences(segments)
 			scheme, err := a.settings.Scheme()

@@ -25,7 +25,7 @@ by phone number, by the hash of either or by user ID. It changes nothing, needs 
 running worker, and exits 0 whatever the state.`,
 		Example:     "  connectsync explain mary@example.com\n  connectsync explain --id 42 --json",
 		Args:        cobra.MaximumNArgs(1),
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("id json"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) (err error) {
 			if p.UserID = strings.TrimSpace(p.UserID); len(args) == 0 && p.UserID == "" {
 				return usage(errors.New("name a person: give an address, its hash or --id"))

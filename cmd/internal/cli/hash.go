@@ -10,6 +10,7 @@ import (
 
 	"connectsync/cmd/internal/backfill"
 	"connectsync/cmd/internal/export"
+	"connectsync/cmd/internal/settings"
 )
 
 func (a *app) hashCommand() *cobra.Command {
@@ -19,6 +20,7 @@ func (a *app) hashCommand() *cobra.Command {
 		Example: `  connectsync hash mary@example.com
   connectsync hash --destination audiences < addresses.txt
   connectsync hash --destination audiences "+44 20 7946 0018"`,
+		Annotations: uses("config destination phone-region", settings.Destination),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			scheme, err := a.settings.Scheme()
 			region, regionErr := a.settings.PhoneRegion()

@@ -12,9 +12,12 @@ import (
 	"connectsync/cmd/internal/settings"
 )
 
-// uses notes which groups of settings a command's help shows.
-func uses(groups ...string) map[string]string {
-	return map[string]string{"settings": strings.Join(groups, ",")}
+// siteFlags are the settings by which a command finds a worker's group.
+const siteFlags = " config brokers group topics directory destination audience-id"
+
+// uses notes the flags that a command's --help lists, and the groups of settings that its full help lists.
+func uses(usualFlags string, groups ...string) map[string]string {
+	return map[string]string{"usual": usualFlags, "settings": strings.Join(groups, ",")}
 }
 
 func (a *app) printUsage(cmd *cobra.Command) error {
@@ -30,39 +33,36 @@ func (a *app) printUsage(cmd *cobra.Command) error {
 	if cmd.HasExample() {
 		fmt.Fprintf(&b, "\nExamples:\n%s\n", cmd.Example)
 	}
-	fmt.Fprintf(&b, "\nFlags:\n%s", cmd.LocalNonPersistentFlags().FlagUsages())
-	if groups := cmd.Annotations["settings"]; groups != "" {
-		a.describeSettings(&b, cmd, strings.Split(groups, ","))
+	own := "\nFlags:\n" + cmd.LocalNonPersistentFlags().FlagUsages()
+	switch {
+	case cmd.Annotations == nil:
+		b.WriteString(own)
+	case a.fullHelp:
+		b.WriteString(own)
+		a.describeSettings(&b, cmd)
+	default:
+		describeUsualFlags(&b, cmd)
 	}
 	_, err := io.WriteString(cmd.OutOrStderr(), b.String())
 	return err
 }
 
-// usualSettings are all that most sites need.
-var usualSettings = []string{"brokers", "group", "topics", "directory", "destination", "api-url", "audience-id", "audiences", "consent", "source", "listen"}
-
-// describeSettings lists the settings of these groups: the usual ones for --help, and all for the command help.
-func (a *app) describeSettings(b *strings.Builder, cmd *cobra.Command, groups []string) {
+func describeUsualFlags(b *strings.Builder, cmd *cobra.Command) {
 	usual := pflag.NewFlagSet("", pflag.ContinueOnError)
 	usual.SortFlags = false
-	usual.AddFlag(cmd.Flag("config"))
+	for name := range strings.FieldsSeq(cmd.Annotations["usual"]) {
+		usual.AddFlag(cmd.Flag(name))
+	}
+	fmt.Fprintf(b, "\nUsual flags:\n%s\n`%s` lists all the flags, and the variables for secrets.\n",
+		usual.FlagUsages(), strings.Replace(cmd.CommandPath(), " ", " help ", 1))
+}
+
+func (a *app) describeSettings(b *strings.Builder, cmd *cobra.Command) {
+	groups := strings.Split(cmd.Annotations["settings"], ",")
 	for _, group := range a.settings.Groups {
-		if !slices.Contains(groups, group.Name) {
-			continue
-		}
-		if a.fullHelp {
+		if slices.Contains(groups, group.Name) {
 			fmt.Fprintf(b, "\n%s settings:\n%s", group.Name, group.Flags.FlagUsages())
 		}
-		for _, name := range usualSettings {
-			if flag := group.Flags.Lookup(name); flag != nil {
-				usual.AddFlag(flag)
-			}
-		}
-	}
-	if !a.fullHelp {
-		fmt.Fprintf(b, "\nUsual settings:\n%s\n`%s` lists the other settings, and the variables for secrets.\n",
-			usual.FlagUsages(), strings.Replace(cmd.CommandPath(), " ", " help ", 1))
-		return
 	}
 	fmt.Fprintf(b, "\nEach flag is also a variable (--batch-size is %s), and a key of the --config file.\n"+
 		"Secrets come only from these variables, or from the file that <VARIABLE>_FILE names:\n  %s\n",

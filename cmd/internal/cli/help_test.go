@@ -1,9 +1,17 @@
 package cli
 
 import (
+	"cmp"
+	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"connectsync/cmd/internal/settings"
 )
 
 func printed(t *testing.T, args ...string) string {
@@ -15,22 +23,37 @@ func printed(t *testing.T, args ...string) string {
 	return out.String()
 }
 
-func TestHelpIsShortAndPointsToTheFullOne(t *testing.T) {
-	flagLine := regexp.MustCompile(`(?m)^  (-\w,|   ) --`)
-	for _, command := range []string{"explain", "status", "check", "run"} {
-		short := printed(t, command, "--help")
-		if n := len(flagLine.FindAllString(short, -1)); n < 10 || n > 15 || !strings.Contains(short, "`connectsync help "+command+"`") {
-			t.Errorf("%s --help lists %d flags:\n%s", command, n, short)
-		}
-		if full := printed(t, "help", command); !strings.Contains(full, "--kafka-oauth-scope") || !strings.Contains(full, "CONNECTSYNC_ACCESS_TOKEN") {
-			t.Errorf("help %s leaves settings out:\n%s", command, full)
-		}
+func commandsBeneath(cmd *cobra.Command) (all []*cobra.Command) {
+	for _, child := range cmd.Commands() {
+		all = append(append(all, child), commandsBeneath(child)...)
 	}
-	run := printed(t, "run", "--help")
-	for _, name := range usualSettings {
-		if !strings.Contains(run, " --"+name+" ") {
-			t.Errorf("run --help lacks --%s", name)
+	return all
+}
+
+func TestHelpIsShortAndPointsToTheFullOne(t *testing.T) {
+	flagLine, flagName := regexp.MustCompile(`(?m)^  (-\w,|   ) --`), regexp.MustCompile(`--[a-z-]+`)
+	for _, cmd := range commandsBeneath((&app{settings: settings.New(os.Getenv)}).root()) {
+		path := strings.Fields(cmd.CommandPath())[1:]
+		short, full := printed(t, append(path, "--help")...), printed(t, append([]string{"help"}, path...)...)
+		if n := len(flagLine.FindAllString(short, -1)); n > 15 {
+			t.Errorf("%s --help lists %d flags", path, n)
 		}
+		if short != full && !strings.Contains(short, "`connectsync help "+strings.Join(path, " ")+"`") {
+			t.Errorf("%s --help does not point to the full help", path)
+		}
+		for _, name := range flagName.FindAllString(cmd.Example, -1) {
+			if !strings.Contains(short, "      "+name+" ") {
+				t.Errorf("%s --help uses %s, but does not list it", path, name)
+			}
+		}
+		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+			if !strings.Contains(full, " --"+f.Name+" ") {
+				t.Errorf("help %s leaves out --%s", path, f.Name)
+			}
+		})
+	}
+	if full := printed(t, "help", "explain"); !strings.Contains(full, "--kafka-oauth-scope") || !strings.Contains(full, settings.AccessToken) {
+		t.Errorf("the full help leaves settings out:\n%s", full)
 	}
 }
 
@@ -49,6 +72,27 @@ func TestShellCompletesTheValuesThatHelpNames(t *testing.T) {
 			if !strings.Contains(line, value) {
 				t.Errorf("the help of %s does not name %s: %s", flag, value, line)
 			}
+		}
+	}
+}
+
+func TestShellCompletesTheValuesThatARefusalNames(t *testing.T) {
+	allowed, separator := regexp.MustCompile(`(?:must be one of|must be|one of) (.*)`), regexp.MustCompile(`, | or `)
+	variables := map[string]string{"CONNECTSYNC_BROKERS": "127.0.0.1:1", "CONNECTSYNC_DIRECTORY": "true"}
+	for flag, values := range fixedValues() {
+		path, name, _ := strings.Cut(flag, "--")
+		args := append(strings.Fields(cmp.Or(path, "run")), "--"+name, "neither")
+		if slices.Contains([]string{"audiences", "audit", "backfill"}, args[0]) {
+			args = append(args, "--dry-run", os.DevNull)
+		}
+		var out strings.Builder
+		Main(t.Context(), Process{Args: args, Getenv: func(name string) string { return variables[name] }, Stdout: &out, Stderr: &out})
+		var named []string
+		if found := allowed.FindStringSubmatch(regexp.MustCompile(`--` + name + `.*`).FindString(out.String())); found != nil {
+			named = separator.Split(found[1], -1)
+		}
+		if !slices.Equal(slices.Sorted(slices.Values(named)), slices.Sorted(slices.Values(values))) {
+			t.Errorf("%s completes to %v, but is refused with:\n%s", flag, values, &out)
 		}
 	}
 }

@@ -18,7 +18,7 @@ const (
 )
 
 func (a *app) initCommand() *cobra.Command {
-	q := questions{app: a}
+	q := &questions{app: a}
 	var overwrite bool
 	cmd := &cobra.Command{
 		Use:   "init",
@@ -26,9 +26,9 @@ func (a *app) initCommand() *cobra.Command {
 		Long: `Write ` + configFile + ` in this folder, for an audience and with the directory on, and check it.
 In a terminal it asks for the settings that you have not given. It lists the topics and the
 audiences, and looks at recent events to suggest how to read them. It writes no secret.`,
-		Example:     "  export " + settings.AccessToken + "_FILE=token.txt\n  connectsync init\n  connectsync init --brokers kafka:9092 --topics user-events --audience-id 1234567890",
+		Example:     "  connectsync init\n\n  export " + settings.AccessToken + "_FILE=token.txt\n  connectsync init --brokers kafka:9092 --topics user-events --audience-id 1234567890",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
+		Annotations: uses("brokers topics group api-url audience-id audiences consent source mapping kafka-tls kafka-sasl-mechanism offline overwrite dry-run json", settings.Kafka, settings.Destination, settings.Delivery, settings.Events),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if _, err := os.Lstat(configFile); err == nil && !overwrite && !a.dryRun {
 				if !a.inTerminal() || a.ask(cmd.Context(), configFile+" exists. Replace it?") != nil {
@@ -39,7 +39,7 @@ audiences, and looks at recent events to suggest how to read them. It writes no 
 			if err := q.settle(cmd.Context()); err != nil {
 				return err
 			}
-			return a.finishInit(cmd.Context(), overwrite, q.offline)
+			return a.finishInit(cmd.Context(), q, overwrite)
 		},
 	}
 	cmd.Flags().BoolVar(&q.offline, "offline", false, "ask neither Kafka nor Meta")
@@ -48,7 +48,7 @@ audiences, and looks at recent events to suggest how to read them. It writes no 
 }
 
 // finishInit writes the file, checks its settings and names the next command.
-func (a *app) finishInit(ctx context.Context, overwrite, offline bool) error {
+func (a *app) finishInit(ctx context.Context, q *questions, overwrite bool) error {
 	content, omitted, err := a.settings.File()
 	if err != nil {
 		return err
@@ -71,17 +71,17 @@ func (a *app) finishInit(ctx context.Context, overwrite, offline bool) error {
 	}
 	a.notef("Wrote %s.", configFile)
 	text, next := "", "check"
-	if !offline {
+	if !q.offline {
 		result.Check = a.check(ctx, false)
 		text, next = reportText(result.Check), "run"
 	}
 	if err := writeResult(a.Stdout, a.asJSON, result, text); err != nil {
 		return err
 	}
-	if !offline && result.Check.Failed() {
-		return fmt.Errorf("the check failed; mend what it names, and then run `connectsync check --config %s`", configFile)
+	if !q.offline && result.Check.Failed() {
+		return fmt.Errorf("the check failed; mend what it names, and then run `%s`", q.command("check"))
 	}
-	a.notef("Next: connectsync %s --config %s", next, configFile)
+	a.notef("Next: %s", q.command(next))
 	return nil
 }
 

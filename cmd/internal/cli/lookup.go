@@ -35,7 +35,7 @@ func (a *app) hashesCommand() *cobra.Command {
 		Short:       "Show the confirmed hashes of Facebook users",
 		Example:     "  connectsync lookup hashes 1001 1002",
 		Args:        cobra.MinimumNArgs(1),
-		Annotations: uses(settings.Destination),
+		Annotations: uses("fql json config api-url api-key", settings.Destination),
 		RunE: func(cmd *cobra.Command, uids []string) error {
 			client, err := a.connectClient()
 			if err != nil {
@@ -72,7 +72,7 @@ func (a *app) friendsCommand() *cobra.Command {
 		Short:       "Count a user's friends who are registered but not connected",
 		Example:     "  " + settings.SessionKey + "_FILE=session.txt connectsync lookup friends",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Destination),
+		Annotations: uses("config api-url api-key", settings.Destination),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			client, clientErr := a.connectClient()
 			session, err := a.settings.RequiredSecret(settings.SessionKey)

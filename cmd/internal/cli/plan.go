@@ -22,7 +22,7 @@ It works on a temporary copy of the directory, and reads the events that the wor
 would read. It changes nothing, and needs no running worker.`,
 		Example:     "  connectsync audiences plan --audiences next.yaml --consent opt-in",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Events),
+		Annotations: uses("audiences consent match-keys source mapping json"+siteFlags, settings.Kafka, settings.Destination, settings.Events),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, _ []string, in *instance) error {
 			plan, err := in.Plan(cmd.Context())
 			if err != nil {

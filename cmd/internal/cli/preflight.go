@@ -32,7 +32,7 @@ func (a *app) preflight(ctx context.Context, offline bool) (f findings) {
 		return f
 	}
 	defer manager.Close()
-	if err := requireVersion(cfg); err != nil {
+	if err := requireVersion(cfg.URL); err != nil {
 		f.add("API version", worker.Failure, a.settings.NameVariables(err.Error()))
 		return f
 	}

@@ -16,10 +16,12 @@ import (
 type questions struct {
 	*app
 	offline bool
+	// tokenFile is the answer about Meta's token, which no file of settings can hold.
+	tokenFile string
 }
 
 // settle returns nil once the settings are complete and valid.
-func (q questions) settle(ctx context.Context) error {
+func (q *questions) settle(ctx context.Context) error {
 	for flag, value := range map[string]string{"destination": "audiences", "directory": "true"} {
 		if q.settings.IsSet(flag) && !strings.EqualFold(q.settings.Get(flag), value) {
 			return usage(fmt.Errorf("init sets up an audience with the directory, so --%s must be %s or unset", flag, value))
@@ -38,31 +40,50 @@ func (q questions) settle(ctx context.Context) error {
 	return err
 }
 
-// need asks for a setting that was not given. Outside a terminal it takes the default, or fails if there is none.
-func (q questions) need(ctx context.Context, flag, question, byDefault string) (err error) {
-	if q.settings.IsSet(flag) {
-		return nil
-	}
-	if byDefault != "" {
-		question += " [" + byDefault + "]"
-	}
-	answer := ""
-	for asking := q.inTerminal(); asking; asking = cmp.Or(answer, byDefault) == "" {
-		if answer, err = q.prompt(ctx, question+":"); err != nil {
+// insist asks until an answer is accepted.
+func (q *questions) insist(ctx context.Context, question string, accept func(answer string) error) error {
+	for {
+		answer, err := q.prompt(ctx, question+":")
+		if err != nil {
 			return errDeclined
 		}
+		if err = accept(answer); err == nil {
+			return nil
+		}
+		q.notef("%v", err)
 	}
-	if answer = cmp.Or(answer, byDefault); answer == "" {
-		return usage(fmt.Errorf("--%s is required", flag))
+}
+
+// need asks for a setting that was not given. Outside a terminal it takes the default, or fails if there is none.
+// check, unless nil, says what is wrong with a value.
+func (q *questions) need(ctx context.Context, flag, question, byDefault string, check func(string) error) error {
+	accept := func(value string) error {
+		if value = cmp.Or(value, byDefault); value == "" {
+			return fmt.Errorf("--%s is required", flag)
+		}
+		if check != nil {
+			if err := check(value); err != nil {
+				return err
+			}
+		}
+		return q.settings.Set(flag, value)
 	}
-	return usage(q.settings.Set(flag, answer))
+	switch {
+	case q.settings.IsSet(flag):
+		return usage(accept(q.settings.Get(flag)))
+	case !q.inTerminal():
+		return usage(accept(""))
+	case byDefault != "":
+		question += " [" + byDefault + "]"
+	}
+	return q.insist(ctx, question, accept)
 }
 
 // shownTopics keeps a large cluster's list to a screen.
 const shownTopics = 40
 
-func (q questions) kafka(ctx context.Context) error {
-	if err := q.need(ctx, "brokers", "Kafka's brokers, each as host:port", ""); err != nil {
+func (q *questions) kafka(ctx context.Context) error {
+	if err := q.need(ctx, "brokers", "Kafka's brokers, each as host:port", "", nil); err != nil {
 		return err
 	}
 	likely := q.settings.Get("topics")
@@ -82,15 +103,15 @@ func (q questions) kafka(ctx context.Context) error {
 			likely = ""
 		}
 	}
-	if err := q.need(ctx, "topics", "The topics that have your users' events", likely); err != nil {
+	if err := q.need(ctx, "topics", "The topics that have your users' events", likely, nil); err != nil {
 		return err
 	}
-	return q.need(ctx, "group", "A name for the consumer group, and for the worker's own topics", q.settings.Get("group"))
+	return q.need(ctx, "group", "A name for the consumer group, and for the worker's own topics", q.settings.Get("group"), nil)
 }
 
 // events takes the settings that recent events suggest, unless the user declines them.
-func (q questions) events(ctx context.Context) error {
-	if q.offline {
+func (q *questions) events(ctx context.Context) error {
+	if q.offline || q.settings.IsSet("source") || q.settings.IsSet("mapping") {
 		return nil
 	}
 	in, err := q.start(ctx, inspecting)
@@ -115,13 +136,12 @@ func (q questions) events(ctx context.Context) error {
 }
 
 // audience never picks one by itself, as it would then be sent every user.
-func (q questions) audience(ctx context.Context) error {
-	if err := q.need(ctx, "api-url", "The Graph API's URL", graphURL); err != nil {
+func (q *questions) audience(ctx context.Context) error {
+	if err := q.need(ctx, "api-url", "The Graph API's URL", graphURL, requireVersion); err != nil {
 		return err
 	}
-	cfg, _ := q.settings.Graph() // the token may come later
-	if err := requireVersion(cfg); err != nil || q.settings.IsSet("audiences") {
-		return usage(err)
+	if err := q.token(ctx); err != nil || q.settings.IsSet("audiences") {
+		return err
 	}
 	if !q.offline && !q.settings.IsSet("audience-id") {
 		if lists, err := q.customerLists(ctx); err != nil {
@@ -130,14 +150,33 @@ func (q questions) audience(ctx context.Context) error {
 			q.notef("%s`connectsync audiences create NAME` makes a new one.", lists)
 		}
 	}
-	if err := q.need(ctx, "audience-id", "The audience's ID", ""); err != nil {
-		return err
+	return q.need(ctx, "audience-id", "The audience's ID", "", settings.CheckAudienceID)
+}
+
+// token asks for the file of Meta's token, unless a variable gives one.
+func (q *questions) token(ctx context.Context) error {
+	if q.offline || !q.inTerminal() || q.Getenv(settings.AccessToken)+q.Getenv(settings.AccessToken+"_FILE") != "" {
+		return nil
 	}
-	return usage(settings.CheckAudienceID(q.settings.Get("audience-id")))
+	return q.insist(ctx, "The file that holds Meta's access token, if you have one yet", func(path string) error {
+		if q.tokenFile = path; path == "" {
+			return nil
+		}
+		return q.settings.UseSecretFile(settings.AccessToken, path)
+	})
+}
+
+// command returns a command line that has all the answers.
+func (q *questions) command(name string) string {
+	line := "connectsync " + name + " --config " + configFile
+	if q.tokenFile != "" {
+		line = settings.AccessToken + "_FILE=" + shellWord(q.tokenFile) + " " + line
+	}
+	return line
 }
 
 // customerLists returns a table of those in every ad account that the token reaches.
-func (q questions) customerLists(ctx context.Context) (string, error) {
+func (q *questions) customerLists(ctx context.Context) (string, error) {
 	manager, _, err := openManager(q.settings.Graph())
 	if err != nil {
 		return "", err

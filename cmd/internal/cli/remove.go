@@ -35,7 +35,7 @@ was given up, or if the directory knows no address for an ID.`,
   connectsync remove --id 42 --id 43
   connectsync remove < erasure-requests.txt
   connectsync remove --undo mary@example.com`,
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("id reason undo dry-run json"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, args []string, in *instance) error {
 			named, err := a.readPeople(cmd.Context(), in, args, ids)
 			if err = cmp.Or(err, r.Validate()); err != nil {

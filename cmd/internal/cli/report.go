@@ -32,7 +32,7 @@ needs no running worker, and exits 0 whatever it finds.`,
 		Example: `  connectsync report --since 2026-01-01 --until 2026-02-01 > january.html
   connectsync report --since 168h --format csv --output removals-{date}.csv`,
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("since until format output overdue"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(throughDirectory, func(cmd *cobra.Command, _ []string, in *instance) error {
 			write := map[string]func(io.Writer, *worker.RemovalReport) error{
 				"html": func(out io.Writer, r *worker.RemovalReport) error {

@@ -25,7 +25,7 @@ func (a *app) runCommand() *cobra.Command {
 
   connectsync run --brokers kafka:9092 --dry-run`,
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination, settings.Delivery, settings.Events, settings.Process),
+		Annotations: uses("dry-run api-url audiences consent source mapping state-dir listen"+siteFlags, settings.Kafka, settings.Destination, settings.Delivery, settings.Events, settings.Process),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			a.settings.Prefer("log-format", "json")
 			dryRun, preview := a.dryRun, a.previewIfDry()

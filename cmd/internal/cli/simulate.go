@@ -20,7 +20,7 @@ Custom Audiences under /v26.0. It accepts the credentials that it is given.
 Each audience that --audiences lists has members of its own. All others share one set.`,
 		Example:     "  CONNECTSYNC_API_SECRET=s connectsync simulate --api-key k --listen 127.0.0.1:8081 --omit-rate 0.1",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Destination, settings.Process),
+		Annotations: uses("listen api-key audiences omit-rate latency refuse-audience", settings.Destination, settings.Process),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := a.settings.Simulator()
 			a.settings.Prefer("log-format", "json")

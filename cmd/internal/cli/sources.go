@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"connectsync/cmd/internal/settings"
 	"connectsync/worker/event"
 )
 
@@ -16,7 +17,8 @@ func (a *app) sourcesCommand() *cobra.Command {
 mapping's jq program, as a start for your own --mapping.`,
 		Example: `  connectsync sources
   connectsync sources clerk > my-events.jq`,
-		Args: cobra.MaximumNArgs(1),
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: settings.SourceNames(),
 		RunE: func(_ *cobra.Command, args []string) error {
 			text := sourcesText()
 			if len(args) > 0 {

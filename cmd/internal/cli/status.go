@@ -29,7 +29,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Short:       "Show pauses, lag, owners, pending retries, dead letters and the audience",
 		Example:     "  connectsync status --brokers kafka:9092\n  connectsync status --brokers kafka:9092 --json | jq .lag",
 		Args:        cobra.NoArgs,
-		Annotations: uses(settings.Kafka, settings.Destination),
+		Annotations: uses("offline json api-url"+siteFlags, settings.Kafka, settings.Destination),
 		RunE: a.withWorker(inspecting, func(cmd *cobra.Command, _ []string, in *instance) (err error) {
 			var status statusReport
 			if status.Status, err = in.Status(cmd.Context()); err != nil {

@@ -29,7 +29,7 @@ a bug report. It exits 3 if an assumption does not hold.`,
 		Args:    cobra.NoArgs,
 	}
 	cmd.Flags().BoolVar(&a.yes, "yes", false, "do not ask")
-	return a.onAdAccount(a.changing(cmd), func(ctx context.Context, account adAccount, _ []string) error {
+	return a.onAdAccount(a.changing(cmd), "yes dry-run", func(ctx context.Context, account adAccount, _ []string) error {
 		t := &trial{account: account, Version: a.Version, Name: "connectsync trial " + rand.Text()[:10], Assumptions: []assumption{}}
 		if a.dryRun {
 			return finish(a, t, "it would "+trialPlan+".")

@@ -44,6 +44,21 @@ func (s *Settings) Secret(variable string) (fbapi.Secret, error) {
 	return fbapi.SecretFunc(file.current), nil
 }
 
+// UseSecretFile names a secret's file, as its variable would. It changes nothing if the file is unusable.
+func (s *Settings) UseSecretFile(variable, path string) error {
+	if err := (&secretFile{path: path}).refresh(); err != nil {
+		return err
+	}
+	getenv := s.getenv
+	s.getenv = func(name string) string {
+		if name == variable+"_FILE" {
+			return path
+		}
+		return getenv(name)
+	}
+	return nil
+}
+
 // RequiredSecret is Secret, for one that must be given.
 func (s *Settings) RequiredSecret(variable string) (fbapi.Secret, error) {
 	secret, err := s.Secret(variable)
