@@ -45,6 +45,9 @@ func TestSoakWithSeveralAudiences(t *testing.T) {
 	events := s.soak(true, next, append(s.soakFaults(), fbsim.Faults{RefusedAudience: payingID}), func() { s.list(everyone, paying, british) })
 
 	eventually(t, "the final state", func() error {
+		if err := s.idle(); err != nil {
+			return err
+		}
 		wrong := 0
 		for audienceID, belongs := range map[string]func(profile) bool{
 			everyoneID: func(profile) bool { return true },
@@ -61,7 +64,7 @@ func TestSoakWithSeveralAudiences(t *testing.T) {
 		if wrong > 0 {
 			return fmt.Errorf("%d memberships are wrong", wrong)
 		}
-		return s.idle()
+		return nil
 	})
 	equal(t, "dead letters", len(s.read(s.deadTopic())), 0)
 	t.Logf("%d events, audiences of %d, %d and %d: none wrong; %+v", events, s.sim.Count(), s.sim.Size(payingID), s.sim.Size(britishID), s.sim.Stats())

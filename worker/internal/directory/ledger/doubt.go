@@ -3,6 +3,9 @@ package ledger
 import (
 	"time"
 
+	"connectsync/worker/event"
+	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -29,20 +32,39 @@ func (d *Ledger) quiet(now time.Time) bool {
 	return d.Flushed() && now.UnixNano() >= d.head.Takeover.WindowEnd
 }
 
-// takeRepeats offers an audience's confirmed calls that are due again, up to the room for each operation.
-func (d *Ledger) takeRepeats(t *target, now time.Time, room [2]int, offer Offer) {
-	if d.replica.Of(t.number).Repeating == [2]int64{} || room == [2]int{} || !d.mayHandOut() {
+// takeRepeats offers up to n of an audience's confirmed calls of op that are due again.
+// It goes on where it stopped, as the places that were emptied take time to pass.
+func (d *Ledger) takeRepeats(t *target, op event.Op, n int, now time.Time, offer Offer) {
+	if n <= 0 || d.replica.Of(t.number).Repeating[op] == 0 || !d.mayHandOut() {
 		return
 	}
-	d.fail(d.replica.Repeats(t.number, now, func(hash string, _ uint64, body []byte) bool {
-		if d.out[hash].ticketFor(t) != 0 {
-			return true
+	next, err := d.replica.Repeats(t.number, op, t.nextRepeat[op], now, func(hash string, _ uint64, body []byte) bool {
+		if d.out[hash].ticketFor(t) == 0 && d.handOutUnchanged(t, hash, body, offer) {
+			n--
 		}
-		body = d.storedBody(hash, body)
-		op := rules.OpFor(d.was.Read(body).In(t.number).Wanted)
-		if room[op] > 0 && d.handOutUnchanged(t, hash, body, offer) {
-			room[op]--
+		return n > 0
+	})
+	t.nextRepeat[op] = next
+	d.fail(err)
+}
+
+// revisitRepeats has takeRepeats go back for those of a finished write that it has passed.
+// Every address that was changed or settled is in a write, even if its record stays as it was.
+func (d *Ledger) revisitRepeats(w *write) {
+	if d.replica.Counts.Repeating == [2]int64{} {
+		return
+	}
+	for _, l := range w.records {
+		if l.key[0] != format.KindAddress {
+			continue
 		}
-		return room != [2]int{}
-	}))
+		stored, out := d.was.Read(l.body), d.out[l.key[1:]]
+		for _, t := range d.targets {
+			place := stored.In(t.number)
+			due, next := replica.Due{At: place.RepeatAt, Ticket: place.Ticket}, &t.nextRepeat[rules.OpFor(place.Wanted)]
+			if due.At != 0 && due.Before(*next) && out.ticketFor(t) == 0 {
+				*next = due
+			}
+		}
+	}
 }

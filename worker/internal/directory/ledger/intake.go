@@ -177,7 +177,8 @@ func (a *Intake) Fill(now time.Time) {
 	for _, t := range a.targets {
 		table := p.Tables.Of(t.id)
 		if a.ticked {
-			a.takeRepeats(t, now, [2]int{table.RoomFor(event.Register), table.RoomFor(event.Unregister)}, offer)
+			a.takeRepeats(t, event.Unregister, table.RoomFor(event.Unregister), now, offer)
+			a.takeRepeats(t, event.Register, table.RoomFor(event.Register), now, offer)
 		}
 		a.takeOwed(t, event.Unregister, table.RoomFor(event.Unregister), offer)
 		a.takeOwed(t, event.Register, table.RoomFor(event.Register), offer)

@@ -24,6 +24,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"repeat in doubt too", "../rules/doubt.go", "(owed || d.RepeatAt != 0)", "owed"},
 		{"unanswered calls of a vanished owner", "../rules/doubt.go", "max(until, r.Takeover.WindowEnd)", "until"},
 		{"repeats go on to the end", "../rules/doubt.go", "d.State == Confirmed && began < until", "d.SettledAt == now && began < until"},
+		{"repeats that were passed are revisited", "write.go", "\td.revisitRepeats(w)\n", ""},
 		{"former owners fenced", "../replica/fence.go", "return false, nil // a former owner's late write", "return true, nil"},
 		{"second copies ignored", "../replica/fence.go", "case !later(e.Stamp, f.Last) || len(f.Markers) == 0:", "case false:"},
 		{"late write mended before compaction", "../replica/replica.go", "\tr.noteLateWrite(e.Key, e.Written)\n", ""},

@@ -8,6 +8,7 @@ import (
 	"connectsync/worker/event"
 	"connectsync/worker/internal/core/fact"
 	"connectsync/worker/internal/directory/format"
+	"connectsync/worker/internal/directory/replica"
 	"connectsync/worker/internal/directory/rules"
 )
 
@@ -40,6 +41,8 @@ type target struct {
 	drained [2]bool   // nothing is stored from there on
 	first   [2]uint64 // no lower ticket is owed
 	oldest  [2]int64
+	// nextRepeat is where to go on among the repeats. Any before it is out, or about to be written.
+	nextRepeat [2]replica.Due
 }
 
 func (d *Ledger) targetOf(id string) *target {

@@ -84,7 +84,7 @@ func (d *Ledger) TakeWrite(now time.Time) []record.Message {
 	}
 	if len(w.entries) == 0 && !w.needed {
 		d.open, d.spare = d.newWrite(), w
-		w.notify()
+		d.finish(w)
 		return nil
 	}
 	d.head.Written = now.UTC()
@@ -189,7 +189,7 @@ func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 		w := d.writing
 		d.writing, d.spare, d.started = nil, w, true
 		d.queueStored(w)
-		w.notify()
+		d.finish(w)
 	}
 }
 
@@ -199,7 +199,9 @@ func (d *Ledger) checkFence() {
 	}
 }
 
-func (w *write) notify() {
+// finish takes a write that is stored, or that has nothing to store.
+func (d *Ledger) finish(w *write) {
+	d.revisitRepeats(w)
 	for _, stored := range w.waiters {
 		stored()
 	}

@@ -11,9 +11,7 @@ import (
 	"hash/crc32"
 	"time"
 
-	"connectsync/worker/event"
 	"connectsync/worker/internal/directory/format"
-	"connectsync/worker/internal/directory/rules"
 )
 
 // Store is an ordered map. After a crash it may lack its latest writes, but
@@ -38,13 +36,13 @@ type Change struct {
 // Beside the topic's own keys, a store has these.
 const (
 	kindQueue     = 'q' // then the audience, operation, ticket and checksum; the value is a hash, and its record if it has no other place
-	kindRepeat    = 'r' // then the audience, time, ticket and checksum; the value is as in the queue
+	kindRepeat    = 'r' // then the audience, operation, time, ticket and checksum; the value is as in the queue
 	kindLateWrite = 'x' // then a key that LateWrites lists; the value is the time
 	stateKey      = "s"
 )
 
 // layout is the version of a store's keys. A store with another is discarded.
-const layout = 4
+const layout = 5
 
 // saveInterval is how often an idle replica notes that it is still complete.
 const saveInterval = 10 * time.Minute
@@ -195,26 +193,6 @@ func (r *Replica) set(e *Entry) error {
 	return err
 }
 
-// queue puts an address at a place among the owed calls or the repeats, if the
-// delivery has one. With a nil hash, it empties that place.
-func (r *Replica) queue(place format.Place, checksum uint32, hash, body []byte) {
-	start := len(r.queued)
-	switch {
-	case place.State == rules.Owed:
-		r.queued = appendQueueKey(r.queued, place.Audience, rules.OpFor(place.Wanted), place.Ticket)
-	case place.RepeatAt != 0:
-		r.queued = appendRepeatKey(r.queued, place.Audience, place.RepeatAt, place.Ticket)
-	default:
-		return
-	}
-	r.queued = binary.BigEndian.AppendUint32(r.queued, checksum)
-	end := len(r.queued)
-	if hash != nil {
-		r.queued = append(append(binary.AppendUvarint(r.queued, uint64(len(hash))), hash...), body...)
-	}
-	r.changes = append(r.changes, Change{Key: r.queued[start:end], Value: r.queued[end:], OnlyScanned: true})
-}
-
 // bodyBefore returns an address's record as it stood before e.
 func (r *Replica) bodyBefore(e *Entry) (body []byte, err error) {
 	if e.WasKnown {
@@ -229,46 +207,8 @@ func (r *Replica) bodyBefore(e *Entry) (body []byte, err error) {
 	return body, err
 }
 
-// ticketSize is short, so that the start of a key is nearly enough to sort it by.
-const ticketSize = 6
-
-func appendTicket(buf []byte, ticket uint64) []byte {
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(buf, uint16(ticket>>32)), uint32(ticket))
-}
-
-func appendQueueKey(buf []byte, n rules.Audience, op event.Op, ticket uint64) []byte {
-	buf = binary.BigEndian.AppendUint16(append(buf, kindQueue), uint16(n))
-	return appendTicket(append(buf, byte(op)), ticket)
-}
-
-func appendRepeatKey(buf []byte, n rules.Audience, at int64, ticket uint64) []byte {
-	buf = binary.BigEndian.AppendUint16(append(buf, kindRepeat), uint16(n))
-	return appendTicket(binary.BigEndian.AppendUint64(buf, uint64(at)), ticket)
-}
-
 // Get returns the body of a key's record, or nil.
 func (r *Replica) Get(key []byte) ([]byte, error) { return r.store.Get(key) }
-
-// Queued takes an address that waits for a call, and reports whether to go on. body
-// is its record, valid only during the call, or else empty.
-type Queued func(hash string, ticket uint64, body []byte) bool
-
-// Owed visits the addresses for which an audience is owed op, from a ticket on and in the order of their tickets.
-func (r *Replica) Owed(n rules.Audience, op event.Op, from uint64, visit Queued) error {
-	return r.scanQueue(appendQueueKey(nil, n, op, from), appendQueueKey(nil, n, op+1, 0), visit)
-}
-
-// Repeats is Owed for the addresses whose call is due to be repeated by now.
-func (r *Replica) Repeats(n rules.Audience, now time.Time, visit Queued) error {
-	return r.scanQueue(appendRepeatKey(nil, n, 0, 0), appendRepeatKey(nil, n, now.UnixNano()+1, 0), visit)
-}
-
-func (r *Replica) scanQueue(from, to []byte, visit Queued) error {
-	return r.store.Scan(string(from), string(to), func(key, value []byte) bool {
-		length, n := binary.Uvarint(value)
-		return visit(string(value[n:n+int(length)]), binary.BigEndian.Uint64(key[len(key)-8-crc32.Size:])&(1<<(8*ticketSize)-1), value[n+int(length):])
-	})
-}
 
 // Records visits the records from a key on, while visit returns true.
 func (r *Replica) Records(from string, visit func(key, body []byte) bool) error {
