@@ -148,7 +148,7 @@ audit:
 report:
   enabled: false
   schedule: "0 5 * * 1"
-  existingClaim: ""
+  existingClaim: "" # the pod must be allowed to write there: see podSecurityContext
   format: html # or csv or json
   extraArgs: [] # such as --since=168h
   resources: {} # as for backfill

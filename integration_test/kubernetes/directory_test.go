@@ -106,7 +106,8 @@ func TestDirectory(t *testing.T) {
 	equal(t, "the claim's files", n.store(), files)
 
 	n.step("a report")
-	n.run(upgrade + " --reuse-values --set report.enabled=true,report.existingClaim=exports")
+	n.write("report.yaml", manual(t, "report:"))
+	n.run(upgrade + " --reuse-values -f report.yaml")
 	n.runJob("kubectl create job report-now --from cronjob/connectsync-report", 0)
 	contains(t, "the claim", n.store(), "/data/removals-2")
 
