@@ -81,7 +81,7 @@ func TestLanes(t *testing.T) {
 	contains(t, "the log", n.runJob(backfill, 2), "permission denied")
 
 	n.step("a backfill as the file's owner")
-	n.run("cat >>site.yaml <<'END'\n" + manual(t, "runAsUser") + "END")
+	n.run("cat >>site.yaml <<'END'\n" + manual(t, "backfill:") + "END")
 	log := n.runJob(backfill, 0)
 	equal(t, "the checkpoint could not be written", strings.Contains(log, "Progress cannot be recorded"), false)
 
