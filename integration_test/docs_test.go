@@ -94,7 +94,7 @@ func pasteGuide(t *testing.T, replacements ...string) string {
 	sh.Dir, sh.SysProcAttr = dir, &syscall.SysProcAttr{Setpgid: true}
 	sh.Env = []string{
 		"HOME=" + dir, "PATH=" + filepath.Dir(binary) + string(os.PathListSeparator) + os.Getenv("PATH"),
-		"GORACE=atexit_sleep_ms=0", "CONNECTSYNC_LISTEN=127.0.0.1:0",
+		"GORACE=atexit_sleep_ms=0",
 	}
 	must(t, sh.Start())
 	ended := make(chan error, 1)
