@@ -29,6 +29,8 @@ type Fence struct {
 	Copied bool
 	// Marker is the offset of the latest marker, and NextOwner the stamp for its writer.
 	Marker, NextOwner int64
+	// Unbroken is the first offset after that marker at which no record has been read.
+	Unbroken int64
 	// Last is the stamp of the latest record that counted, and LastOffset its offset.
 	Last       format.Stamp
 	LastOffset int64
@@ -66,6 +68,9 @@ func (f *Fence) Empty() bool { return f.Last.Seq == 0 }
 
 // Admit takes the topic's next record, and reports whether it counts.
 func (f *Fence) Admit(e *Entry) (counts bool, err error) {
+	if e.Offset == f.Unbroken {
+		f.Unbroken++
+	}
 	switch {
 	case e.Key[0] == format.KindMarker:
 		return false, f.mark(e)
@@ -124,8 +129,11 @@ func (f *Fence) judgeByOffset(e *Entry) (bool, error) {
 // judgeByOrder cannot fence an owner none of whose records has counted yet, so an
 // owner's first write is only a head.
 func (f *Fence) judgeByOrder(e *Entry) (bool, error) {
+	// A former owner's stamp can equal the marker's offset too, but the marker's writer
+	// begins at 1, unless compaction has left a gap.
+	mayBeFirst := e.Seq == 1 || e.Offset > f.Unbroken && e.Owner != f.Last.Owner
 	switch {
-	case e.Owner == f.Marker && f.Fresh > 0 && (e.Owner != f.Last.Owner || e.Seq == 1):
+	case e.Owner == f.Marker && f.Fresh > 0 && mayBeFirst:
 		return true, nil // whatever its reader made of the stamps before
 	case !later(e.Stamp, f.Last):
 		return false, nil
@@ -144,7 +152,7 @@ func (f *Fence) mark(e *Entry) error {
 	if f.Copied && len(f.Markers) > 0 {
 		stamp = max(stamp, f.NextOwner+1) // also above that of an owner whose first write is still on its way
 	}
-	f.Marker, f.NextOwner = e.Offset, stamp
+	f.Marker, f.NextOwner, f.Unbroken = e.Offset, stamp, e.Offset+1
 	i := slices.IndexFunc(f.Markers, func(m Marker) bool { return slices.Equal(m.Key, e.Key) })
 	switch {
 	case f.Copied && i >= 0: // a repeat, which must not crowd the others out
