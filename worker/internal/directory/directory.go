@@ -29,5 +29,5 @@ type Mode struct {
 func (m Mode) Run(ctx context.Context) error { return m.Follower.Run(ctx) }
 func (m Mode) NotReady() string              { return m.Follower.NotReady() }
 func (Mode) Mends(err error) bool {
-	return errors.Is(err, ledger.ErrSuperseded) || topic.CacheFailed(err)
+	return errors.Is(err, ledger.ErrSuperseded) || errors.Is(err, ledger.ErrNotCounted) || topic.CacheFailed(err)
 }

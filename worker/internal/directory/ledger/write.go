@@ -12,8 +12,12 @@ import (
 	"connectsync/worker/internal/directory/replica"
 )
 
-// ErrSuperseded says that a later owner has marked the directory's topic.
-var ErrSuperseded = errors.New("a later owner has taken the directory")
+var (
+	// ErrSuperseded says that a later owner has marked the directory's topic.
+	ErrSuperseded = errors.New("a later owner has taken the directory")
+	// ErrNotCounted says that the owner can go on only after a new marker.
+	ErrNotCounted = errors.New("a write to the directory was stored, but did not count when it was read back")
+)
 
 // write is the changes that go to Kafka together.
 type write struct {
@@ -30,6 +34,8 @@ type write struct {
 	// the next write reads too, and the one after that reuses.
 	entries []replica.Entry
 	encoded []byte
+	// end is the offset after its last record, once Kafka has acknowledged it.
+	end int64
 }
 
 // newWrite returns an empty write, in the memory of a finished one if there is any.
@@ -167,13 +173,17 @@ func (d *Ledger) mendLateWrites() {
 // Otherwise it counts only once it has been Read.
 func (d *Ledger) Acknowledged(last int64) {
 	w := d.writing
-	if w == nil || d.err != nil || d.replica.Next+int64(len(w.entries)) != last+1 {
+	if w == nil || d.err != nil {
+		return
+	}
+	w.end = last + 1
+	if d.replica.Next+int64(len(w.entries)) != w.end {
 		return
 	}
 	for i := range w.entries {
 		w.entries[i].Offset = d.replica.Next + int64(i)
 	}
-	d.ReadBack(w.entries, last+1)
+	d.ReadBack(w.entries, w.end)
 }
 
 // Writing reports whether a write has been taken and does not count yet.
@@ -185,11 +195,14 @@ func (d *Ledger) ReadBack(entries []replica.Entry, next int64) {
 		d.fail(d.replica.Apply(entries, next))
 	}
 	d.checkFence()
-	if d.err == nil && d.writing != nil && d.replica.Last == d.stamp {
-		w := d.writing
+	switch w := d.writing; {
+	case w == nil || d.err != nil:
+	case d.replica.Last == d.stamp:
 		d.writing, d.spare, d.started = nil, w, true
 		d.queueStored(w)
 		d.finish(w)
+	case w.end > 0 && next >= w.end:
+		d.fail(ErrNotCounted)
 	}
 }
 
