@@ -234,6 +234,18 @@ func (r *Rules) stateAnonymousConsent() {
 	}
 }
 
+// letGoBy returns when the account of a mark, which has no holding here, let the address go at
+// the latest. If no event of its own says so, one of the departures has ended its claim.
+func (a *Address) letGoBy(w *Withdrawal) (at int64) {
+	if w.LetGo != 0 || w.Account == (Key{}) {
+		return w.LetGo
+	}
+	for _, d := range a.Departures {
+		at = max(at, d.Time)
+	}
+	return at
+}
+
 // liftByHolders lifts the marks that no holder has made, where a holder has agreed since.
 func (r *Rules) liftByHolders(t *touched) {
 	holds := func(account Key) bool {
@@ -246,7 +258,7 @@ func (r *Rules) liftByHolders(t *touched) {
 		}
 		liftBy := func(holder Key, c Consent, since Mark) {
 			for _, yes := range c {
-				if !w.Lifted && yes.lifts(w.Answer) && yes.Time >= w.LetGo && yes.compare(since) >= 0 {
+				if !w.Lifted && yes.lifts(w.Answer) && yes.Time >= t.letGoBy(w) && yes.compare(since) >= 0 {
 					w.Lifted, w.Lift = true, Lift{holder, since.Time, yes.Time}
 				}
 			}
