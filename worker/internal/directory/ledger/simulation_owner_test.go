@@ -1,6 +1,7 @@
 package ledger_test
 
 import (
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -81,10 +82,19 @@ func (o *owner) do(step func(*owner)) {
 		step(o)
 		o.intake.Admit(w.Now)
 		o.intake.Fill(w.Now)
-		if o.dir.Err() != nil {
-			w.Failf("the rightful owner has failed: %v", o.dir.Err())
+		if err := o.dir.Err(); errors.Is(err, ledger.ErrNotCounted) && o.replica.Copied {
+			o.rejoin() // a copy cannot fence a former owner's first write
+		} else if err != nil {
+			w.Failf("the rightful owner has failed: %v", err)
 		}
 	}
+}
+
+// rejoin starts again from a new marker, without a drain.
+func (o *owner) rejoin() {
+	o.expectedUntil = o.w.Now.Add(ledger.VanishedFor)
+	o.loseCalls()
+	*o = owner{w: o.w, marker: -1, settings: o.settings}
 }
 
 func (o *owner) newID() (id format.ID) {
