@@ -86,6 +86,10 @@ func (c Consent) Withdrawn() bool {
 // Agreed reports whether there is a yes, and no no.
 func (c Consent) Agreed() bool { return len(c) > 0 && !c.Withdrawn() }
 
+func (c Consent) yesSince(t int64) bool {
+	return slices.ContainsFunc(c, func(a Answer) bool { return a.Yes && a.Time >= t })
+}
+
 // Former is an address that an account held until a time, at the latest.
 type Former struct {
 	Hash  string

@@ -192,6 +192,19 @@ func TestWhatExpiresOfAProfile(t *testing.T) {
 	}
 }
 
+func TestARecentYesKeepsAnAccountThatLeftLongAgo(t *testing.T) {
+	d := newSortingDirectory(true)
+	d.apply(step("1 no", 0))
+	d.apply(step("1 leaves", 1))
+	deadline := d.clock + 1
+	d.apply(step("1 yes", int(deadline)+1))
+	d.ExpireAccount(KeyOf("1"), deadline)
+	d.apply(step("1 joins x", int(deadline))) // which is read late
+	if got := d.members(); !slices.Equal(got, []string{"x0"}) {
+		t.Errorf("%v are wanted", got)
+	}
+}
+
 func TestAFieldThatIsTurnedOffIsErased(t *testing.T) {
 	d := newSortingDirectory(false)
 	d.apply(step("1 joins x pro no", 0))

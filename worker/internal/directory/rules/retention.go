@@ -57,7 +57,7 @@ func (r *Rules) ExpireAddress(hash string, deadline int64) {
 // address. Nothing later than the deadline is forgotten, so the horizon never passes it.
 func (a *Account) goneBy(deadline int64) bool {
 	keyless := !a.Known() && a.Keys() == [2]string{} && a.StatedAt != 0 && a.StatedAt < deadline
-	return (a.GoneAt != 0 && a.GoneAt < deadline || keyless) && a.Newest().Time < deadline
+	return (a.GoneAt != 0 && a.GoneAt < deadline || keyless) && a.Newest().Time < deadline && !a.Consent.yesSince(deadline)
 }
 
 // MayExpire reports whether ExpireAccount may have anything to do.
@@ -69,7 +69,7 @@ func (a *Account) MayExpire(deadline int64) bool {
 
 // MayExpire reports whether ExpireAddress may have anything to do.
 func (a *Address) MayExpire(deadline int64) bool {
-	recent := a.leftSince(deadline) || slices.ContainsFunc(a.Agreed, func(yes Answer) bool { return yes.Time >= deadline })
+	recent := a.leftSince(deadline) || a.Agreed.yesSince(deadline)
 	return len(a.Earlier) > 0 || len(a.Ended) > 0 && !a.leftSince(deadline) || len(a.Holdings) == 0 && !a.KeptOut() && !a.Withdrawn() && a.Known() && a.overBy(deadline) && !recent
 }
 
