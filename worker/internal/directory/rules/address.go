@@ -52,7 +52,7 @@ type Address struct {
 	Barred bool
 	Note   RemovalNote
 	Bars   []Bar
-	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed.
+	// Earlier has the addresses that its holders left for it, and whose removal was then unconfirmed or to be repeated.
 	Earlier []string
 	// Withdrawals are the marks of those who said no. Agreed has the answers of yes that had no ID.
 	Withdrawals []Withdrawal

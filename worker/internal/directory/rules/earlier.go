@@ -16,12 +16,17 @@ func (a *Address) MayLinger() bool {
 	return slices.ContainsFunc(a.Deliveries, func(d Delivery) bool { return d.Unconfirmed() })
 }
 
+// mayYetLinger also allows for a removal whose repeat may fail.
+func (a *Address) mayYetLinger() bool {
+	return slices.ContainsFunc(a.Deliveries, func(d Delivery) bool { return d.Unconfirmed() || !d.Wanted && d.RepeatAt != 0 })
+}
+
 // withEarlier returns an address and the earlier ones that it lists.
 func (r *Rules) withEarlier(hash string) []string {
 	return append([]string{hash}, r.Records.Address(hash).Earlier...)
 }
 
-// linkEarlier has a person's last address list those of the others that may linger,
+// linkEarlier has a person's last address list those of the others that may yet linger,
 // and those that the others list.
 func (r *Rules) linkEarlier(last string, others []string) {
 	for _, other := range others {
@@ -30,7 +35,7 @@ func (r *Rules) linkEarlier(last string, others []string) {
 		}
 		a := r.Records.Address(last)
 		for _, hash := range r.withEarlier(other) {
-			if hash != last && !slices.Contains(a.Earlier, hash) && len(a.Earlier) < maxEarlier && r.Records.Address(hash).MayLinger() {
+			if hash != last && !slices.Contains(a.Earlier, hash) && len(a.Earlier) < maxEarlier && r.Records.Address(hash).mayYetLinger() {
 				a.Earlier = append(a.Earlier, hash)
 			}
 		}
