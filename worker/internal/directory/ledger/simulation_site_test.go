@@ -287,11 +287,12 @@ func (w *world) checkExplanations() {
 			sure = sure && (wanted || numberSure && (own || !numberWanted))
 			wanted = wanted || numberWanted
 		}
+		forgotten := a.unsure && e.State == person.Unknown // its claim has ended, and another account wants the address
 		switch {
 		case misstated, e.State == person.Removed && registered, e.State == person.Registered && !registered:
 		case e.Account == "active" && !a.active && !a.leftWithoutID:
 		case lingering && e.State != person.DeadLettered && (e.State != person.Registered || !a.active && !a.leftWithoutID):
-		case a.active && sure && e.State != person.DeadLettered && wanted != (e.State == person.Registered):
+		case a.active && sure && !forgotten && e.State != person.DeadLettered && wanted != (e.State == person.Registered):
 		default:
 			continue
 		}
