@@ -28,7 +28,7 @@ func TestSimulationCatchesEachRemovedSafeguard(t *testing.T) {
 		{"former owners fenced", "../replica/fence.go", "return false, nil // a former owner's late write", "return true, nil"},
 		{"second copies ignored", "../replica/fence.go", "case !later(e.Stamp, f.Last) || len(f.Markers) == 0:", "case false:"},
 		{"late write mended before compaction", "../replica/replica.go", "\tr.noteLateWrite(e.Key, e.Written)\n", ""},
-		{"acknowledgement counts only with nothing between", "write.go", " || d.replica.Next+int64(len(w.entries)) != last+1", ""},
+		{"acknowledgement counts only with nothing between", "write.go", "d.replica.Next+int64(len(w.entries)) != w.end", "false"},
 		{"cache that missed deletions discarded", "../replica/replica.go", "now.Sub(r.Complete) >= deleteRetention", "false"},
 		{"another topic's cache discarded", "../replica/fence.go", "if first == nil || first.Directory != f.Last.Directory || first.Offset == f.LastOffset && first.Stamp != f.Last {", "if false {"},
 		{"nothing before the horizon activates", "../rules/retention.go", "return horizon != 0 && t <= horizon", "return false"},
