@@ -358,9 +358,6 @@ func (w *world) passRetention() {
 	w.Now = w.Now.Add(deleteRetention)
 	w.owner.tick()
 	w.finishWork()
-	if w.Err != nil {
-		return // there may be no offsets to reset
-	}
 	w.compact(func(stored) bool { return true })
 
 	lost := w.Rand.IntN(partitions)

@@ -48,9 +48,6 @@ func (w *world) cutLog() {
 		return
 	}
 	w.awaitStored()
-	if w.Err != nil {
-		return
-	}
 	old := w.owner
 	w.publish(w.Rand.IntN(accounts), w.Chance(0.3))
 	for range 6 {

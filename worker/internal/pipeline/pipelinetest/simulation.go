@@ -24,7 +24,7 @@ func Simulate(t *testing.T, usual uint64, schedule func(*Run)) {
 	count := cmp.Or(*schedules, usual)
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		r := &Run{Rand: rand.New(rand.NewPCG(seed, 0)), Now: time.Unix(1e9, 0)}
-		schedule(r)
+		r.run(schedule)
 		if r.Err != nil {
 			t.Fatalf("promise broken: %v\nrepeat with -run TestSimulation -seed %d -schedules 1", r.Err, seed)
 		}
@@ -38,6 +38,17 @@ type Run struct {
 	Now  time.Time
 	Calm bool // the faults are over
 	Err  error
+}
+
+// run lets a schedule panic once it has broken a promise, as its later steps rely on that
+// promise. Any other panic is a fault of its own, and goes on.
+func (r *Run) run(schedule func(*Run)) {
+	defer func() {
+		if r.Err != nil {
+			_ = recover()
+		}
+	}()
+	schedule(r)
 }
 
 // Pick returns any of the choices.
